@@ -1,0 +1,1 @@
+"""Operational wind power forecasts, 1-168 hours ahead, with quantiles."""

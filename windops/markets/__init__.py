@@ -1,0 +1,1 @@
+"""Bids, settlement and exchange formats."""

@@ -1,0 +1,1 @@
+"""Forecasters, their inputs, the blend and calibration."""

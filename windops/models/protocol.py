@@ -1,0 +1,50 @@
+"""The small protocol behind which every forecaster stands."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol, Self
+
+import pandas as pd
+
+from windops.models.history import History, Target
+from windops.records import Floats
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """What a forecaster is fitted on. Nothing in it became known after `until`."""
+
+    history: History
+    target: Target
+    truth: pd.Series  # on the index of `history.hourly`; NaN where the hour must not be taught
+    until: pd.Timestamp
+    options: Mapping[str, str] = field(default_factory=dict)  # from `--model NAME:KEY=VALUE,...`
+
+
+class Forecaster(Protocol):
+    """Seeded, so the same lesson gives the same forecaster, and stored as data, never as a pickle.
+
+    Three more members are optional:
+
+    - `refresh(lesson) -> Self`: a cheaper nightly update; without it, every night fits afresh.
+    - `explain() -> DataFrame` with `kind` (`member` or `input`), `name`, `lead_from_h`, `lead_to_h`, `share`.
+    - `learns_online = True`: `predict` learns from every hour after the lesson's `until`, so it is given
+      the history from `LOOKBACK_H` before that time.
+    """
+
+    @classmethod
+    def fit(cls, lesson: Lesson) -> Self:
+        """Raises `NotEnoughHistory` when the lesson is too short for this method."""
+
+    def predict(self, history: History, as_of: pd.DatetimeIndex) -> Floats:
+        """Quantiles shaped (len(as_of), HORIZON_H, len(LEVELS)): finite, ordered, within the target's bounds.
+
+        Row i is issued at `as_of[i]` (ascending) rounded down to the hour, and equals what
+        `history.seen_live(as_of[i])` alone would give.
+        """
+
+    def save(self) -> dict[str, bytes]:
+        """Named files: JSON, safetensors or LightGBM text."""
+
+    @classmethod
+    def load(cls, files: Mapping[str, bytes]) -> Self: ...

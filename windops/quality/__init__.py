@@ -1,0 +1,1 @@
+"""Checks, hourly means and gap filling."""

@@ -1,0 +1,1 @@
+"""Joint sample paths, and what only they can give: portfolios, energy and ramps."""

@@ -1,0 +1,1 @@
+"""A site's settings, one file for each subject. `windops.site.Site` joins them."""

@@ -1,0 +1,7 @@
+"""Dispatch reports and the operator's email."""
+
+from windops.settings.base import Settings
+
+
+class ReportSettings(Settings):
+    """Dispatch reports and the operator's email."""

@@ -1,0 +1,7 @@
+"""The site's turbines and their power curve."""
+
+from windops.settings.base import Settings
+
+
+class TurbineSettings(Settings):
+    """The site's turbines and their power curve."""

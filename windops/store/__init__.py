@@ -1,0 +1,1 @@
+"""Schema, queries and the embedded server: the only place with SQL."""

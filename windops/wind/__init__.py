@@ -1,0 +1,1 @@
+"""Wind physics: power curves, air density, shear and the Weibull distribution."""
