@@ -1,0 +1,97 @@
+"""Every test that needs a database gets a fresh one, cloned from one that the real migrations built."""
+
+import os
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import shutil
+import tempfile
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+import psycopg
+import pytest
+from hypothesis import settings
+
+from windops.cli import main
+from windops.environment import Environment
+from windops.store import server
+from windops.store.connection import database_url
+from windops.store.schema import open_database
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+_database_numbers = count()
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    """Keep each test away from the user's own installation, mail server and feeds."""
+    for name in [name for name in os.environ if name.startswith("WINDOPS_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("WINDOPS_HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("WINDOPS_WORKERS", "1")
+    yield tmp_path / "home"
+    server.stop(tmp_path / "home")
+
+
+@pytest.fixture(scope="session")
+def new_database():
+    """A function that makes a database, with the schema unless `empty`, and returns its URL."""
+    embedded = Environment(home=Path(tempfile.mkdtemp(prefix="windops-tests-")), database_url=None)
+    open_database(embedded).close()
+    with psycopg.connect(database_url(embedded, "postgres"), autocommit=True) as admin:
+        admin.execute("ALTER SYSTEM SET fsync = off")
+        admin.execute("SELECT pg_reload_conf()")
+
+        def create(empty=False, like=None):
+            name = f"test_{next(_database_numbers)}"
+            template = psycopg.conninfo.conninfo_to_dict(like)["dbname"] if like else server.DATABASE
+            admin.execute(f"CREATE DATABASE {name} TEMPLATE {'template0' if empty else template}")
+            return database_url(embedded, name)
+
+        yield create
+    server.stop(embedded.home)
+    shutil.rmtree(embedded.home)
+
+
+@pytest.fixture
+def db(new_database, monkeypatch):
+    """An open database, which commands and subprocesses of this test use too."""
+    monkeypatch.setenv("WINDOPS_DATABASE_URL", new_database())
+    with open_database() as database:
+        yield database
+
+
+class Result(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def windops(db, capsys):
+    """Run a command in this process: `windops("site", "list")`. It must succeed unless `ok=False`."""
+
+    def run(*arguments, ok=True):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        code = stopped.value.code or 0
+        result = Result(1, out, f"{err}{code}\n") if isinstance(code, str) else Result(code, out, err)
+        assert (result.code == 0) == ok, result
+        return result
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real samples and data, which may not be redistributed."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not (folder / "data").is_dir():
+        pytest.skip("the real samples and data are not beside this checkout")
+    return folder

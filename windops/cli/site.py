@@ -1,0 +1,106 @@
+"""`windops site ...`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windops.cli.options import SiteId, database, print_csv
+from windops.progress import say
+
+app = typer.Typer(name="site", help="Add sites and change their settings.", no_args_is_help=True)
+
+
+@app.command()
+def add(
+    site_id: Annotated[str, typer.Argument(metavar="ID")],
+    capacity_mw: Annotated[float, typer.Option(help="Installed capacity.")],
+    lat: Annotated[float, typer.Option(help="Degrees north; south is negative.")],
+    lon: Annotated[float, typer.Option(help="Degrees east; west is negative.")],
+    tz: Annotated[str, typer.Option(help="Zone of reports and deadlines, such as America/Bahia.")] = "UTC",
+    hub_height_m: float = 100,
+    portfolio: Annotated[str | None, typer.Option(help="Join this portfolio, creating it if new.")] = None,
+) -> None:
+    """Add a wind farm or a mast."""
+    from windops.jobs.sites import add_site
+
+    settings = {"capacity_mw": capacity_mw, "lat": lat, "lon": lon, "tz": tz, "hub_height_m": hub_height_m}
+    with database() as db:
+        added = add_site(db, {"id": site_id, **settings} | ({"portfolio": portfolio} if portfolio else {}))
+    say(f"Added {site_id}." if added else f"{site_id} exists already, with these settings.")
+
+
+@app.command("list")
+def list_all() -> None:
+    """Print every site and portfolio as CSV."""
+    from windops.store.sites import list_sites
+
+    with database() as db:
+        print_csv(list_sites(db))
+
+
+@app.command()
+def show(site_id: SiteId) -> None:
+    """Print a site's settings, defaults included, as KEY=VALUE."""
+    from windops.jobs.sites import describe_site
+
+    with database() as db:
+        print("\n".join(describe_site(db, site_id)))
+
+
+@app.command()
+def settings() -> None:
+    """Print every setting that a site has, with its default and meaning, as CSV."""
+    from windops.jobs.sites import settings_table
+
+    print_csv(settings_table())
+
+
+@app.command("set")
+def set_settings(
+    site_id: SiteId,
+    pairs: Annotated[
+        list[str], typer.Argument(metavar="KEY=VALUE...", help="An empty value resets the key.")
+    ],
+    start: Annotated[
+        str | None,
+        typer.Option("--from", metavar="TIME", help="Change capacity_mw from then on, keeping its past."),
+    ] = None,
+) -> None:
+    """Change settings. `windops site settings` lists them."""
+    from windops.jobs.sites import change_site, read_pairs
+    from windops.times import parse_time
+
+    with database() as db:
+        change_site(db, site_id, read_pairs(pairs), parse_time(start, "--from") if start else None)
+    say(f"Changed {site_id}.")
+
+
+@app.command("import")
+def import_file(file: Path) -> None:
+    """Add or update sites from a table with `site`, `capacity_mw`, `lat`, `lon` and any other setting."""
+    from windops.jobs.sites import import_sites
+
+    with database() as db:
+        say(f"Imported {import_sites(db, file)} sites.")
+
+
+@app.command()
+def pause(site_id: SiteId) -> None:
+    """Leave a site, or all of a portfolio, out of jobs that do not name it."""
+    _set_paused(site_id, True)
+    say(f"Paused {site_id}.")
+
+
+@app.command()
+def resume(site_id: SiteId) -> None:
+    """Take a paused site or portfolio back into jobs."""
+    _set_paused(site_id, False)
+    say(f"Resumed {site_id}.")
+
+
+def _set_paused(site_id: str, paused: bool) -> None:
+    from windops.store.sites import load_site, set_paused
+
+    with database() as db:
+        set_paused(db, load_site(db, site_id).id, paused)

@@ -1,0 +1,43 @@
+"""Settings of the installation, read from WINDOPS_* environment variables."""
+
+import os
+from pathlib import Path
+
+from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from windops.errors import BadInput
+
+
+class Environment(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="WINDOPS_", env_ignore_empty=True, validate_default=True)
+
+    home: Path = Field(Path("~/.windops"), description="Holds the embedded database and written files.")
+    database_url: SecretStr | None = Field(
+        None, description="An outside PostgreSQL (15 or newer) to use instead of the embedded one."
+    )
+    workers: int = Field(
+        default_factory=lambda: len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 2,
+        ge=1,
+        description="Processes that share the sites of one command; by default one for each core.",
+    )
+
+    @field_validator("home")
+    @classmethod
+    def _absolute(cls, home: Path) -> Path:
+        return home.expanduser().resolve()
+
+
+def environment() -> Environment:
+    try:
+        return Environment()
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise BadInput(f"WINDOPS_{str(fault['loc'][0]).upper()} cannot be used: {fault['msg']}.") from None
+
+
+def shipped_folder(name: str) -> Path:
+    """`migrations` or `dags`: inside the installed package, or beside it in a checkout."""
+    package = Path(__file__).parent
+    installed = package / "_shipped" / name
+    return installed if installed.is_dir() else package.parent / name

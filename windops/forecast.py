@@ -1,0 +1,74 @@
+"""An issued forecast."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from windops.records import HORIZON_H, LEVELS, QUANTILES, Floats
+
+VARIABLES = ("power_mw", "potential_mw", "wind_speed_ms")
+VALUE_COLUMNS = ("mean", *QUANTILES)
+
+# The quantile function is taken as straight between levels, and as flat beyond q01 and q99.
+MEAN_WEIGHTS = np.diff([0, *(LEVELS[:-1] + LEVELS[1:]) / 2, 1])
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """168 hours of one site or portfolio. `id`, `revision` and `mode` are filled in by the store."""
+
+    site_id: str
+    issue_time: pd.Timestamp
+    values: dict[str, Floats]  # by variable: lead by `VALUE_COLUMNS`
+    model: str
+    fallback: str | None = None  # what was lacking, joined by "+"
+    inputs: dict[str, Any] = field(default_factory=dict)
+    model_id: int | None = None
+    id: int = 0
+    revision: int = 1
+    mode: str = "replay"
+
+    @property
+    def valid_times(self) -> pd.DatetimeIndex:
+        return pd.date_range(self.issue_time, periods=HORIZON_H, freq="h", unit="us")
+
+    def quantiles(self, variable: str = "power_mw") -> Floats:
+        return self.values[variable][:, 1:]
+
+    def mean(self, variable: str = "power_mw") -> Floats:
+        return self.values[variable][:, 0]
+
+    def frame(self, variable: str = "power_mw") -> pd.DataFrame:
+        return forecast_table([self], variable)
+
+
+def forecast_table(forecasts: list[Forecast], variable: str) -> pd.DataFrame:
+    """The columns of the view `forecasts`, for forecasts that all have `variable`."""
+
+    def repeated(name: str) -> pd.Index:
+        return pd.Index([getattr(forecast, name) for forecast in forecasts]).repeat(HORIZON_H)
+
+    lead_h = np.tile(np.arange(1, HORIZON_H + 1), len(forecasts))
+    issue_time = repeated("issue_time")
+    values = np.concatenate([forecast.values[variable] for forecast in forecasts])
+    return pd.DataFrame(
+        {
+            "site": repeated("site_id"),
+            "variable": variable,
+            "issue_time": issue_time,
+            "valid_time": issue_time + (lead_h - 1).astype("m8[h]"),
+            "lead_h": lead_h,
+            **dict(zip(VALUE_COLUMNS, values.T, strict=True)),
+            **{name: repeated(name) for name in ("model", "fallback", "revision", "mode")},
+        }
+    )
+
+
+def with_mean(quantiles: Floats, upper: Floats | float, full_scale: float) -> Floats:
+    """Put the mean before the quantiles, and round to five digits of `full_scale`, never above `upper`."""
+    values = np.column_stack([quantiles @ MEAN_WEIGHTS, quantiles])
+    scale = 10.0 ** (4 - np.floor(np.log10(max(full_scale, 1e-3))))
+    ceiling = np.floor(np.reshape(upper, (-1, 1)) * scale + 1e-6)
+    return np.asarray(np.minimum(np.round(values * scale), ceiling) / scale)

@@ -1,0 +1,115 @@
+"""Running steps over many sites, so that one site's failure stops no other."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+from functools import partial
+from multiprocessing import get_context, parent_process
+from threading import Thread
+from time import monotonic
+
+from windops.clock import Clock, now
+from windops.environment import Environment
+from windops.errors import DatabaseError, WindopsError
+from windops.jobs.history import Workspace
+from windops.progress import say, track
+from windops.site import Site
+from windops.store.connection import Database
+from windops.store.job_runs import Outcome, record_run
+
+# A step says what it did, or returns None if it was not due, which leaves no record.
+Step = Callable[[Workspace, Site], str | None]
+
+QUIET_ABOVE_SITES = 20
+SITES_PER_TASK = 25
+
+_worker_space: Workspace | None = None
+
+
+def run_steps(
+    db: Database, steps: Mapping[str, Step], sites: Sequence[Site], clock: Clock, workers: int = 1
+) -> list[Outcome]:
+    """Run the steps in order at each site. A step runs even if the one before it failed."""
+    outcomes: list[Outcome] = []
+    for of_site in track(_by_site(db, steps, sites, clock, workers), ", ".join(steps), len(sites)):
+        outcomes += of_site
+        for outcome in of_site:
+            if not outcome.ok:
+                say(f"Error: {outcome.site_id}: {outcome.job} failed: {outcome.message}")
+            elif len(sites) <= QUIET_ABOVE_SITES and outcome.message:
+                say(f"{outcome.site_id}: {outcome.job}: {outcome.message}")
+    if len(sites) > QUIET_ABOVE_SITES:
+        failed = {outcome.site_id for outcome in outcomes if not outcome.ok}
+        say(f"{', '.join(steps)}: {len(sites) - len(failed)} sites done, {len(failed)} failed")
+    return outcomes
+
+
+def attempt(
+    db: Database, job: str, site_id: str | None, clock: Clock, work: Callable[[], str | None]
+) -> Outcome | None:
+    """Do the work and record its duration and outcome. A failure is returned, not raised."""
+    started_at, started_s = now(), monotonic()
+    try:
+        message = work()
+        if message is None:
+            return None
+        outcome = Outcome(site_id, job, True, message)
+    except WindopsError as error:
+        outcome = Outcome(site_id, job, False, str(error))
+    except Exception as error:
+        logging.getLogger(__name__).exception("A bug in windops stopped %s at %s", job, site_id)
+        outcome = Outcome(site_id, job, False, f"{type(error).__name__}: {error}")
+    with suppress(DatabaseError):  # with the database down, the caller is the only one left to tell
+        record_run(db, outcome, clock, started_at, monotonic() - started_s)
+    return outcome
+
+
+def _by_site(
+    db: Database, steps: Mapping[str, Step], sites: Sequence[Site], clock: Clock, workers: int
+) -> Iterator[list[Outcome]]:
+    done = 0
+    if min(workers, len(sites)) > 1:
+        size = max(1, min(SITES_PER_TASK, len(sites) // (4 * workers)))
+        # Spawned, since a forked child would share this process's database connection.
+        pool = ProcessPoolExecutor(workers, get_context("spawn"), _start_worker, (db.settings, clock))
+        try:
+            for of_site in pool.map(_in_worker, [steps] * len(sites), sites, chunksize=size):
+                done += 1
+                yield of_site
+        except BrokenProcessPool:
+            say("A worker process died. Doing the remaining sites here.")
+        finally:
+            pool.shutdown(cancel_futures=True)
+    space = Workspace(db, clock)
+    for site in sites[done:]:
+        yield _at_site(space, steps, site)
+
+
+def _at_site(space: Workspace, steps: Mapping[str, Step], site: Site) -> list[Outcome]:
+    tried = (
+        attempt(space.db, job, site.id, space.clock, partial(step, space, site))
+        for job, step in steps.items()
+    )
+    return [outcome for outcome in tried if outcome]
+
+
+def _start_worker(settings: Environment, clock: Clock) -> None:
+    global _worker_space
+    _worker_space = Workspace(Database(settings), clock)
+    Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    """A killed command must not leave workers behind, holding locks."""
+    parent = parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)
+
+
+def _in_worker(steps: Mapping[str, Step], site: Site) -> list[Outcome]:
+    assert _worker_space is not None
+    return _at_site(_worker_space, steps, site)

@@ -1,0 +1,56 @@
+"""The main job and its steps, over any number of sites. Commands, DAGs and the Python API all start here."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from windops.clock import Clock, clock_at
+from windops.jobs.batch import Step, run_steps
+from windops.jobs.forecast import forecast_site
+from windops.jobs.train import train_if_due, train_site
+from windops.models.registry import parse_spec
+from windops.progress import say
+from windops.site import Site
+from windops.store.connection import Database
+from windops.store.job_runs import Outcome
+from windops.store.sites import choose_sites
+
+STEPS: dict[str, Step] = {"train": train_site, "forecast": forecast_site}
+
+# A worker takes seconds to start, which only training repays at once.
+FEWEST_SITES_FOR_WORKERS = 20
+
+
+def run(
+    db: Database,
+    site_ids: Sequence[str] = (),
+    clock: Clock | None = None,
+    train: bool = True,
+    workers: int = 1,
+) -> list[Outcome]:
+    """Pull, clean, train if due, forecast and verify."""
+    sites = _chosen(db, site_ids)
+    clock = clock or clock_at()
+    steps = STEPS | {"train": train_if_due}
+    if not train:
+        del steps["train"]
+    return run_steps(db, steps, sites, clock, workers if len(sites) >= FEWEST_SITES_FOR_WORKERS else 1)
+
+
+def run_step(
+    db: Database, job: str, site_ids: Sequence[str], clock: Clock, workers: int = 1, model: str | None = None
+) -> list[Outcome]:
+    """One of `STEPS`. `model` is the forecaster for `train`."""
+    sites, step = _chosen(db, site_ids), STEPS[job]
+    if model:
+        parse_spec(model)
+        step = partial(train_site, spec=model)
+    if job != "train" and len(sites) < FEWEST_SITES_FOR_WORKERS:
+        workers = 1
+    return run_steps(db, {job: step}, sites, clock, workers)
+
+
+def _chosen(db: Database, site_ids: Sequence[str]) -> list[Site]:
+    sites = choose_sites(db, site_ids)
+    if not sites:
+        say("There is no site to work on. Add one with `windops site add`, or resume a paused one.")
+    return sites

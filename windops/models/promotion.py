@@ -1,0 +1,91 @@
+"""Retraining: when a challenger is fitted, on what, and whether it replaces the champion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from windops.models.history import History, Target
+from windops.models.site_model import SiteModel, fit_site_model, footprint, taught_by
+from windops.records import HORIZON_H, LEVELS
+from windops.times import DAY, HOUR
+
+FULL_FIT_EVERY = 7 * DAY
+FEWEST_NEW_HOURS = 16
+USUAL_TRIAL_H, LONGEST_TRIAL_H = 72, 336
+TRIAL_ISSUES = 24
+MATERIAL_CHANGE = 0.1
+
+
+@dataclass(frozen=True)
+class Verdict:
+    challenger: SiteModel
+    full_fit: bool
+    promoted: bool
+    reason: str
+
+
+def challenge(
+    champion: SiteModel | None,
+    spec: str,
+    history: History,
+    truth: pd.DataFrame,
+    as_of: pd.Timestamp,
+    last_full_fit: pd.Timestamp | None,
+) -> Verdict | None:
+    """Fit a challenger and judge it, or return None if there is too little that is new."""
+
+    def unopposed(reason: str) -> Verdict:
+        return Verdict(fit_site_model(spec, history, truth, as_of), True, True, reason)
+
+    if champion is None:
+        return unopposed("the site had no usable model")
+    if champion.spec != spec:
+        return unopposed(f"{spec} was chosen in place of {champion.spec}")
+    if not champion.taught_hours and truth[["power_share", "wind_speed_ms"]].count().any():
+        return unopposed("the champion had no measurements to learn from")
+    target = next(iter(champion.forecasters))
+    new_hours = truth[target].loc[champion.trained_until :].dropna().index
+    changed = _changed_behind(champion, history, truth)
+    if len(new_hours) < FEWEST_NEW_HOURS:
+        if changed:
+            return unopposed(f"the champion's history has changed ({changed}), and no newer hours can judge")
+        return None
+    # Hold back the newest hours for the trial, but always leave the challenger something new to learn.
+    trial_h = min(
+        max(USUAL_TRIAL_H, len(new_hours) // 4), LONGEST_TRIAL_H, len(new_hours) - FEWEST_NEW_HOURS // 2
+    )
+    trial = truth.loc[new_hours[-trial_h:]]
+    full_fit = bool(changed) or last_full_fit is None or as_of - last_full_fit >= FULL_FIT_EVERY - 2 * HOUR
+    challenger = fit_site_model(spec, history, truth, trial.index[0], None if full_fit else champion)
+    if target not in challenger.forecasters:
+        return unopposed(f"the site has no {target} left to judge by")
+    new, old = (_pinball(model, target, history, trial[target]) for model in (challenger, champion))
+    reason = (
+        f"pinball {new:.5f} against the champion's {old:.5f} ({target})"
+        f" on {trial_h} hours that neither was fitted on"
+    )
+    return Verdict(challenger, full_fit, bool(new <= old or np.isnan(old)), reason)
+
+
+def _changed_behind(champion: SiteModel, history: History, truth: pd.DataFrame) -> str:
+    """Which totals of the champion's own period have moved, as after a backfill or a corrected capacity."""
+    now = footprint(*taught_by(history, truth, champion.trained_until))
+    before = champion.footprint
+    return ", ".join(name for name in now if abs(now[name] - before[name]) > MATERIAL_CHANGE * before[name])
+
+
+def _pinball(model: SiteModel, target: Target, history: History, outcomes: pd.Series) -> float:
+    """Over the trial's hours, at every lead that reaches them, with the first two days weighing half."""
+    first, last = outcomes.index[0], outcomes.index[-1]
+    early = pd.date_range(first - (HORIZON_H - 24) * HOUR, first - DAY, periods=TRIAL_ISSUES // 3)
+    issues = early.append(pd.date_range(first, last, periods=TRIAL_ISSUES)).floor("h").unique().as_unit("us")
+    if model.learns_online:  # its state already holds the hours before `trained_until`
+        issues = issues[issues >= first]
+    valid_times = issues.repeat(HORIZON_H) + np.tile(np.arange(HORIZON_H), len(issues)).astype("m8[h]")
+    actual = outcomes.reindex(valid_times).to_numpy().reshape(len(issues), HORIZON_H, 1)
+    errors = actual - model.forecasters[target].predict(history, issues)
+    losses = np.maximum(LEVELS * errors, (LEVELS - 1) * errors).mean(axis=-1)
+    scored = ~np.isnan(actual[..., 0])
+    parts = [losses[:, leads][scored[:, leads]] for leads in (slice(0, 48), slice(48, None))]
+    return float(np.mean([part.mean() for part in parts if part.size]))

@@ -1,0 +1,151 @@
+"""All that is trained for one site: a forecaster for power and, where it is measured, one for wind speed."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from windops.errors import NotEnoughHistory, UnreadableModel
+from windops.models.history import History, Target
+from windops.models.protocol import Forecaster, Lesson
+from windops.models.references import References
+from windops.models.registry import forecaster_class, parse_spec
+from windops.models.toolkit import from_folder, into_folder, tidy
+from windops.records import LEVELS, Floats
+from windops.times import HOUR, utc
+from windops.wind.shear import at_height
+
+STANDBY = "standby"
+TARGETS: tuple[Target, ...] = ("power_share", "wind_speed_ms")
+
+
+@dataclass(frozen=True)
+class SiteModel:
+    spec: str
+    trained_until: pd.Timestamp
+    names: dict[Target, str]  # the spec's name, or `standby` for a target with too little history for it
+    forecasters: dict[Target, Forecaster]
+    references: dict[Target, References]
+    footprint: dict[str, float]  # see `footprint`
+    wind_height_m: float
+
+    @property
+    def name(self) -> str:
+        return parse_spec(self.spec)[0]
+
+    @property
+    def taught_hours(self) -> float:
+        return self.footprint[f"{next(iter(self.forecasters))} hours"]
+
+    @property
+    def learns_online(self) -> bool:
+        return any(getattr(forecaster, "learns_online", False) for forecaster in self.forecasters.values())
+
+    def predict(self, history: History, as_of: pd.DatetimeIndex) -> dict[Target, Floats]:
+        """Uncalibrated quantiles of each target that has a forecaster."""
+        predicted = {target: part.predict(history, as_of) for target, part in self.forecasters.items()}
+        if not all(np.isfinite(quantiles).all() for quantiles in predicted.values()):
+            raise UnreadableModel(f"{self.name} gave values that are not numbers. Run `windops train`.")
+        return {target: tidy(quantiles, target).astype(np.float32) for target, quantiles in predicted.items()}
+
+    def power_from_speed(self, history: History, speeds_ms: Floats) -> Floats:
+        """For a mast alone. Past cut-out the curve falls, so quantiles go through it as a sample."""
+        shares = np.linspace(0.0025, 0.9975, 200)
+        weights = np.array([np.interp(shares, LEVELS, unit) for unit in np.eye(len(LEVELS))])
+        hub_ms = at_height(speeds_ms @ weights, self.wind_height_m, history.site.hub_height_m)
+        return np.asarray(np.quantile(history.curve(hub_ms), LEVELS, axis=-1).T)
+
+    def save(self) -> dict[str, bytes]:
+        facts = {
+            "spec": self.spec,
+            "trained_until": self.trained_until.isoformat(),
+            "names": self.names,
+            "footprint": self.footprint,
+            "wind_height_m": self.wind_height_m,
+        }
+        files = {"model.json": json.dumps(facts).encode()}
+        for target, forecaster in self.forecasters.items():
+            files |= into_folder(target, forecaster.save())
+            files |= into_folder(f"references/{target}", self.references[target].save())
+        return files
+
+    @classmethod
+    def load(cls, files: Mapping[str, bytes]) -> Self:
+        try:
+            facts = json.loads(files["model.json"])
+            forecasters = {
+                target: forecaster_class(name).load(from_folder(target, files))
+                for target, name in facts["names"].items()
+            }
+            facts["trained_until"] = utc(pd.Timestamp(facts["trained_until"]))
+            return cls(**facts, forecasters=forecasters, references=load_references(files))
+        except Exception as error:  # each library has its own errors for a damaged file
+            raise UnreadableModel(f"its files cannot be read ({type(error).__name__}: {error})") from error
+
+
+def load_references(files: Mapping[str, bytes]) -> dict[Target, References]:
+    folders = {target: from_folder(f"references/{target}", files) for target in TARGETS}
+    return {target: References.load(folder) for target, folder in folders.items() if folder}
+
+
+def fit_site_model(
+    spec: str, history: History, truth: pd.DataFrame, until: pd.Timestamp, previous: SiteModel | None = None
+) -> SiteModel:
+    """Fit on what was known by `until`. With `previous`, forecasters that can refresh themselves do so."""
+    name, options = parse_spec(spec)
+    history, truth = taught_by(history, truth, until)
+    names: dict[Target, str] = {}
+    forecasters: dict[Target, Forecaster] = {}
+    for target in _targets(truth):
+        lesson = Lesson(history, target, truth[target], until, options)
+        old = previous.forecasters[target] if previous and previous.names.get(target) == name else None
+        try:
+            fit = getattr(old, "refresh", None) or forecaster_class(name).fit
+            names[target], forecasters[target] = name, fit(lesson)
+        except NotEnoughHistory:
+            if not forecasters:
+                raise
+            # A newly fitted anemometer must not cost the site its power model.
+            plain = Lesson(history, target, truth[target], until)
+            names[target], forecasters[target] = STANDBY, forecaster_class(STANDBY).fit(plain)
+    heights_m = history.hourly["wind_height_m"].dropna()
+    return SiteModel(
+        spec,
+        until,
+        names,
+        forecasters,
+        {target: References.fit(truth[target]) for target in forecasters},
+        footprint(history, truth),
+        float(heights_m.iloc[-1]) if len(heights_m) else history.site.hub_height_m,
+    )
+
+
+def standby_model(history: History, as_of: pd.Timestamp) -> SiteModel:
+    """A model made on the spot from the last weeks, or from nothing, for when no trained one works."""
+    seen = history.seen_live(as_of)
+    return fit_site_model(STANDBY, seen, seen.hourly, as_of)
+
+
+def taught_by(history: History, truth: pd.DataFrame, until: pd.Timestamp) -> tuple[History, pd.DataFrame]:
+    history = history.known_by(until)
+    ended = truth.loc[: until - HOUR, list(TARGETS)]
+    return history, ended.reindex(history.hourly.index)
+
+
+def footprint(history: History, truth: pd.DataFrame) -> dict[str, float]:
+    """A few totals of a lesson, which move when history is added or corrected behind a model's back."""
+    totals = {"weather runs": len(history.weather), "neighbours": len(history.neighbours)}
+    for target in TARGETS:
+        totals |= {f"{target} hours": truth[target].count(), f"{target} sum": truth[target].sum()}
+    return {name: float(total) for name, total in totals.items()}
+
+
+def _targets(truth: pd.DataFrame) -> list[Target]:
+    """The main target first. With a mast and no power yet, power will come from speed."""
+    power_h, speed_h = (truth[target].count() for target in TARGETS)
+    if speed_h and not power_h:
+        return ["wind_speed_ms"]
+    return list(TARGETS) if speed_h else ["power_share"]

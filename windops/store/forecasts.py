@@ -1,0 +1,170 @@
+"""Issued forecasts. They are only ever added; changed inputs add a revision."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from hashlib import sha256
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from windops.clock import Clock
+from windops.errors import NotFound
+from windops.forecast import VALUE_COLUMNS, VARIABLES, Forecast
+from windops.records import HORIZON_H, Floats
+from windops.store.connection import Database, read_records
+from windops.times import HOUR, iso, utc
+
+FIELDS = {"forecast_id": "i8", "valid_time": "time"} | dict.fromkeys(VALUE_COLUMNS, "f4")
+_RECORD = f"record_send(ROW({', '.join(f'v.{name}' for name in FIELDS)}))"
+
+
+def make_partitions(db: Database, issue_time: pd.Timestamp) -> None:
+    """Make the monthly partitions that this issue needs. Attaching one blocks no reader or writer."""
+    for month in {moment.strftime("%Y-%m") for moment in (issue_time, issue_time + (HORIZON_H - 1) * HOUR)}:
+        table, start = f"store.forecast_values_{month.replace('-', '_')}", pd.Timestamp(month, tz="UTC")
+        if db.value("SELECT to_regclass(:table)", table=table):
+            continue
+        with db.transaction(lock="partitions"):
+            if not db.value(
+                "SELECT 1 FROM pg_tables WHERE schemaname || '.' || tablename = :table", table=table
+            ):
+                db.execute(f"CREATE TABLE {table} (LIKE store.forecast_values)")
+                db.execute(
+                    f"""ALTER TABLE store.forecast_values ATTACH PARTITION {table}
+                        FOR VALUES FROM ('{iso(start)}') TO ('{iso(start + pd.DateOffset(months=1))}')"""
+                )
+
+
+def forecast_lock(site_id: str) -> str:
+    return f"forecast:{site_id}"
+
+
+def save_forecast(db: Database, forecast: Forecast, clock: Clock) -> tuple[Forecast, bool]:
+    """Returns the forecast as stored, and whether it is new. Repeating the current one adds no row."""
+    make_partitions(db, forecast.issue_time)
+    digest = _digest(forecast)
+    keys = {"site": forecast.site_id, "issue_time": forecast.issue_time}
+    with db.transaction(lock=forecast_lock(forecast.site_id)):
+        revisions = db.rows(
+            """SELECT id, revision, digest, known_at, mode FROM store.forecasts
+               WHERE site_id = :site AND issue_time = :issue_time ORDER BY known_at, revision""",
+            **keys,
+        )
+        earlier = [row for row in revisions if row.known_at <= clock.as_of]
+        # Of two live runs at once, the one whose clock is a moment later may have come first.
+        rivals = revisions[len(earlier) :] if clock.mode != "replay" else []
+        for row in (*earlier[-1:], *rivals):
+            if row.digest == digest:
+                return replace(forecast, id=row.id, revision=row.revision, mode=row.mode), False
+        revision = max((row.revision for row in revisions), default=0) + 1
+        forecast_id = db.value(
+            """INSERT INTO store.forecasts
+                   (site_id, issue_time, revision, model, model_id, fallback, inputs, digest, known_at, mode)
+               VALUES (:site, :issue_time, :revision, :model, :model_id, :fallback, CAST(:inputs AS jsonb),
+                       :digest, :as_of, :mode) RETURNING id""",
+            **keys,
+            revision=revision,
+            model=forecast.model,
+            model_id=forecast.model_id,
+            fallback=forecast.fallback,
+            inputs=json.dumps(forecast.inputs),
+            digest=digest,
+            as_of=clock.as_of,
+            mode=clock.mode,
+        )
+        for variable, values in forecast.values.items():
+            columns = {
+                "forecast_id": np.full(HORIZON_H, forecast_id, np.int64),
+                "valid_time": forecast.valid_times.values,
+                "variable": np.full(HORIZON_H, variable.encode()),
+            }
+            numbers = dict(zip(VALUE_COLUMNS, values.astype(np.float32).T, strict=True))
+            db.copy_arrays("store.forecast_values", columns | numbers)
+    return replace(forecast, id=forecast_id, revision=revision, mode=clock.mode), True
+
+
+def find_forecast(db: Database, site_id: str, as_of: pd.Timestamp | None = None) -> Forecast | None:
+    """The newest forecast known by `as_of`; without one, the newest stored."""
+    header = db.row(
+        """SELECT * FROM store.forecasts
+           WHERE site_id = :site AND issue_time <= :as_of AND known_at <= :as_of
+           ORDER BY issue_time DESC, known_at DESC, revision DESC LIMIT 1""",
+        site=site_id,
+        as_of=as_of or pd.Timestamp("9999-01-01", tz="UTC"),
+    )
+    return None if header is None else _with_values(db, header)
+
+
+def load_forecast(db: Database, site_id: str, as_of: pd.Timestamp | None = None) -> Forecast:
+    if forecast := find_forecast(db, site_id, as_of):
+        return forecast
+    when, option = (f" known by {iso(as_of)}", f" --as-of {iso(as_of)}") if as_of else ("", "")
+    raise NotFound(f"{site_id} has no forecast{when}. Issue one with `windops run {site_id}{option}`.")
+
+
+def forecast_by_id(db: Database, forecast_id: int) -> Forecast:
+    return _with_values(db, db.row("SELECT * FROM store.forecasts WHERE id = :id", id=forecast_id))
+
+
+def headers_for_hours(
+    db: Database, site_id: str, start: pd.Timestamp, end: pd.Timestamp, as_of: pd.Timestamp
+) -> Sequence[Any]:
+    """The newest revision known by `as_of` of each forecast that reaches into [start, end)."""
+    return db.rows(
+        """SELECT DISTINCT ON (issue_time) id, issue_time, model_id, inputs FROM store.forecasts
+           WHERE site_id = :site AND issue_time > :earliest AND issue_time < :end AND known_at <= :as_of
+           ORDER BY issue_time, known_at DESC, revision DESC""",
+        site=site_id,
+        earliest=start - HORIZON_H * HOUR,
+        end=end,
+        as_of=as_of,
+    )
+
+
+def load_values(
+    db: Database, forecast_ids: Sequence[int], variable: str, start: pd.Timestamp, end: pd.Timestamp
+) -> dict[str, np.ndarray]:
+    """`FIELDS` of these forecasts' hours in [start, end), ordered by forecast and time."""
+    [(content,)] = db.binary_rows(
+        f"""SELECT string_agg({_RECORD}, '') FROM store.forecast_values v
+            WHERE forecast_id = ANY(%(ids)s::bigint[]) AND variable = %(variable)s::store.variable
+              AND valid_time >= %(start)s AND valid_time < %(end)s""",
+        ids=list(forecast_ids),
+        variable=variable,
+        start=start,
+        end=end,
+    )
+    columns = read_records(content, FIELDS)
+    order = np.lexsort((columns["valid_time"], columns["forecast_id"]))
+    return {name: values[order] for name, values in columns.items()}
+
+
+def first_issue_time(db: Database, site_id: str) -> pd.Timestamp | None:
+    first = db.value("SELECT min(issue_time) FROM store.forecasts WHERE site_id = :site", site=site_id)
+    return None if first is None else utc(first)
+
+
+def as_issued(stored: Floats) -> Floats:
+    """Single precision back to the decimals that went in, which have at most six significant digits."""
+    exact = stored.astype(float)
+    scale = 10.0 ** (5 - np.floor(np.log10(np.maximum(exact, 1e-12))))
+    return np.asarray(np.round(exact * scale) / scale)
+
+
+def _with_values(db: Database, header: Any) -> Forecast:
+    issue_time, values = utc(header.issue_time), {}
+    for variable in VARIABLES:
+        columns = load_values(db, [header.id], variable, issue_time, issue_time + HORIZON_H * HOUR)
+        if len(columns["mean"]):
+            values[variable] = as_issued(np.column_stack([columns[name] for name in VALUE_COLUMNS]))
+    facts = ("model", "fallback", "inputs", "model_id", "id", "revision", "mode")
+    return Forecast(header.site_id, issue_time, values, **{name: getattr(header, name) for name in facts})
+
+
+def _digest(forecast: Forecast) -> str:
+    digest = sha256(repr((forecast.model, forecast.model_id, forecast.fallback)).encode())
+    for variable in sorted(forecast.values):
+        digest.update(variable.encode() + forecast.values[variable].astype("<f4").tobytes())
+    return digest.hexdigest()
