@@ -1,7 +1,9 @@
 """Messages and progress bars. They go to standard error, so that standard output holds only data."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from time import monotonic
 from typing import TypeVar
 
@@ -14,17 +16,31 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def track(items: Iterable[Item], label: str, total: int) -> Iterator[Item]:
-    """Yield the items, with a bar on a terminal and an occasional line in a log."""
-    if total > 1 and sys.stderr.isatty():
+@contextmanager
+def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Gives a function to call with the count just done: a bar on a terminal, else an occasional line."""
+    if sys.stderr.isatty():
         from rich.console import Console
-        from rich.progress import track as with_bar
+        from rich.markup import escape
+        from rich.progress import Progress
 
-        yield from with_bar(items, label, total=total, console=Console(stderr=True), transient=True)
+        with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+            yield partial(bar.advance, bar.add_task(escape(label), total=total))
         return
-    last_line_s = monotonic()
-    for done, item in enumerate(items, start=1):
-        yield item
-        if monotonic() - last_line_s > LOG_EVERY_S:
+    done, last_line_s = 0, monotonic()
+
+    def advance(count: int) -> None:
+        nonlocal done, last_line_s
+        done += count
+        if monotonic() - last_line_s > LOG_EVERY_S and done < total:
             say(f"{label}: {done} of {total}")
             last_line_s = monotonic()
+
+    yield advance
+
+
+def track(items: Iterable[Item], label: str, total: int) -> Iterator[Item]:
+    with progress(label, total) as advance:
+        for item in items:
+            yield item
+            advance(1)

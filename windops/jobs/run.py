@@ -7,6 +7,7 @@ from windops.clock import Clock, clock_at
 from windops.jobs.batch import Step, run_steps
 from windops.jobs.forecast import forecast_site
 from windops.jobs.train import train_if_due, train_site
+from windops.jobs.verify import verify_site
 from windops.models.registry import parse_spec
 from windops.progress import say
 from windops.site import Site
@@ -14,7 +15,7 @@ from windops.store.connection import Database
 from windops.store.job_runs import Outcome
 from windops.store.sites import choose_sites
 
-STEPS: dict[str, Step] = {"train": train_site, "forecast": forecast_site}
+STEPS: dict[str, Step] = {"train": train_site, "forecast": forecast_site, "verify": verify_site}
 
 # A worker takes seconds to start, which only training repays at once.
 FEWEST_SITES_FOR_WORKERS = 20

@@ -1,0 +1,63 @@
+"""`windops backtest` and `windops adopt`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windops.cli.options import AsOf, SiteId, SiteIds, database, print_csv
+from windops.cli.run import run_one_step
+from windops.progress import say
+
+app = typer.Typer()
+
+
+@app.command()
+def backtest(
+    start: Annotated[str, typer.Option("--from", metavar="TIME", help="The first issue.")],
+    end: Annotated[str, typer.Option("--to", metavar="TIME", help="No issue comes after this.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the CSV files and report.html.")],
+    sites: SiteIds = None,
+    every: Annotated[str, typer.Option(help="Time between issues. 7h visits every hour of the day.")] = "7h",
+    retrain: Annotated[str, typer.Option(help="Time between trainings, or `never` to train once.")] = "30d",
+    model: Annotated[
+        list[str] | None, typer.Option(metavar="NAME[:KEY=VALUE,...]", help="Repeat it to rank several.")
+    ] = None,
+    variable: Annotated[
+        list[str] | None, typer.Option(help="Keep only this variable; may be repeated.")
+    ] = None,
+) -> None:
+    """Replay a past period with the live code, and score it. No live table changes."""
+    from windops.errors import BadInput
+    from windops.forecast import VARIABLES
+    from windops.jobs.backtest import Period, backtest
+    from windops.times import parse_duration, parse_time
+
+    if not set(variable or ()) <= set(VARIABLES):
+        raise BadInput(f"--variable must be one of {', '.join(VARIABLES)}.")
+    period = Period(
+        parse_time(start, "--from"),
+        parse_time(end, "--to"),
+        parse_duration(every, "--every"),
+        None if retrain.lower() == "never" else parse_duration(retrain, "--retrain"),
+    )
+    variables = [name for name in VARIABLES if not variable or name in variable]
+    with database() as db:
+        scores = backtest(db, sites or (), period, out, model or (), variables)
+    print_csv(scores)
+    nothing = "" if scores["hours"].any() else " No hour had a measurement to score against."
+    say(f"Wrote forecasts.csv, scores.csv, leaderboard.csv and report.html in {out}.{nothing}")
+
+
+@app.command()
+def adopt(
+    site_id: SiteId,
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out of a backtest of several models.")],
+    as_of: AsOf = None,
+) -> None:
+    """Give a site the best blend that a backtest points to, and train it."""
+    from windops.jobs.adopt import adopt
+
+    with database() as db:
+        say(f"{site_id} now has model={adopt(db, site_id, folder)}")
+    run_one_step("train", [site_id], as_of)

@@ -1,0 +1,1 @@
+"""The bundled farm. CREDITS.md says whose data it is."""

@@ -1,0 +1,92 @@
+"""The results of a backtest, and the tables made from them."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from windops.evaluation import leaderboard
+from windops.evaluation.verification import SCORES, Hours, in_band, select, summarise
+from windops.forecast import Forecast
+from windops.records import LEAD_BANDS_H
+from windops.site import Site
+
+KEYS = ["site", "model", "variable", "lead_from_h", "lead_to_h"]
+
+
+@dataclass
+class Trial:
+    """One model at one site."""
+
+    site: Site
+    model: str
+    truth: pd.DataFrame
+    hours: dict[str, Hours] = field(default_factory=dict)  # by variable
+    samples: list[Forecast] = field(default_factory=list)
+    fallbacks: Counter[str] = field(default_factory=Counter)
+    sources: set[str] = field(default_factory=set)
+    train_cpu_s: float = 0.0
+    forecast_cpu_s: float = 0.0
+
+
+def contests(trials: Sequence[Trial]) -> dict[tuple[str, str], list[Trial]]:
+    """The trials that can be compared, by site and variable."""
+    found: dict[tuple[str, str], list[Trial]] = {}
+    for trial in trials:
+        for variable in trial.hours:
+            found.setdefault((trial.site.id, variable), []).append(trial)
+    return found
+
+
+def scores_table(trials: Sequence[Trial]) -> pd.DataFrame:
+    """By band of leads, in the variable's unit; for power also in per cent of capacity."""
+    rows = []
+    for trial in trials:
+        for variable, hours in trial.hours.items():
+            for band_h in LEAD_BANDS_H:
+                row: dict[str, Any] = dict(
+                    zip(KEYS, (trial.site.id, trial.model, variable, *band_h), strict=True)
+                )
+                row |= summarise(in_band(hours, band_h))
+                if variable == "power_mw" and row["hours"]:
+                    row |= {
+                        f"{name}_pct": round(100 * row[name] / trial.site.capacity_mw, 4)
+                        for name in ("pinball", "mae")
+                    }
+                rows.append(row)
+    columns = [*KEYS, "hours", *SCORES, "pinball_pct", "mae_pct", "hours_left_out", "left_out"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def leaderboard_table(trials: Sequence[Trial]) -> pd.DataFrame:
+    rows = []
+    for (site_id, variable), rivals in contests(trials).items():
+        by_model = {trial.model: trial for trial in rivals}
+        ranked = leaderboard.rank_models({trial.model: _shared(trial, rivals, variable) for trial in rivals})
+        for row in ranked.round(6).itertuples(index=False):
+            trial = by_model[row.model]
+            rows.append(
+                (site_id, variable, *row, round(trial.train_cpu_s, 1), round(trial.forecast_cpu_s, 1))
+            )
+    return pd.DataFrame(
+        rows, columns=["site", "variable", *leaderboard.COLUMNS, "train_cpu_s", "forecast_cpu_s"]
+    )
+
+
+def _shared(trial: Trial, rivals: Sequence[Trial], variable: str) -> Hours:
+    """The hours that every rival forecast: they differ when an anemometer appears during the period."""
+
+    def keys(of: Trial) -> np.ndarray:
+        return np.asarray(of.hours[variable]["valid_time"].astype("i8") + of.hours[variable]["lead_h"])
+
+    own = keys(trial)
+    others = [theirs for theirs in map(keys, rivals) if not np.array_equal(own, theirs)]
+    return (
+        select(trial.hours[variable], np.isin(own, reduce(np.intersect1d, others)))
+        if others
+        else trial.hours[variable]
+    )

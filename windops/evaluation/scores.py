@@ -1,0 +1,78 @@
+"""Scores of quantile forecasts, as plain functions on arrays. Quantiles are on the last axis, at `LEVELS`."""
+
+import numpy as np
+
+from windops.forecast import MEAN_WEIGHTS
+from windops.records import LEVELS, Floats
+
+AT_BOUND = 0.005  # an outcome within this share of full scale from a bound counts as on it
+
+
+def quantile_losses(quantiles: Floats, actual: Floats) -> Floats:
+    errors = actual[..., None] - quantiles
+    return np.asarray(np.maximum(LEVELS * errors, (LEVELS - 1) * errors))
+
+
+def pinball(quantiles: Floats, actual: Floats) -> Floats:
+    """Mean loss over the evenly spaced q05, q10 ... q95."""
+    return np.asarray(quantile_losses(quantiles, actual)[..., 1:-1].mean(axis=-1))
+
+
+def crps(quantiles: Floats, actual: Floats) -> Floats:
+    """Twice the integral of the pinball loss over all levels."""
+    return np.asarray(2 * quantile_losses(quantiles, actual) @ MEAN_WEIGHTS)
+
+
+def outcome_levels(
+    quantiles: Floats, actual: Floats, upper: Floats, full_scale: Floats
+) -> tuple[Floats, Floats]:
+    """The span of levels at which each outcome fell: a point, unless it lies on a point mass.
+
+    An idle or full farm is as likely to be at any level within the mass that the forecast put there.
+    """
+    margin = AT_BOUND * full_scale
+    idle, full = actual <= margin, actual >= upper - margin
+    low = _level_of(quantiles, np.where(full, upper - margin, actual), inclusive=False)
+    high = _level_of(quantiles, np.where(idle, margin, actual), inclusive=True)
+    return np.where(idle, 0.0, low), np.where(full, 1.0, high)
+
+
+def share_below(level: float, low: Floats, high: Floats) -> Floats:
+    """How much of each outcome lies under the forecast's quantile at `level`."""
+    spread = high > low
+    return np.where(spread, np.clip((level - low) / np.where(spread, high - low, 1), 0, 1), low <= level)
+
+
+def inside_band(low: Floats, high: Floats) -> Floats:
+    """How much of each outcome lies within q10-q90."""
+    return share_below(0.9, low, high) - share_below(0.1 - 1e-7, low, high)
+
+
+def correlation(forecast: Floats, actual: Floats) -> float:
+    """Pearson's r; NaN when either side is constant."""
+    return float(np.corrcoef(forecast, actual)[0, 1]) if np.ptp(forecast) and np.ptp(actual) else np.nan
+
+
+def fac2(forecast: Floats, actual: Floats) -> float:
+    """Share of positive outcomes that the forecast is within a factor of two of. A calm has no ratio."""
+    positive = actual > 0
+    within = (forecast >= actual / 2) & (forecast <= actual * 2)
+    return float(within[positive].mean()) if positive.any() else np.nan
+
+
+def skill(loss: Floats, reference_loss: Floats) -> float:
+    """1 - loss / the reference's, on the hours that both have."""
+    both = ~np.isnan(reference_loss)
+    total = reference_loss[both].sum(dtype=float)
+    return float(1 - loss[both].sum(dtype=float) / total) if total > 0 else np.nan
+
+
+def _level_of(quantiles: Floats, value: Floats, inclusive: bool) -> Floats:
+    """The forecast's distribution function, straight between quantiles."""
+    passed = (quantiles <= value[:, None] if inclusive else quantiles < value[:, None]).sum(axis=1)
+    after = np.clip(passed, 1, len(LEVELS) - 1)
+    rows = np.arange(len(value))
+    lower, higher = quantiles[rows, after - 1], quantiles[rows, after]
+    part = (value - lower) / np.where(higher > lower, higher - lower, 1)
+    level = LEVELS[after - 1] + part * (LEVELS[after] - LEVELS[after - 1])
+    return np.select([passed == 0, passed == len(LEVELS)], [LEVELS[0] / 2, (1 + LEVELS[-1]) / 2], level)
