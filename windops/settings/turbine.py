@@ -31,6 +31,12 @@ class TurbineSettings(Settings):
         le=FASTEST_CUT_OUT_MS,
         description="Speed past which turbines stop; else that of turbine_curve, or 25.",
     )
+    elevation_m: float | None = Field(
+        None,
+        ge=-450,
+        le=6000,
+        description="Ground above sea level, for air density where pressure is unknown.",
+    )
 
     @field_validator("turbine_curve")
     @classmethod

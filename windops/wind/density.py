@@ -21,6 +21,11 @@ def air_density(
     return np.asarray((np.asarray(pressure_hpa) * 100 / DRY_AIR_J_KG_K - lightening) / kelvin)
 
 
+def standard_pressure_hpa(altitude_m: float) -> float:
+    """Pressure in the International Standard Atmosphere."""
+    return float(1013.25 * (1 - 2.25577e-5 * altitude_m) ** 5.25588)
+
+
 def normalised_speed(speed_ms: Floats | float, density: Floats | float) -> Floats:
     """The speed to look up on a power curve: v (ρ / 1.225)^⅓. An unknown density changes nothing."""
     ratio = np.asarray(density, float) / STANDARD_DENSITY
