@@ -1,0 +1,69 @@
+"""Spikes: lone readings far from a LOESS line, which no other instrument saw. They take hindsight."""
+
+import numpy as np
+
+from windops.quality.checks import NEAR_S
+from windops.quality.flags import Flag
+from windops.quality.tracks import HOUR_S, Track
+from windops.records import Floats
+
+MAD_TO_DEVIATION = 1.4826
+AROUND = 24  # readings on each side that give the usual scatter
+WITNESS_SHARE = 0.25
+
+
+def tricube(distance: Floats) -> Floats:
+    return np.asarray(np.clip(1 - np.abs(distance) ** 3, 0, None) ** 3)
+
+
+def loess(x: Floats, y: Floats, nearest: int, weights: Floats | None = None) -> Floats:
+    """At each x, the line fitted to its `nearest` points by tricube-weighted least squares."""
+    offsets = x[None, :] - x[:, None]
+    reach = np.sort(np.abs(offsets), axis=1)[:, min(nearest, len(x)) - 1, None]
+    w = tricube(offsets / reach) * (1.0 if weights is None else weights) + 1e-12
+    w /= w.sum(axis=1, keepdims=True)
+    centre = (w * offsets).sum(axis=1)
+    centred = offsets - centre[:, None]
+    slope = (w * centred) @ y / (w * centred**2).sum(axis=1)
+    return np.asarray(w @ y - slope * centre)
+
+
+def check_spikes(tracks: list[tuple[Track, Floats | float]], deviations: float) -> None:
+    """Each track comes with the least size of its spikes. A gust shows on several, and is left alone."""
+    bumps = [_bumps(track) / least for track, least in tracks]
+    for place, (track, _) in enumerate(tracks):
+        # Output that drops for one reading has tripped, which is real.
+        sizes = bumps[place] if track.variable == "power_mw" else np.abs(bumps[place])
+        for at in np.flatnonzero(sizes > 1):
+            witnessed = any(
+                _bump_at(other, bumps[number], track.start_s[at]) * np.sign(bumps[place][at]) > WITNESS_SHARE
+                for number, (other, _) in enumerate(tracks)
+                if number != place
+            )
+            if not witnessed and _stands_out(track, at, deviations):
+                track.flags[at] = Flag.SPIKE
+
+
+def _bumps(track: Track) -> Floats:
+    """How far each reading lies above both its neighbours, or below them. A ramp has no bump."""
+    good = np.flatnonzero(track.flags == Flag.GOOD)
+    rises = np.where(np.diff(track.start_s[good]) <= NEAR_S, np.diff(track.values[good]), 0.0)
+    up, down = rises[:-1], -rises[1:]
+    bumps = np.zeros(len(track.values))
+    bumps[good[1:-1]] = np.where(up * down > 0, np.sign(up) * np.minimum(np.abs(up), np.abs(down)), 0.0)
+    return bumps
+
+
+def _bump_at(track: Track, bumps: Floats, moment_s: int) -> float:
+    at = np.searchsorted(track.start_s, moment_s, side="right") - 1
+    return float(bumps[at]) if at >= 0 and moment_s < track.start_s[at] + track.step_s[at] else 0.0
+
+
+def _stands_out(track: Track, at: int, deviations: float) -> bool:
+    """The suspect has no say in the line or the scatter, so it cannot hide itself."""
+    around = np.arange(max(at - AROUND, 0), min(at + AROUND + 1, len(track.values)))
+    around = around[track.flags[around] == Flag.GOOD]
+    values, others = track.values[around], around != at
+    hours = (track.start_s[around] - track.start_s[at]) / HOUR_S
+    residuals = np.abs(values - loess(hours, values, 15 if track.step_s[at] < 1800 else 7, others * 1.0))
+    return bool(residuals[~others][0] > deviations * MAD_TO_DEVIATION * np.median(residuals[others]))
