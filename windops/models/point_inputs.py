@@ -60,6 +60,11 @@ def on_circle(values: Floats | Ints, period: float) -> Floats:
     return np.stack([np.sin(angle), np.cos(angle)], axis=-1)
 
 
+def clock_inputs(hours: Ints) -> Floats:
+    """Four columns that can draw a daily cycle with a morning and an evening of different shape."""
+    return np.concatenate([on_circle(hours, 24), on_circle(hours, 12)], axis=-1)
+
+
 def _nearest_before(rows: Floats) -> tuple[Floats, Floats]:
     places = np.arange(rows.shape[1])
     source = np.maximum.accumulate(np.where(np.isnan(rows), -1, places), axis=1)
