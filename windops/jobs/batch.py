@@ -58,7 +58,7 @@ def attempt(
             return None
         outcome = Outcome(site_id, job, True, message)
     except WindopsError as error:
-        outcome = Outcome(site_id, job, False, str(error))
+        outcome = Outcome(site_id, job, False, str(error), isinstance(error, DatabaseError))
     except Exception as error:
         logging.getLogger(__name__).exception("A bug in windops stopped %s at %s", job, site_id)
         outcome = Outcome(site_id, job, False, f"{type(error).__name__}: {error}")

@@ -1,5 +1,6 @@
 """The record that every job leaves."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -13,6 +14,7 @@ class Outcome(NamedTuple):
     job: str
     ok: bool
     message: str
+    transient: bool = False  # the database was at fault, not the site, so another try may succeed
 
 
 def record_run(
@@ -30,3 +32,15 @@ def record_run(
         outcome="ok" if outcome.ok else "failed",
         message=outcome.message.replace("\0", ""),
     )
+
+
+def sites_done(db: Database, job: str, site_ids: Sequence[str], clock: Clock) -> set[str]:
+    """The sites at which this very job, at this `as_of`, has already succeeded."""
+    rows = db.rows(
+        """SELECT site_id FROM store.job_runs
+           WHERE site_id = ANY(:ids) AND job = :job AND as_of = :as_of AND outcome = 'ok'""",
+        ids=list(site_ids),
+        job=job,
+        as_of=clock.as_of,
+    )
+    return {row.site_id for row in rows}
