@@ -22,6 +22,12 @@ class Environment(BaseSettings):
         description="Processes that share the sites of one command; by default one for each core.",
     )
 
+    backup_dir: Path | None = Field(None, description="Where backups go; by default `backups` in the home.")
+    backups_kept: int = Field(7, ge=0, description="Nightly backups to keep; 0 makes none.")
+    keep_all_days: int = Field(
+        14, ge=8, description="Forecasts and models younger than this are not thinned."
+    )
+
     @field_validator("home")
     @classmethod
     def _absolute(cls, home: Path) -> Path:

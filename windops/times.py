@@ -3,6 +3,7 @@
 import re
 from datetime import UTC, datetime
 
+import numpy as np
 import pandas as pd
 
 from windops.errors import BadInput
@@ -41,6 +42,11 @@ def utc(moment: datetime) -> pd.Timestamp:
     """The same instant in UTC, in microseconds, which is PostgreSQL's resolution."""
     aware = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
     return pd.Timestamp(aware).tz_convert("UTC").as_unit("us")
+
+
+def instants(times: "pd.DatetimeIndex | pd.Series") -> np.ndarray:
+    """Times as plain NumPy UTC values, for arithmetic and searching."""
+    return np.asarray(times.to_numpy("M8[us]"))
 
 
 def iso(moment: datetime) -> str:

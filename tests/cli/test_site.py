@@ -61,7 +61,7 @@ def test_a_site_list_loads_wholly_or_not_at_all(windops, tmp_path):
         (("site", "set", "farm", "model=magic"), "no model 'magic'"),
         (("sql", "SELECT * FROM nowhere"), '"nowhere" does not exist'),
         (("sql", "DELETE FROM store.sites RETURNING id"), "The query failed"),
-        (("sql", "COMMIT; DELETE FROM store.sites"), "multiple commands"),
+        (("sql", "COMMIT; DELETE FROM store.sites"), "The query failed"),
     ],
 )
 def test_bad_input_gets_one_line_and_stores_nothing(windops, tmp_path, arguments, message):

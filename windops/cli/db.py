@@ -1,5 +1,8 @@
 """`windops db ...`"""
 
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
 from windops.cli.options import database
@@ -10,11 +13,86 @@ app = typer.Typer(name="db", help="Look after the database.", no_args_is_help=Tr
 
 @app.command()
 def url() -> None:
-    """Start the database if needed, and print its URL for psql and other tools."""
-    from windops.store.connection import database_url
+    """Start the database if needed, and print its URL for psql and other tools, without any password."""
+    from windops.store.connection import database_url, without_password
 
     with database() as db:
-        print(database_url(db.settings))
+        print(without_password(database_url(db.settings)))
+
+
+@app.command()
+def upgrade() -> None:
+    """Bring the schema up to this windops, after backing it up."""
+    from windops.jobs.backup import upgrade
+    from windops.store.connection import Database
+
+    with Database() as db:
+        say(upgrade(db))
+
+
+@app.command()
+def backup(
+    file: Annotated[
+        Path | None, typer.Argument(help="A new file, or a folder; by default the backup folder.")
+    ] = None,
+) -> None:
+    """Write every table to one file, and print its path."""
+    from windops.jobs.backup import back_up
+
+    with database() as db:
+        print(back_up(db, file))
+
+
+@app.command()
+def restore(
+    file: Path,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Replace existing data, after backing it up.")
+    ] = False,
+) -> None:
+    """Load a backup, wholly or not at all."""
+    from windops.jobs.backup import restore
+    from windops.store.connection import Database
+
+    with Database() as db:
+        say(restore(db, file, replace))
+
+
+@app.command()
+def thin() -> None:
+    """Apply the retention policy, as the nightly job does."""
+    from windops.clock import clock_at
+    from windops.jobs.retention import apply_retention
+
+    with database() as db:
+        say(apply_retention(db, clock_at()))
+
+
+@app.command()
+def reader(name: Annotated[str, typer.Argument(help="The login's name.")]) -> None:
+    """Make a login that can only read the views, and print its new password."""
+    from secrets import token_urlsafe
+
+    from windops.store.roles import add_reader
+
+    password = token_urlsafe(18)
+    with database() as db:
+        add_reader(db, name, password)
+    say(f"{name} can read the views, with this password. It is not kept; run this again for a new one.")
+    print(password)
+
+
+@app.command()
+def listen(port: Annotated[int, typer.Argument(min=0, max=65535, help="0 closes it again.")]) -> None:
+    """Restart the embedded server with a TCP port on 127.0.0.1, for BI tools and `db reader` logins."""
+    from windops.environment import environment
+    from windops.errors import BadInput
+    from windops.store import server
+
+    if environment().database_url:
+        raise BadInput("WINDOPS_DATABASE_URL names an outside server, which has its own ports.")
+    server.listen(environment().home, port)
+    say(f"The database listens on 127.0.0.1:{port}." if port else "The database listens on no TCP port.")
 
 
 @app.command()

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from windops.records import Floats, WeatherRun
-from windops.times import DAY, HOUR
+from windops.times import DAY, HOUR, instants
 
 SOURCE = "simulated"
 RUN_LENGTH_H = 192
@@ -35,7 +35,7 @@ def simulated_runs(era5: pd.DataFrame, until: pd.Timestamp) -> list[WeatherRun]:
             },
         }
         members = {name: series.round(2)[None] for name, series in values.items()}
-        runs.append(WeatherRun(SOURCE, issue_time, issue_time + DELAY, era5.index.values[own], members))
+        runs.append(WeatherRun(SOURCE, issue_time, issue_time + DELAY, instants(era5.index)[own], members))
     return runs
 
 

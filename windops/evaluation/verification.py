@@ -11,7 +11,9 @@ import pandas as pd
 from windops.evaluation import scores
 from windops.models.history import UPPER_BOUND, Target
 from windops.models.references import References
+from windops.quality.flags import SCORED_QUALITIES
 from windops.records import QUANTILES, Floats, Ints, Plan
+from windops.times import instants
 
 SCORED: dict[str, Target] = {"power_mw": "power_share", "wind_speed_ms": "wind_speed_ms"}
 SCORES = (
@@ -27,7 +29,6 @@ SCORES = (
     "skill_climatology",
 )
 NOT_MEASURED = "missing"
-SCORED_QUALITIES = ("good", "stopped")
 WIND_SCALE_MS = 10.0  # sets what counts as a calm; see `scores.AT_BOUND`
 
 # Equally long arrays, an element for each forecast hour. Plain arrays keep a fleet's hourly scoring cheap.
@@ -75,7 +76,7 @@ def score_hours(
         "persistence": scores.pinball(persistence * unit[:, None], actual),
         "climatology": scores.pinball(climatology * unit[:, None], actual),
     }
-    return {"valid_time": times.values, "lead_h": issued.lead_h, "left_out": left_out, **numbers}
+    return {"valid_time": instants(times), "lead_h": issued.lead_h, "left_out": left_out, **numbers}
 
 
 def join(parts: Sequence[Hours]) -> Hours:

@@ -18,7 +18,7 @@ from windops.store.plan import load_plan
 from windops.store.readings import last_reading_time, load_readings
 from windops.store.sites import load_site, member_places
 from windops.store.weather import load_runs
-from windops.times import DAY, HOUR
+from windops.times import DAY, HOUR, instants
 from windops.wind.turbines import site_curve
 
 NEIGHBOURS = 9
@@ -111,11 +111,11 @@ def _first_known(hours: pd.DatetimeIndex, readings: Readings) -> pd.DatetimeInde
     """When each hour had ended and a reading from it, or from a later hour, had arrived."""
     known = np.full(len(hours), np.datetime64("9999-01-01", "us"))
     for frame in readings.frames.values():
-        earliest_from_here = np.minimum.accumulate(frame["known_at"].values[::-1])[::-1]
-        rows = np.searchsorted(frame.index.values, hours.values)
+        earliest_from_here = np.minimum.accumulate(instants(frame["known_at"])[::-1])[::-1]
+        rows = np.searchsorted(instants(frame.index), instants(hours))
         reached = rows < len(frame)
         known[reached] = np.minimum(known[reached], earliest_from_here[rows[reached]])
-    return pd.DatetimeIndex(np.maximum(known, hours.values + np.timedelta64(1, "h")), tz="UTC")
+    return pd.DatetimeIndex(np.maximum(known, instants(hours) + np.timedelta64(1, "h")), tz="UTC")
 
 
 def _at_usual_delay(hourly: pd.DataFrame) -> pd.DataFrame:

@@ -33,7 +33,7 @@ from windops.store.models import load_files
 from windops.store.plan import load_plan
 from windops.store.readings import last_reading_time
 from windops.store.scores import save_scores
-from windops.times import DAY, HOUR
+from windops.times import DAY, HOUR, instants
 
 # A stuck sensor or a curtailment is often recognised only some hours after it began.
 HINDSIGHT = 6 * HOUR
@@ -73,7 +73,7 @@ def _score_days(
     truth, plan = load_truth(db, site, as_of, start, end), load_plan(db, site, as_of, start)
     ids = np.array([header.id for header in headers])
     model_ids = np.array([header.model_id or 0 for header in headers])
-    issue_times = pd.DatetimeIndex([header.issue_time for header in headers]).values
+    issue_times = instants(pd.DatetimeIndex([header.issue_time for header in headers]))
     references = cache(partial(_references, db))
     rows = []
     for variable in SCORED:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from windops.records import Floats, Ints, PowerCurve, WeatherRun
 from windops.site import Site
-from windops.times import DAY, HOUR
+from windops.times import DAY, HOUR, instants
 
 Target = Literal["power_share", "wind_speed_ms"]
 UPPER_BOUND: dict[Target, float] = {"power_share": 1.0, "wind_speed_ms": 75.0}
@@ -52,13 +52,13 @@ class History:
 
     def hours_known(self, as_of: pd.DatetimeIndex) -> Ints:
         """How many rows of `hourly` are known at each moment."""
-        return np.searchsorted(self.hourly["known_at"].values, as_of.values, side="right")
+        return np.searchsorted(instants(self.hourly["known_at"]), instants(as_of), side="right")
 
     def recent(self, column: str, as_of: pd.DatetimeIndex, hours: int) -> Floats:
         """The `hours` values before each issue time, oldest first, NaN where not known by then."""
         if self.hourly.empty:
             return np.full((len(as_of), hours), np.nan)
-        ends = (as_of.values - self.hourly.index.values[0]) // np.timedelta64(1, "h")
+        ends = (instants(as_of) - self.hourly.index[0].to_datetime64()) // np.timedelta64(1, "h")
         rows = ends[:, None] + np.arange(-hours, 0)
         known = (rows >= 0) & (rows < self.hours_known(as_of)[:, None])
         return np.where(known, self.hourly[column].to_numpy(float).take(rows, mode="clip"), np.nan)

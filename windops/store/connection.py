@@ -1,5 +1,6 @@
 """One connection to PostgreSQL, and the few ways in which the store uses it."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Self
@@ -19,15 +20,21 @@ OLDEST_SERVER = 150000
 POSTGRES_EPOCH = np.datetime64("2000-01-01", "us")
 
 
-def database_url(settings: Environment, database: str = server.DATABASE) -> str:
-    """A URL that psql takes. `database` chooses among the embedded server's. It may hold a password."""
+def database_url(settings: Environment, database: str = server.DATABASE, user: str = server.SUPERUSER) -> str:
+    """A URL that psql takes, password included. `database` and `user` apply to the embedded server."""
     if settings.database_url:
         scheme, _, rest = settings.database_url.get_secret_value().strip().partition("://")
         if scheme.partition("+")[0] not in ("postgresql", "postgres"):
             raise DatabaseError("WINDOPS_DATABASE_URL must look like postgresql://USER@HOST/DATABASE.")
         return f"postgresql://{rest}"
     folder = quote(str(server.socket_folder(settings.home)))
-    return f"postgresql://{server.SUPERUSER}@/{database}?host={folder}&port=5432"
+    return f"postgresql://{user}@/{database}?host={folder}&port={server.port(settings.home)}"
+
+
+def without_password(url: str) -> str:
+    return re.sub(r"(?<=[?&])(ssl)?password=[^&]*&?", "", re.sub(r"(://[^:/@]*):[^/]*@", r"\1@", url)).rstrip(
+        "?&"
+    )
 
 
 class Database:
@@ -36,16 +43,17 @@ class Database:
     A lost connection raises `DatabaseError` once; the next statement connects afresh.
     """
 
-    def __init__(self, settings: Environment | None = None) -> None:
+    def __init__(self, settings: Environment | None = None, embedded_user: str = server.SUPERUSER) -> None:
+        self.embedded_user = embedded_user
         self.settings = settings or environment()
-        self.engine = sa.create_engine(
+        engine = sa.create_engine(
             "postgresql+psycopg://",
             creator=self._connect,
             poolclass=sa.NullPool,
             hide_parameters=True,
             use_native_hstore=False,
         )
-        self._connection = self.engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+        self.connection = engine.connect().execution_options(isolation_level="AUTOCOMMIT")
 
     def __enter__(self) -> Self:
         return self
@@ -54,11 +62,11 @@ class Database:
         self.close()
 
     def close(self) -> None:
-        self._connection.close()
+        self.connection.close()
 
     def execute(self, sql: str, **parameters: object) -> sa.CursorResult[Any]:
         with self._clear_errors():
-            return self._connection.execute(sa.text(sql), parameters)
+            return self.connection.execute(sa.text(sql), parameters)
 
     def rows(self, sql: str, **parameters: object) -> Sequence[Any]:
         return self.execute(sql, **parameters).all()
@@ -110,7 +118,7 @@ class Database:
     def driver(self) -> Iterator[psycopg.Connection[Any]]:
         """The psycopg connection underneath, for COPY and streaming."""
         with self._clear_errors():
-            driver = self._connection.connection.driver_connection
+            driver = self.connection.connection.driver_connection
             assert driver is not None
             yield driver
 
@@ -120,9 +128,9 @@ class Database:
             yield
         except (sa.exc.DBAPIError, psycopg.Error) as error:
             cause = getattr(error, "orig", error)
-            if self._connection.invalidated or self._connection.connection.driver_connection.broken:  # type: ignore[union-attr]
-                self._connection.invalidate()
-                self._connection.rollback()
+            if self.connection.invalidated or self.connection.connection.driver_connection.broken:  # type: ignore[union-attr]
+                self.connection.invalidate()
+                self.connection.rollback()
                 remedy = "Nothing was half stored. Run the command again once the server is up."
             elif isinstance(cause, psycopg.OperationalError | psycopg.errors.InsufficientPrivilege):
                 remedy = "Nothing was half stored. Mend that and run the command again."
@@ -131,7 +139,7 @@ class Database:
             raise DatabaseError(f"The database failed: {_first_line(cause)}. {remedy}") from None
 
     def _connect(self) -> psycopg.Connection[Any]:
-        url = database_url(self.settings)
+        url = database_url(self.settings, user=self.embedded_user)
         try:
             try:
                 return _open(url)

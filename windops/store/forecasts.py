@@ -14,27 +14,32 @@ from windops.errors import NotFound
 from windops.forecast import VALUE_COLUMNS, VARIABLES, Forecast
 from windops.records import HORIZON_H, Floats
 from windops.store.connection import Database, read_records
-from windops.times import HOUR, iso, utc
+from windops.times import HOUR, instants, iso, utc
 
 FIELDS = {"forecast_id": "i8", "valid_time": "time"} | dict.fromkeys(VALUE_COLUMNS, "f4")
 _RECORD = f"record_send(ROW({', '.join(f'v.{name}' for name in FIELDS)}))"
 
 
 def make_partitions(db: Database, issue_time: pd.Timestamp) -> None:
-    """Make the monthly partitions that this issue needs. Attaching one blocks no reader or writer."""
-    for month in {moment.strftime("%Y-%m") for moment in (issue_time, issue_time + (HORIZON_H - 1) * HOUR)}:
-        table, start = f"store.forecast_values_{month.replace('-', '_')}", pd.Timestamp(month, tz="UTC")
-        if db.value("SELECT to_regclass(:table)", table=table):
-            continue
-        with db.transaction(lock="partitions"):
-            if not db.value(
-                "SELECT 1 FROM pg_tables WHERE schemaname || '.' || tablename = :table", table=table
-            ):
-                db.execute(f"CREATE TABLE {table} (LIKE store.forecast_values)")
-                db.execute(
-                    f"""ALTER TABLE store.forecast_values ATTACH PARTITION {table}
-                        FOR VALUES FROM ('{iso(start)}') TO ('{iso(start + pd.DateOffset(months=1))}')"""
-                )
+    """Make sure of the months that this issue reaches into."""
+    for moment in (issue_time, issue_time + (HORIZON_H - 1) * HOUR):
+        make_partition(db, moment.floor("D").replace(day=1))
+
+
+def make_partition(db: Database, month: pd.Timestamp) -> None:
+    """Made apart and then attached, which blocks no reader or writer."""
+    name = f"forecast_values_{month:%Y_%m}"
+    if db.value("SELECT to_regclass(:table)", table=f"store.{name}"):
+        return
+    with db.transaction(lock="partitions"):
+        if not db.value(
+            "SELECT 1 FROM pg_tables WHERE schemaname = 'store' AND tablename = :name", name=name
+        ):
+            db.execute(f"CREATE TABLE store.{name} (LIKE store.forecast_values)")
+            db.execute(
+                f"""ALTER TABLE store.forecast_values ATTACH PARTITION store.{name}
+                    FOR VALUES FROM ('{iso(month)}') TO ('{iso(month + pd.DateOffset(months=1))}')"""
+            )
 
 
 def forecast_lock(site_id: str) -> str:
@@ -77,7 +82,7 @@ def save_forecast(db: Database, forecast: Forecast, clock: Clock) -> tuple[Forec
         for variable, values in forecast.values.items():
             columns = {
                 "forecast_id": np.full(HORIZON_H, forecast_id, np.int64),
-                "valid_time": forecast.valid_times.values,
+                "valid_time": instants(forecast.valid_times),
                 "variable": np.full(HORIZON_H, variable.encode()),
             }
             numbers = dict(zip(VALUE_COLUMNS, values.astype(np.float32).T, strict=True))

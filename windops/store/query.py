@@ -1,23 +1,32 @@
 """A user's own SQL."""
 
+import re
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 import psycopg
 
 from windops.errors import BadInput
 from windops.store.connection import Database
+from windops.store.roles import can_become_reader
+from windops.store.server import QUERY_USER, READER
 
 ROWS_PER_FRAME = 20_000
 
 
 def run_query(db: Database, query: str) -> Iterator[pd.DataFrame]:
-    """Run one statement that only reads. The answer comes in frames, the first even if it is empty."""
-    with db.driver() as driver, driver.transaction(force_rollback=True):
+    """Run one query as the read-only role. The answer comes in frames, the first even if it is empty."""
+    with (
+        Database(db.settings, QUERY_USER) as reader,
+        reader.driver() as driver,
+        driver.transaction(force_rollback=True),
+    ):
+        driver.execute("SET TRANSACTION READ ONLY; SET LOCAL cursor_tuple_fraction = 1")
+        if can_become_reader(reader):
+            reader.execute(f"SET LOCAL ROLE {READER}")
         try:
-            driver.execute("SET TRANSACTION READ ONLY")
-            # Preparing it makes the server refuse a second statement, which could end the transaction.
-            cursor = driver.execute(query.encode(), prepare=True)
+            yield from _answer(driver, query)
         except psycopg.Error as error:
             if driver.broken:
                 raise
@@ -25,11 +34,15 @@ def run_query(db: Database, query: str) -> Iterator[pd.DataFrame]:
             raise BadInput(
                 f"The query failed: {reason}. `windops sql` takes one SELECT on the views."
             ) from None
-        if cursor.description is None:
-            raise BadInput("That statement returns no rows. `windops sql` takes one SELECT on the views.")
-        names = [column.name for column in cursor.description]
-        rows = cursor.fetchmany(ROWS_PER_FRAME)
-        yield _frame(rows, names)
+
+
+def _answer(driver: psycopg.Connection[Any], query: str) -> Iterator[pd.DataFrame]:
+    # A cursor on the server accepts nothing but one query, and keeps a long answer out of memory.
+    about_the_server = re.match(r"\s*(explain|show)\b", query, re.IGNORECASE)
+    with driver.cursor() if about_the_server else driver.cursor("answer") as cursor:
+        cursor.execute(query.encode(), **({"prepare": True} if about_the_server else {}))
+        names = [column.name for column in cursor.description or ()]
+        yield _frame(cursor.fetchmany(ROWS_PER_FRAME), names)
         while rows := cursor.fetchmany(ROWS_PER_FRAME):
             yield _frame(rows, names)
 

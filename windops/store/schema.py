@@ -1,8 +1,11 @@
 """Opening the store, and keeping its schema in step with the code."""
 
+from sqlalchemy.exc import DBAPIError
+
 from windops.environment import Environment, shipped_folder
 from windops.errors import DatabaseError
 from windops.store.connection import Database
+from windops.store.roles import grant_views
 
 # The newest migration. It is repeated here because importing Alembic would slow every command.
 SCHEMA_VERSION = "0001"
@@ -26,7 +29,7 @@ def open_database(settings: Environment | None = None) -> Database:
 
 
 def schema_version(db: Database) -> str | None:
-    if not db.value("SELECT to_regclass('store.schema_version') IS NOT NULL"):
+    if not db.value("SELECT 1 FROM pg_tables WHERE schemaname = 'store' AND tablename = 'schema_version'"):
         return None
     version: str | None = db.value("SELECT version_num FROM store.schema_version")
     return version
@@ -44,16 +47,14 @@ def migrate(db: Database, version: str = SCHEMA_VERSION) -> None:
     """Apply the missing migrations in one transaction. Two callers at once take turns."""
     from alembic import command
     from alembic.config import Config
-    from sqlalchemy.exc import DBAPIError
 
-    config = Config()
+    config = Config(attributes={"connection": db.connection})
     config.set_main_option("script_location", str(shipped_folder("migrations")).replace("%", "%%"))
     try:
-        with db.engine.begin() as connection:
-            connection.exec_driver_sql("SELECT pg_advisory_xact_lock(hashtextextended('migrate', 0))")
-            connection.exec_driver_sql("CREATE SCHEMA IF NOT EXISTS store")
-            config.attributes["connection"] = connection
+        with db.transaction(lock="migrate"):
+            db.execute("CREATE SCHEMA IF NOT EXISTS store")
             command.upgrade(config, version)
+            grant_views(db)
     except DBAPIError as error:
         reason = str(error.orig).partition("\n")[0]
         raise DatabaseError(

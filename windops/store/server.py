@@ -4,6 +4,7 @@ import hashlib
 import os
 import pwd
 import shutil
+import socket
 import stat
 import subprocess
 import warnings
@@ -22,13 +23,16 @@ from windops.progress import say
 MAJOR_VERSION = 18
 SUPERUSER = "postgres"
 DATABASE = "windops"
-SOCKET_NAME = ".s.PGSQL.5432"
+READER = "windops_reader"
+QUERY_USER = "windops_query"  # `windops sql` logs in as this, so that no query can regain more rights
+DEFAULT_PORT = 5432  # with no TCP, it only names the socket
 LONGEST_SOCKET_PATH = 100  # the kernel allows 104 bytes on macOS and 108 on Linux
 START_TIMEOUT_S = 300  # crash recovery of a large database takes minutes
 
 SETTINGS = """\
 # Written by windops at every start. Put your own settings in postgresql.auto.conf (ALTER SYSTEM).
-listen_addresses = ''
+listen_addresses = '{address}'
+port = {port}
 unix_socket_directories = '"{socket_folder}"'
 unix_socket_permissions = 0700
 timezone = 'UTC'
@@ -54,13 +58,33 @@ def binary(name: str) -> Path:
 def socket_folder(home: Path) -> Path:
     """The data folder, unless its path cannot name a socket."""
     folder = data_folder(home)
-    path = os.fsencode(folder / SOCKET_NAME)
+    path = os.fsencode(folder / ".s.PGSQL.65535")
     if len(path) <= LONGEST_SOCKET_PATH and path.isascii() and not set(path) & set(b",'\"\\"):
         return folder
     # Not TMPDIR: it differs between a shell, cron and Airflow, and all must find one server.
     folder = Path("/tmp") / f"windops-{hashlib.sha256(path).hexdigest()[:16]}"
     _make_private(folder)
     return folder
+
+
+def port(home: Path) -> int:
+    return int(_port_file(home).read_text()) if _port_file(home).exists() else DEFAULT_PORT
+
+
+def listen(home: Path, tcp_port: int) -> None:
+    """Restart with a TCP port on loopback, or with none if it is 0. Logins there need a password."""
+    start(home)
+    stop(home)
+    _port_file(home).unlink(missing_ok=True)
+    if tcp_port:
+        try:
+            socket.create_server(("127.0.0.1", tcp_port)).close()
+        except OSError as error:
+            raise DatabaseError(
+                f"Port {tcp_port} cannot be used: {error.strerror}. Choose another."
+            ) from None
+        _port_file(home).write_text(str(tcp_port))
+    start(home)
 
 
 def start(home: Path) -> None:
@@ -96,7 +120,10 @@ def _create(home: Path) -> None:
     _make_private(draft)
     access = ("-U", SUPERUSER, "--auth-local=trust", "--auth-host=scram-sha-256")
     _check(_run("initdb", "-D", draft, *access, "--encoding=UTF8", "--locale=C"))
-    _check(_run("postgres", "--single", "-D", draft, "postgres", stdin=f"CREATE DATABASE {DATABASE}\n"))
+    statements = (
+        f"CREATE DATABASE {DATABASE}\nCREATE ROLE {READER}\nCREATE ROLE {QUERY_USER} LOGIN IN ROLE {READER}\n"
+    )
+    _check(_run("postgres", "--single", "-D", draft, "postgres", stdin=statements))
     with (draft / "postgresql.conf").open("a") as settings:
         settings.write("include 'windops.conf'\n")
     draft.rename(data_folder(home))
@@ -105,18 +132,27 @@ def _create(home: Path) -> None:
 def _wait_until_ready(home: Path) -> None:
     folder, log = data_folder(home), data_folder(home) / "server.log"
     deadline_s, failures = monotonic() + START_TIMEOUT_S, 0
-    while _run("pg_isready", "-h", socket_folder(home), "-p", 5432, "-U", SUPERUSER).returncode:
+    while _run("pg_isready", "-h", socket_folder(home), "-p", port(home), "-U", SUPERUSER).returncode:
         # After a crash the old server's children take a moment to go, and block a start until then.
         if failures >= 10 or monotonic() > deadline_s:
             ending = log.read_text(errors="replace").strip().splitlines()[-2:] if log.exists() else []
             raise DatabaseError(f"The embedded database did not start: {' '.join(ending)} See {log}.")
         if not _is_running(home):
-            (folder / "windops.conf").write_text(SETTINGS.format(socket_folder=socket_folder(home)))
-            (folder / "windops.conf").chmod(0o644)
+            _write_settings(home)
             if not _run("pg_ctl", "start", "-D", folder, "-l", log, "-t", START_TIMEOUT_S).returncode:
                 return
             failures += 1
         sleep(0.3)
+
+
+def _write_settings(home: Path) -> None:
+    path, address = data_folder(home) / "windops.conf", "127.0.0.1" if _port_file(home).exists() else ""
+    path.write_text(SETTINGS.format(address=address, port=port(home), socket_folder=socket_folder(home)))
+    path.chmod(0o644)
+
+
+def _port_file(home: Path) -> Path:
+    return home / "postgres.port"
 
 
 def _is_running(home: Path) -> bool:
@@ -126,7 +162,7 @@ def _is_running(home: Path) -> bool:
         return True
     if lock and (lock.pid is None or lock.pid_held_by_other):
         (data_folder(home) / "postmaster.pid").unlink(missing_ok=True)
-    (socket_folder(home) / f"{SOCKET_NAME}.lock").unlink(missing_ok=True)
+    (socket_folder(home) / f".s.PGSQL.{port(home)}.lock").unlink(missing_ok=True)
     return False
 
 

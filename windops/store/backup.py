@@ -1,0 +1,148 @@
+"""Backups: a zip of every table's rows, from one snapshot.
+
+It holds data only. The migrations rebuild the schema, so a backup restores into any PostgreSQL that windops
+supports, older than its source or newer, and into any later windops.
+"""
+
+import json
+import os
+import zlib
+from graphlib import TopologicalSorter
+from pathlib import Path
+from tempfile import NamedTemporaryFile
+from typing import Any, LiteralString
+from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
+
+import pandas as pd
+from psycopg import DataError, IntegrityError, ProgrammingError, sql
+
+from windops.errors import BadInput
+from windops.store.connection import Database
+from windops.store.forecasts import make_partition
+from windops.store.schema import SCHEMA_VERSION, migrate, refuse_newer, schema_version
+
+FORMAT = "windops backup 1"
+BLOCK_BYTES = 1 << 20
+
+
+def write_backup(db: Database, path: Path) -> int:
+    """Returns the rows written. The file is private, and appears only once it is whole and on disk."""
+    with NamedTemporaryFile(dir=path.parent, prefix=f".{path.name}.", buffering=0, delete=False) as draft:
+        try:
+            with ZipFile(draft, "w", ZIP_DEFLATED, compresslevel=1) as archive, db.transaction():
+                db.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+                tables = [_write_table(db, archive, name, columns) for name, columns in _tables(db).items()]
+                months = db.rows(
+                    "SELECT right(tablename, 7) FROM pg_tables WHERE tablename ~ '^forecast_values_'"
+                )
+                counters = db.rows(
+                    "SELECT sequencename, last_value FROM pg_sequences WHERE schemaname = 'store'"
+                )
+                manifest = {
+                    "format": FORMAT,
+                    "schema": schema_version(db),
+                    "tables": tables,
+                    "forecast_months": sorted(month.replace("_", "-") for (month,) in months),
+                    "sequences": {name: last for name, last in counters if last},
+                }
+                archive.writestr("manifest.json", json.dumps(manifest, indent=1))
+            os.fsync(draft.fileno())
+            Path(draft.name).replace(path)
+        finally:
+            Path(draft.name).unlink(missing_ok=True)
+    return sum(table["rows"] for table in tables)
+
+
+def read_manifest(path: Path) -> dict[str, Any]:
+    try:
+        with ZipFile(path) as archive:
+            manifest: dict[str, Any] = json.loads(archive.read("manifest.json"))
+        known_format, version = manifest["format"] == FORMAT, str(manifest["schema"])
+    except (BadZipFile, KeyError, ValueError, TypeError, zlib.error):
+        raise BadInput(f"{path} is not a whole windops backup. Give a file that `db backup` wrote.") from None
+    if not known_format or version > SCHEMA_VERSION:
+        raise BadInput(
+            f"{path} comes from a newer windops (schema {version}). Upgrade windops to restore it."
+        )
+    return manifest
+
+
+def holds_data(db: Database) -> bool:
+    return schema_version(db) is not None and bool(db.value("SELECT EXISTS (SELECT FROM store.sites)"))
+
+
+def restore_backup(db: Database, path: Path) -> int:
+    """Replace all that the store holds, in one transaction, and upgrade it. Returns the rows restored."""
+    manifest = read_manifest(path)
+    with db.transaction(lock="migrate"), ZipFile(path) as archive:
+        current = schema_version(db)
+        refuse_newer(current or SCHEMA_VERSION)
+        if current != manifest["schema"]:
+            db.execute("DROP SCHEMA IF EXISTS store CASCADE")
+            migrate(db, manifest["schema"])
+        db.execute(f"TRUNCATE {', '.join(f'store.{name}' for name in _tables(db))} RESTART IDENTITY")
+        for month in manifest["forecast_months"]:
+            make_partition(db, pd.Timestamp(month, tz="UTC"))
+        for table in manifest["tables"]:
+            _restore_table(db, archive, table, path)
+        for name, last in manifest["sequences"].items():
+            db.execute("SELECT setval(format('store.%I', CAST(:name AS text)), :last)", name=name, last=last)
+        migrate(db)
+        db.execute(f"ANALYZE {', '.join(f'store.{name}' for name in _tables(db))}")
+    return sum(table["rows"] for table in manifest["tables"])
+
+
+def _tables(db: Database) -> dict[str, list[str]]:
+    """The stored columns of each table, with tables after those that they refer to."""
+    rows = db.rows(
+        """SELECT c.relname::text AS name,
+                  ARRAY(SELECT attname::text FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0
+                        AND NOT attisdropped AND attgenerated = '' ORDER BY attnum) AS columns,
+                  ARRAY(SELECT parent.relname::text FROM pg_constraint JOIN pg_class parent
+                        ON parent.oid = confrelid AND NOT parent.relispartition
+                        WHERE conrelid = c.oid AND confrelid <> c.oid) AS parents
+           FROM pg_class c WHERE relnamespace = 'store'::regnamespace AND relkind IN ('r', 'p')
+            AND NOT relispartition AND relname <> 'schema_version' ORDER BY relname"""
+    )
+    columns = {row.name: row.columns for row in rows}
+    return {
+        name: columns[name]
+        for name in TopologicalSorter({row.name: row.parents for row in rows}).static_order()
+    }
+
+
+def _write_table(db: Database, archive: ZipFile, name: str, columns: list[str]) -> dict[str, Any]:
+    statement = _statement("COPY (SELECT {columns} FROM {table}) TO STDOUT", name, columns)
+    with (
+        db.driver() as driver,
+        driver.cursor() as cursor,
+        archive.open(f"{name}.copy", "w", force_zip64=True) as entry,
+    ):
+        block = bytearray()
+        with cursor.copy(statement) as rows:
+            for row in rows:
+                block += row
+                if len(block) > BLOCK_BYTES:
+                    entry.write(block)
+                    block.clear()
+        entry.write(block)
+        return {"name": name, "columns": columns, "rows": cursor.rowcount}
+
+
+def _restore_table(db: Database, archive: ZipFile, table: dict[str, Any], path: Path) -> None:
+    statement = _statement("COPY {table} ({columns}) FROM STDIN", table["name"], table["columns"])
+    damaged = f"{path} is damaged in the table {table['name']}. Nothing was changed; use another backup."
+    try:
+        with db.driver() as driver, driver.cursor() as cursor, archive.open(f"{table['name']}.copy") as entry:
+            with cursor.copy(statement) as rows:
+                while block := entry.read(BLOCK_BYTES):
+                    rows.write(block)
+            if cursor.rowcount != table["rows"]:
+                raise BadInput(damaged)
+    except (BadZipFile, KeyError, EOFError, zlib.error, DataError, IntegrityError, ProgrammingError):
+        raise BadInput(damaged) from None
+
+
+def _statement(template: LiteralString, table: str, columns: list[str]) -> sql.Composed:
+    names = sql.SQL(", ").join(map(sql.Identifier, columns))
+    return sql.SQL(template).format(table=sql.Identifier("store", table), columns=names)

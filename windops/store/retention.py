@@ -1,0 +1,108 @@
+"""Thinning what grows by the hour. Measurements, scores, bids and reports are never touched."""
+
+import pandas as pd
+
+from windops.store.connection import Database
+
+KEPT_ISSUE_HOUR_UTC = 9  # the last issue before the European gate all year round, and morning in Brazil
+FORMER_CHAMPIONS_KEPT = 4
+
+
+def all_site_ids(db: Database) -> list[str]:
+    """Portfolios first, since their forecasts hold on to their members'."""
+    return [row.id for row in db.rows("SELECT id FROM store.sites ORDER BY kind, id")]
+
+
+def thin_forecasts(db: Database, site_id: str, before: pd.Timestamp) -> int:
+    """Keep one forecast a day, the newest of all, and every one that a bid or report names."""
+    dropped = db.rows(
+        f"""WITH ranked AS (
+                SELECT id, issue_time, created_at,
+                       row_number() OVER (ORDER BY issue_time DESC, known_at DESC, revision DESC) AS age,
+                       row_number() OVER (
+                           PARTITION BY issue_time::date
+                           ORDER BY ({KEPT_ISSUE_HOUR_UTC} + 24 - extract(hour FROM issue_time)) % 24,
+                                    known_at DESC, revision DESC) AS place_in_day
+                FROM store.forecasts WHERE site_id = :site)
+            DELETE FROM store.forecasts f USING ranked
+            WHERE f.id = ranked.id AND ranked.issue_time < :before AND ranked.created_at < :before
+              AND age > 1 AND place_in_day > 1 AND NOT ({_is_named(db)})
+            RETURNING f.id, f.issue_time""",
+        site=site_id,
+        before=before,
+    )
+    if dropped:
+        db.execute(
+            """DELETE FROM store.forecast_values WHERE forecast_id = ANY(CAST(:ids AS bigint[]))
+                 AND valid_time >= :first AND valid_time < :last + interval '168 hours'""",
+            ids=[row.id for row in dropped],
+            first=min(row.issue_time for row in dropped),
+            last=max(row.issue_time for row in dropped),
+        )
+    return len(dropped)
+
+
+def forget_calibration(db: Database, site_id: str, span: pd.Timedelta, before: pd.Timestamp) -> None:
+    db.execute(
+        """DELETE FROM store.calibration_memory m USING (
+               SELECT max(issue_time) AS newest FROM store.calibration_memory WHERE site_id = :site) last
+           WHERE site_id = :site AND issue_time < last.newest - :span
+             AND NOT EXISTS (SELECT FROM store.forecasts
+                             WHERE id = m.forecast_id AND created_at >= :before)""",
+        site=site_id,
+        span=span,
+        before=before,
+    )
+
+
+def thin_weather(db: Database, site_id: str, issued_before: pd.Timestamp, before: pd.Timestamp) -> int:
+    """Keep each source's first run of the day, with its corrections."""
+    return db.execute(
+        """DELETE FROM store.weather_runs r USING (
+               SELECT id, issue_time > min(issue_time) OVER (PARTITION BY source, issue_time::date) AS later
+               FROM store.weather_runs WHERE site_id = :site AND issue_time < :issued_before) old
+           WHERE r.id = old.id AND old.later AND r.created_at < :before""",
+        site=site_id,
+        issued_before=issued_before,
+        before=before,
+    ).rowcount
+
+
+def thin_models(db: Database, site_id: str, before: pd.Timestamp) -> int:
+    """Drop the weights of old versions. Their record stays, and so do the tables that skill is scored by."""
+    emptied = db.rows(
+        f"""DELETE FROM store.model_files USING store.model_versions v
+            WHERE model_id = v.id AND v.site_id = :site AND v.created_at < :before
+              AND NOT starts_with(name, 'references/')
+              AND v.id NOT IN (
+                  SELECT model_id FROM store.model_decisions
+                  WHERE site_id = :site AND action <> 'rejected' GROUP BY model_id
+                  ORDER BY max(known_at) DESC, max(id) DESC LIMIT {FORMER_CHAMPIONS_KEPT + 1})
+            RETURNING model_id""",
+        site=site_id,
+        before=before,
+    )
+    return len({row.model_id for row in emptied})
+
+
+def thin_logs(db: Database, before: pd.Timestamp) -> int:
+    """A sent mail keeps its row, since that is what stops it from being sent again."""
+    db.execute(
+        """UPDATE store.outbox SET content = ''
+           WHERE state IN ('sent', 'written') AND created_at < :before AND content <> ''""",
+        before=before,
+    )
+    return db.execute("DELETE FROM store.job_runs WHERE started_at < :before", before=before).rowcount
+
+
+def _is_named(db: Database) -> str:
+    """SQL that is true where a table holds on to the forecast `f` by a foreign key with no cascade."""
+    holders = db.rows(
+        """SELECT conrelid::regclass::text AS holder, attname FROM pg_constraint
+           JOIN pg_attribute ON attrelid = conrelid AND attnum = conkey[1]
+           WHERE confrelid = 'store.forecasts'::regclass AND confdeltype IN ('a', 'r')"""
+    )
+    return (
+        " OR ".join(f"EXISTS (SELECT FROM {table} WHERE {column} = f.id)" for table, column in holders)
+        or "false"
+    )
