@@ -1,0 +1,26 @@
+"""Comparing names as people type them."""
+
+import re
+import unicodedata
+
+
+def plain(text: str) -> str:
+    """Without accents: `Direção` gives `Direcao`."""
+    return "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
+
+
+def key(text: str) -> str:
+    """What is left of a name without case, accents, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", plain(text).casefold())
+
+
+def listed(names: list[str], most: int = 12) -> str:
+    """Names for a message, cut short when there are many."""
+    shown = ", ".join(shortened(name) for name in names[:most])
+    return shown + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def shortened(text: str, most: int = 60) -> str:
+    """A user's text, safe to print on one line of a terminal."""
+    printable = "".join(char if char.isprintable() else " " for char in text[:most])
+    return printable + ("..." if len(text) > most else "")

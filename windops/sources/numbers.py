@@ -1,0 +1,84 @@
+"""The one place that reads numbers from text: decimal commas, thousands marks and words for "missing"."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from windops.records import Bools, Floats
+from windops.sources.tables import Table
+
+MISSING_WORDS = pa.array(
+    [
+        *("", "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "#n/d", "n/d", "nd", "s/d", "n/e", "<na>", "\\n"),
+        *("null", "(null)", "nulo", "none", "nil", "missing", "no data", "nodata", "sem dados", "sin datos"),
+        *("-", "--", "---", "–", "—", "?", ".", "inf", "+inf", "-inf", "infinity", "-infinity"),
+    ]
+)
+MARKS = {"point": (".", ","), "comma": (",", ".")}  # the decimal mark, then the thousands mark
+
+_EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
+
+
+def parse_numbers(cells: pd.Series, decimal: str) -> tuple[Floats, Bools]:
+    """The values, NaN where missing, and which cells hold something that is no number."""
+    text = pa.array(cells)
+    mark, thousands = MARKS[decimal]
+    unreadable = np.zeros(len(cells), bool)
+    values = None
+    if decimal == "point":
+        values = _plain_numbers(text)
+    elif not pc.any(pc.match_substring(text, thousands)).as_py():
+        values = _plain_numbers(pc.replace_substring(text, mark, "."))
+    if values is None:
+        text = pc.replace_substring(pc.utf8_ltrim(text, "'"), "−", "-")
+        readable = pc.match_substring_regex(text, f"^(?:{_pattern(decimal)})$")
+        digits = pc.replace_substring_regex(pc.if_else(readable, text, "nan"), rf"[{thousands}'’\pZ]", "")
+        values = np.asarray(pc.replace_substring(digits, mark, ".").cast(pa.float64()))
+        unreadable = ~np.asarray(pc.or_(readable, pc.is_in(pc.utf8_lower(text), MISSING_WORDS)))
+    return np.where(np.isfinite(values), values, np.nan), unreadable
+
+
+def find_decimal(table: Table, cells: pd.DataFrame, column: str, usual: str | None = None) -> str | None:
+    """`point` or `comma`, by the column, else by the rest of the table. None while no cell has a mark.
+
+    Only 1.234 and 1,234 can be read both ways. If nothing else settles them, `usual` does, or it is a fault.
+    """
+    if decimal := _shown_by([cells[column][:2000]]) or _shown_by([cells[column]]):
+        return decimal
+    doubtful = cells[column][cells[column].str.fullmatch(_EITHER_WAY)]
+    if doubtful.empty:
+        return None
+    if decimal := _shown_by(other[:2000] for _, other in cells.items()) or usual:
+        return decimal
+    if table.separator != ";" and not doubtful.str.contains(",").any():
+        return "point"
+    raise table.source.fault(
+        f"In {column!r}, {doubtful.iloc[0]!r} may have a decimal mark or a thousands mark. "
+        "Give --decimal point or --decimal comma.",
+        doubtful.index[0],
+    )
+
+
+def _shown_by(columns: Iterable[pd.Series]) -> str | None:
+    votes = dict.fromkeys(MARKS, 0)
+    for cells in columns:
+        telling = cells[cells.str.contains("[.,]") & ~cells.str.fullmatch(_EITHER_WAY)]
+        for decimal in MARKS:
+            votes[decimal] += int(telling.str.replace("−", "-").str.fullmatch(_pattern(decimal)).sum())
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def _pattern(decimal: str) -> str:
+    mark, thousands = MARKS[decimal]
+    whole = f"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands}'’ \u00a0\u202f\u2009][0-9]{{3}})+)"
+    return f"[-+]?(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?"
+
+
+def _plain_numbers(text: pa.Array) -> Floats | None:
+    try:
+        return np.asarray(pc.if_else(pc.equal(text, ""), "nan", text).cast(pa.float64()))
+    except pa.ArrowInvalid:
+        return None
