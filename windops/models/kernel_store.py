@@ -100,6 +100,8 @@ def tuned(store: Store, series: Floats, lead_h: int, options: DensityOptions, st
     trials = np.random.default_rng(0).permutation(len(store.rows))[:TRIAL_CASES]
     if options.bandwidths == "searched":
         store = _searched(store, series, trials, apart_h, start)
+    if options.recurrent == "hourly":
+        store = replace(store, bandwidths=np.append(store.bandwidths[:-1], 1 / options.part))
     if options.weights == "age":
         ages_h = store.rows.max() - store.rows
         store = replace(store, case_weights=(0.5 ** (ages_h / AGE_HALF_LIFE_H)).astype(np.float32))

@@ -55,7 +55,7 @@ class Challengers:
         return own | {f"bank.{name}": value for name, value in self.bank.state().items()}
 
     def votes(self, x: Floats) -> Floats:
-        """Each member's forecast from (teams, inputs), as (teams, members, outputs); NaN from an empty one."""
+        """Each member's forecast from (teams, inputs), as (teams, members, outputs); NaN if it is empty."""
         votes = self.bank.forecast(x.repeat(self.rules.members, axis=0))
         votes[self.bank.rows == 0] = np.nan
         return votes.reshape(*self.shape, -1)
