@@ -45,7 +45,7 @@ def test_every_method_gives_a_safe_curve_close_to_the_true_one():
 def test_any_polynomial_is_tabulated_safely(coefficients, lowest_ms, span_ms):
     wild = Fit(lambda speed_ms: np.polyval(coefficients, speed_ms / 5 - 2), np.array(coefficients), "")
     seen_ms = np.linspace(lowest_ms, lowest_ms + span_ms, 200)
-    assert_safe(tabulate("wild", wild, seen_ms, 20, (3.5, 25), site_curve(UNKNOWN)), 3.5, 25)
+    assert_safe(tabulate(wild, seen_ms, wild.predict(seen_ms), 20, (3.5, 25), site_curve(UNKNOWN)), 3.5, 25)
 
 
 def test_a_curve_that_memorises_its_readings_loses():
@@ -72,6 +72,13 @@ def test_a_stalling_rotor_may_lose_power_past_its_peak():
     power *= np.interp(speed_ms, [14, 18], [1, 0.8])
     curve = compare_curves(speed_ms, power, 2000, UNKNOWN, BINS).winner
     assert curve(np.array([13.5, 19])) == approx([1, 0.8], abs=0.02)
+
+
+def test_a_droop_that_the_readings_do_not_show_is_not_held_to_cut_out():
+    drooping = Fit(
+        lambda speed_ms: np.interp(speed_ms, [4, 13, 19, 20], [0, 2000, 2000, 1700]), np.ones(1), ""
+    )
+    assert tabulate(drooping, *readings(), 2000, (3, 25), site_curve(UNKNOWN))(24.0) > 0.99
 
 
 def test_cut_in_and_cut_out_are_read_from_the_data_unless_set():

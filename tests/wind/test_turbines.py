@@ -4,8 +4,7 @@ from pytest import approx
 
 from windops.errors import BadInput
 from windops.site import build_site
-from windops.wind.tabulation import within_limits
-from windops.wind.turbines import cut_in_of, formula_power_kw, site_curve
+from windops.wind.turbines import cut_in_of, formula_power_kw, site_curve, within_limits
 
 SPEEDS_MS = np.linspace(0, 40, 4001)
 

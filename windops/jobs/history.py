@@ -19,7 +19,7 @@ from windops.store.readings import last_reading_time, load_readings
 from windops.store.sites import load_site, member_places
 from windops.store.weather import load_runs
 from windops.times import DAY, HOUR, instants
-from windops.wind.turbines import site_curve
+from windops.wind.turbines import site_curve, within_limits
 
 NEIGHBOURS = 9
 TRAINING_SPAN = 3 * 365 * DAY
@@ -89,7 +89,8 @@ class Workspace:
 
 def curve_in_use(db: Database, site: Site, as_of: pd.Timestamp) -> PowerCurve:
     """The curve fitted by `windops curve`, else the one that the settings give."""
-    return load_curve(db, site.id, as_of) or site_curve(site)
+    fitted = load_curve(db, site.id, as_of)
+    return within_limits(fitted, site) if fitted else site_curve(site)
 
 
 def load_truth(

@@ -1,5 +1,6 @@
 """Adding sites and changing their settings."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -53,7 +54,7 @@ def change_site(
     """An empty value returns a setting to its default. With `start`, capacity changes from then on."""
     with db.transaction(lock="sites"):
         before = load_site(db, site_id)
-        after = _changed(before, changes)
+        after = with_changes(before, changes)
         if start is not None:
             if set(changes) != {"capacity_mw"}:
                 raise BadInput("--from goes with capacity_mw alone. Set the other keys in a second command.")
@@ -72,7 +73,7 @@ def import_sites(db: Database, path: Path) -> int:
         for line, cells in rows.items():
             try:
                 if before := find_site(db, cells["id"]):
-                    _save_changed(db, before, _changed(before, cells))
+                    _save_changed(db, before, with_changes(before, cells))
                 else:
                     added.append(_checked(cells))
             except BadInput as error:
@@ -119,7 +120,7 @@ def _as_typed(value: object) -> str:
     return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _changed(site: Site, changes: Mapping[str, str]) -> Site:
+def with_changes(site: Site, changes: Mapping[str, str]) -> Site:
     if changes.get("id", site.id) != site.id:
         raise BadInput("A site's id cannot change. Set `name` to change what reports call it.")
     merged = site.model_dump(mode="json", exclude_unset=True) | dict(changes)
@@ -129,6 +130,11 @@ def _changed(site: Site, changes: Mapping[str, str]) -> Site:
 
 
 def _checked(settings: Mapping[str, object]) -> Site:
+    curve = settings.get("turbine_curve")
+    if isinstance(curve, str) and not re.match(r"[\s\d.]+:", curve):
+        from windops.sources.curve_files import read_maker_curve
+
+        settings = {**settings, "turbine_curve": read_maker_curve(Path(curve).expanduser())}
     site = build_site(settings)
     if site.model:
         parse_spec(site.model)

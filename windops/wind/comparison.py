@@ -1,8 +1,9 @@
 """Fitting every kind of power curve, and ranking them on readings that they did not see."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,9 @@ class Comparison:
     @property
     def winner(self) -> PowerCurve:
         return self.curves[self.scores["method"].iloc[0]]
+
+    def without(self, method: str) -> Self:
+        return replace(self, scores=self.scores[self.scores["method"] != method])
 
 
 def fit_bins(speed_ms: Floats, power: Floats) -> Fit:
@@ -118,7 +122,8 @@ def _fit_all(
     fits = {name: fitter(speed_ms, power) for name, fitter in methods.items()}
     guide = site_curve(turbine)
     return {
-        name: (fit, tabulate(name, fit, speed_ms, rated, working_ms, guide)) for name, fit in fits.items()
+        name: (fit, replace(tabulate(fit, speed_ms, power, rated, working_ms, guide), name=name))
+        for name, fit in fits.items()
     }
 
 

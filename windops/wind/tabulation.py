@@ -16,6 +16,7 @@ from windops.wind.turbines import TABLE_STEP_MS, USUAL_CUT_IN_MS, cut_in_of, sit
 IDLE_SHARE = 0.005
 STORM_MS = 15.0
 FEW_READINGS = 10
+REAL_FALL_SHARE = 0.03
 
 
 def working_range(speed_ms: Floats, share: Floats, turbine: TurbineSettings) -> tuple[float, float]:
@@ -42,18 +43,22 @@ def working_range(speed_ms: Floats, share: Floats, turbine: TurbineSettings) -> 
 
 
 def tabulate(
-    name: str, fit: Fit, seen_ms: Floats, rated: float, working_ms: tuple[float, float], guide: PowerCurve
+    fit: Fit, seen_ms: Floats, power: Floats, rated: float, working_ms: tuple[float, float], guide: PowerCurve
 ) -> PowerCurve:
     """The fit as shares of `rated`: zero below cut-in, never falling before its peak, ending at cut-out.
 
-    `seen_ms` are the speeds that it was fitted on. Beyond them the curve takes the shape of `guide`.
+    `seen_ms` and `power` are what it was fitted on. Beyond them the curve takes the shape of `guide`.
     """
     cut_in_ms, cut_out_ms = working_ms
     # The last few readings of a record are too thin a support: every flexible fit chases them.
     top_ms = np.sort(seen_ms)[-1 - min(FEW_READINGS, len(seen_ms) // 100)]
     steps, counts = np.unique(np.rint(np.minimum(seen_ms, top_ms) / TABLE_STEP_MS), return_counts=True)
     knots_ms = np.clip(steps * TABLE_STEP_MS, seen_ms.min(), top_ms)
-    at_knots = _single_peaked(np.clip(fit.predict(knots_ms) / rated, 0, 1), counts.astype(float))
+    at_knots = np.clip(fit.predict(knots_ms) / rated, 0, 1)
+    if _falls_in_strong_wind(seen_ms, power / rated):
+        at_knots = _single_peaked(at_knots, counts.astype(float))
+    else:
+        at_knots = isotonic_regression(at_knots, weights=counts).x
 
     speeds_ms = table_speeds(cut_in_ms, cut_out_ms)
     shares = np.interp(speeds_ms, knots_ms, at_knots)
@@ -65,17 +70,13 @@ def tabulate(
     if high < 0.95 * rising[-1]:  # the readings end before rated wind
         shares[above] = at_knots.max() + (1 - at_knots.max()) * (rising[above] - high) / (1 - high)
         shares = np.maximum.accumulate(shares)
-    return PowerCurve.from_arrays(name, speeds_ms, np.where(speeds_ms < cut_in_ms, 0.0, shares.round(6)))
+    return PowerCurve.from_arrays("fitted", speeds_ms, np.where(speeds_ms < cut_in_ms, 0.0, shares.round(6)))
 
 
-def within_limits(curve: PowerCurve, turbine: TurbineSettings) -> PowerCurve:
-    """A fitted curve under a cut-in or cut-out that was set after it was fitted."""
-    cut_in_ms, cut_out_ms = turbine.cut_in_ms or 0.0, turbine.cut_out_ms or curve.cut_out_ms
-    if cut_in_ms <= cut_in_of(curve) and cut_out_ms == curve.cut_out_ms:
-        return curve
-    speeds_ms = table_speeds(max(cut_in_ms, cut_in_of(curve)), cut_out_ms)
-    shares = curve(np.minimum(speeds_ms, curve.cut_out_ms))
-    return PowerCurve.from_arrays(curve.name, speeds_ms, np.where(speeds_ms < cut_in_ms, 0.0, shares))
+def _falls_in_strong_wind(speed_ms: Floats, share: Floats) -> bool:
+    """Whether the readings show it. A droop that only the fit has would be held all the way to cut-out."""
+    shares = bin_means(speed_ms, share, least_count=FEW_READINGS).powers
+    return len(shares) > 2 and bool(shares[-2:].max() < shares.max() - REAL_FALL_SHARE)
 
 
 def _single_peaked(shares: Floats, weights: Floats) -> Floats:

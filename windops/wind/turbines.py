@@ -46,6 +46,16 @@ def cut_in_of(curve: PowerCurve) -> float:
     return round(curve.speeds_ms[max(first_producing - 1, 0)], 2)
 
 
+def within_limits(curve: PowerCurve, turbine: TurbineSettings) -> PowerCurve:
+    """A fitted curve under a cut-in or cut-out that was set after it was fitted."""
+    cut_in_ms, cut_out_ms = turbine.cut_in_ms or 0.0, turbine.cut_out_ms or curve.cut_out_ms
+    if cut_in_ms <= cut_in_of(curve) and cut_out_ms == curve.cut_out_ms:
+        return curve
+    speeds_ms = table_speeds(max(cut_in_ms, cut_in_of(curve)), cut_out_ms)
+    shares = curve(np.minimum(speeds_ms, curve.cut_out_ms))
+    return PowerCurve.from_arrays(curve.name, speeds_ms, np.where(speeds_ms < cut_in_ms, 0.0, shares))
+
+
 @lru_cache(maxsize=256)
 def _curve(
     supplied: str | None,
