@@ -37,7 +37,11 @@ class Standby(Member):
 
     @classmethod
     def fit(cls, lesson: Lesson) -> Self:
-        return cls(lesson.target, Physical.fit(lesson), Persistence.fit(lesson), Climatology.fit(lesson))
+        return cls.around(Physical.fit(lesson), lesson)
+
+    @classmethod
+    def around(cls, physical: Physical, lesson: Lesson) -> Self:
+        return cls(lesson.target, physical, Persistence.fit(lesson), Climatology.fit(lesson))
 
     def quantiles(self, cells: Cells) -> Floats:
         shares = usual_shares(cells.gap_h, cells.weather("cover") * freshness(cells.weather("age")))

@@ -1,0 +1,138 @@
+"""Training rows: past issue times and leads, seen as they were then, some with inputs taken away."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from windops.errors import NotEnoughHistory
+from windops.models.history import History
+from windops.models.layout import Layout
+from windops.models.physical import Physical, survey_issues
+from windops.models.protocol import Lesson
+from windops.models.run_grid import hour_numbers
+from windops.models.situation import LEADS_H, Cells, Situation, truth_at
+from windops.records import Floats, Ints, WeatherRun
+from windops.times import DAY
+
+FEWEST_HOURS = 7 * 24
+SEASON_NEEDS = 330 * DAY
+ROWS_PER_HOUR, MOST_ROWS = 6, 48_000
+ROWS_PER_ISSUE = 8
+ISSUES_PER_BATCH = 1000
+SILENCED_SHARE, LONGEST_SILENCE_H = 0.3, 3000
+DEGRADED_SHARE = 0.08
+# The first hours differ most from one another, so they are drawn most often.
+LEAD_WEIGHTS = 1 / (LEADS_H + 2.0)
+WEIGHT_WITHOUT_WEATHER = 0.15
+
+
+@dataclass(frozen=True)
+class Examples:
+    layout: Layout
+    rows: Floats
+    outcomes: Floats
+    valid_h: Ints
+    gap_h: Ints
+    effort: float  # the share of the usual training time to spend
+
+    def where(self, chosen: np.ndarray) -> "Examples":
+        parts = {name: getattr(self, name)[chosen] for name in ("rows", "outcomes", "valid_h", "gap_h")}
+        return replace(self, **parts)
+
+
+def choose_layout(lesson: Lesson, physical: Physical) -> Layout:
+    known = lesson.truth.dropna().index
+    if len(known) < FEWEST_HOURS:
+        raise NotEnoughHistory(
+            f"{lesson.history.site.id} has {len(known)} usable hours, and this model needs {FEWEST_HOURS}."
+            " Load more history, or use the model `blend`."
+        )
+    random = np.random.default_rng(0)
+    issues = known[random.choice(len(known), min(len(known), 300), replace=False)]
+    issues = issues.union(survey_issues(lesson))
+    situation = Situation(lesson.history, issues, lesson.target, physical.sources)
+    sample = draw_cells(situation, lesson.truth, 12 * len(issues), random)
+    return Layout.fit(sample, physical, known[-1] - known[0] >= SEASON_NEEDS)
+
+
+def draw_examples(lesson: Lesson, layout: Layout, share: float = 1.0) -> Examples:
+    """`share` thins the rows. The draw is seeded by the lesson, so each night brings other ones."""
+    hours = int(lesson.truth.count())
+    random = np.random.default_rng(hours)
+    # Wind speed is the lesser product where a site also has power.
+    effort = (
+        0.35 if lesson.target == "wind_speed_ms" and lesson.history.hourly["power_share"].count() else 1.0
+    )
+    count = min(ROWS_PER_HOUR * hours, MOST_ROWS * effort) * share
+    parts = []
+    for situation in _situations(lesson, layout, int(count / ROWS_PER_ISSUE), random):
+        cells = draw_cells(situation, lesson.truth, ROWS_PER_ISSUE * len(situation.as_of), random)
+        outcomes = truth_at(lesson.truth, cells.valid_h).astype(np.float32)
+        parts.append((layout.rows(cells), outcomes, cells.valid_h, cells.gap_h))
+    rows, outcomes, valid_h, gap_h = map(np.concatenate, zip(*parts, strict=True))
+    return Examples(layout, rows, outcomes, valid_h, gap_h, effort)
+
+
+def draw_cells(situation: Situation, truth: pd.Series, count: int, random: np.random.Generator) -> Cells:
+    """About `count` cells that have an outcome, favouring short leads and hours with weather."""
+    has_truth = ~np.isnan(truth_at(truth, situation.issue_h[:, None] + LEADS_H - 1))
+    covered = situation.outlook.by_lead("cover") == 1
+    weights = has_truth * LEAD_WEIGHTS * np.where(covered, 1, WEIGHT_WITHOUT_WEATHER)
+    chances = weights * count / max(weights.sum(), 1e-9)
+    issues, leads = np.nonzero(random.random(weights.shape) < chances)
+    return Cells(situation, issues, leads + 1)
+
+
+def draw_silences(count: int, random: np.random.Generator) -> Ints:
+    hours = LONGEST_SILENCE_H ** random.random(count)
+    return np.where(random.random(count) < SILENCED_SHARE, hours, 0).astype(int)
+
+
+def draw_issues(lesson: Lesson, count: int, random: np.random.Generator) -> pd.DatetimeIndex:
+    """Measured hours, ascending. Those with weather come first, for an archive may be short."""
+    known = lesson.truth.dropna().index
+    arrivals_h = np.array([-np.inf, *(run.known_at.value / 3.6e12 for run in lesson.history.weather)])
+    hours = hour_numbers(known)
+    has_weather = hours - arrivals_h[np.searchsorted(arrivals_h, hours, side="right") - 1] < 72
+    order = np.argsort(random.exponential(size=len(known)) / np.where(has_weather, 8, 1))
+    return known[np.sort(order[:count])]
+
+
+def _situations(
+    lesson: Lesson, layout: Layout, count: int, random: np.random.Generator
+) -> Iterator[Situation]:
+    histories = [(lesson.history, 1.0)]
+    if layout.has_weather or lesson.history.neighbours:
+        histories = [
+            (lesson.history, 1 - DEGRADED_SHARE),
+            (_degraded(lesson.history, random), DEGRADED_SHARE),
+        ]
+    for history, share in histories:
+        issues = draw_issues(lesson, max(int(count * share), 1), random)
+        for start in range(0, len(issues), ISSUES_PER_BATCH):
+            batch = issues[start : start + ISSUES_PER_BATCH]
+            yield Situation(
+                history, batch, lesson.target, layout.physical.sources, draw_silences(len(batch), random)
+            )
+
+
+def _degraded(history: History, random: np.random.Generator) -> History:
+    """The history with few of its runs, some of them cut short or stripped to their wind speed."""
+    runs = history.weather
+    sources = len({run.source for run in runs})
+    days = (runs[-1].known_at - runs[0].known_at) / DAY if runs else 0
+    kept = np.flatnonzero(random.random(len(runs)) * len(runs) < sources * days / 5)
+    return replace(
+        history,
+        weather=tuple(_damaged(runs[place], random) for place in kept),
+        neighbours=tuple(_degraded(neighbour, random) for neighbour in history.neighbours[::2]),
+    )
+
+
+def _damaged(run: WeatherRun, random: np.random.Generator) -> WeatherRun:
+    end = len(run.valid_times) // random.choice([1, 1, 2, 4]) or 1
+    stripped = random.random() < 0.3
+    values = {k: v[:, :end] for k, v in run.values.items() if not stripped or k.startswith("wind_speed")}
+    return replace(run, valid_times=run.valid_times[:end], values=values)

@@ -1,0 +1,229 @@
+"""The inputs of the trees and the network: the weather around an hour, recent measurements, the calendar.
+
+A name reads `group/detail`. Each input comes with a strength from 0 to 1, which falls as a measurement ages
+or the weather runs out. A weak or missing input is drawn to its usual value, so no forecast jumps.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from windops.models.bands import carry_forward, haar_bands
+from windops.models.climatology import YEAR_H, daily_profile
+from windops.models.history import LOOKBACK_H, History
+from windops.models.outlook import PAST_H, Outlook, look_out
+from windops.models.physical import Physical
+from windops.models.run_grid import WIND_FIELDS, known_mean
+from windops.models.situation import Cells
+from windops.records import Floats
+
+Input: TypeAlias = tuple[str, Floats, Floats | float]  # name, values, strength
+
+WIND_OFFSETS_H = (-9, -6, -4, -3, -2, -1, 0, 1, 2, 3, 4, 6, 9)
+BAND_LEVELS = 5
+FAST_MEMORY_H, MEDIUM_MEMORY_H, SLOW_MEMORY_H = 10, 30, 240
+LONGEST_GAP_H = 200
+
+
+def all_inputs(cells: Cells, physical: Physical, with_weather: bool) -> Iterator[Input]:
+    yield from _calendar(cells)
+    yield from _measurements(cells)
+    history = cells.situation.history
+    for neighbour in history.neighbours:
+        yield from _neighbour_output(cells, neighbour)
+    if with_weather:
+        wind = _Wind(cells, physical)
+        yield from _wind(wind)
+        yield from _air(wind)
+        yield from _run_errors(wind)
+        for neighbour in history.neighbours:
+            yield from _neighbour_wind(wind, neighbour)
+
+
+@dataclass(frozen=True)
+class _Wind:
+    cells: Cells
+    physical: Physical
+
+    @property
+    def outlook(self) -> Outlook:
+        return self.cells.situation.outlook
+
+    @cached_property
+    def speed_ms(self) -> Floats:
+        """A table with no holes: where the weather runs out it sinks to the site's usual wind."""
+        tables = self.outlook.tables
+        usual_ms = self.physical.root_mean**2 + self.physical.root_sd**2
+        departure = self.physical.wind_ms(tables["speed"], tables["density"]) - usual_ms
+        return np.asarray(usual_ms + np.nan_to_num(departure) * tables["cover"], np.float32)
+
+    @cached_property
+    def expected(self) -> Floats:
+        return self.physical.expected(self.speed_ms, self.cells.situation.history.curve).astype(np.float32)
+
+    def at(self, table: Floats, offset_h: int = 0) -> Floats:
+        return table.take(self.cells.places + offset_h)
+
+
+def _calendar(cells: Cells) -> Iterator[Input]:
+    for name, period_h in (("hour of day/", 24), ("hour of day/half-day ", 12), ("season/", YEAR_H)):
+        angle = (cells.valid_h % period_h * (2 * np.pi / period_h)).astype(np.float32)
+        yield f"{name}sin", np.sin(angle), 1.0
+        yield f"{name}cos", np.cos(angle), 1.0
+    gap_h = np.minimum(cells.gap_h, LONGEST_GAP_H)
+    yield "lead/log", np.log(gap_h), 1.0
+    yield "lead/nearness", 1 / np.sqrt(gap_h), 1.0
+
+
+def _measurements(cells: Cells) -> Iterator[Input]:
+    situation, issues = cells.situation, cells.issues
+    fast, medium, slow = (_fading(cells.gap_h, h) for h in (FAST_MEMORY_H, MEDIUM_MEMORY_H, SLOW_MEMORY_H))
+    window = _filled(_until_last(situation.recent, situation.silence_h, 2**BAND_LEVELS))
+    yield "recent values/last", situation.last_value[issues], medium
+    yield "recent values/last, briefly", situation.last_value[issues], _fading(cells.gap_h, 4)
+    for level, band in enumerate(haar_bands(window, BAND_LEVELS)[:, -1].T, 1):
+        yield f"wavelet bands/{level}", band[issues], fast if level < 4 else medium
+    yield "recent values/unrest", np.abs(np.diff(window[:, -7:])).mean(axis=1)[issues], fast
+    profile, known = daily_profile(situation.recent, situation.issue_h)
+    level = known_mean(profile)
+    cycle = profile - level[:, None]
+    last_hour = (situation.issue_h - 1 - situation.silence_h) % 24
+    yield "recent weeks/level", level[issues], known[issues]
+    yield "recent weeks/days", known_mean(situation.recent[:, -96:])[issues] - level[issues], slow
+    yield "daily profile/then", cycle[issues, cells.valid_h % 24], known[issues]
+    yield "daily profile/now", cycle[np.arange(len(cycle)), last_hour][issues], medium
+    day_before = situation.recent[issues, (cells.lead_h - 1) % 24 - 24]
+    yield "daily profile/last day", day_before - window[:, -24:].mean(axis=1)[issues], medium
+    yield from _other_sensors(cells, fast, medium)
+
+
+def _other_sensors(cells: Cells, fast: Floats, medium: Floats) -> Iterator[Input]:
+    situation, issues = cells.situation, cells.issues
+
+    def read(column: str) -> Floats:
+        values = situation.measured(situation.history, column, 72)
+        return carry_forward(_until_last(values, situation.silence_h, 25))
+
+    other = read("wind_speed_ms" if situation.target == "power_share" else "power_share")
+    yield "other sensors/last", other[issues, -1], fast
+    yield "other sensors/change", (other[:, -1] - other[:, -2])[issues], fast
+    yield "other sensors/mean", known_mean(other[:, -6:])[issues], medium
+    direction = np.radians(read("wind_direction_deg"))
+    for name, part in (("sin", np.sin(direction)), ("cos", np.cos(direction))):
+        yield f"measured direction/{name}", part[issues, -1], medium
+        yield f"measured direction/{name} change", (part[:, -1] - part[:, -7])[issues], fast
+    for column in ("temperature_c", "pressure_hpa", "humidity_pct"):
+        values = read(column)
+        yield f"measured air/{column} in 3 h", (values[:, -1] - values[:, -4])[issues], fast
+        yield f"measured air/{column} in 24 h", (values[:, -1] - values[:, 0])[issues], medium
+    if situation.target == "power_share":
+        yield "stops/last", read("stopped")[issues, -1], medium
+
+
+def _neighbour_output(cells: Cells, neighbour: History) -> Iterator[Input]:
+    values = carry_forward(cells.situation.measured(neighbour, "power_share", 6))
+    name, strength = f"output of {neighbour.site.id}", _fading(cells.lead_h, FAST_MEMORY_H)
+    yield f"{name}/last", values[cells.issues, -1], strength
+    yield f"{name}/change", (values[:, -1] - values[:, -3])[cells.issues], strength
+
+
+def _wind(wind: _Wind) -> Iterator[Input]:
+    tables, cover = wind.outlook.tables, wind.cells.weather("cover")
+    speed_ms = wind.at(wind.speed_ms)
+    yield "weather age/cover", cover, 1.0
+    yield "weather age/hours", np.sqrt(wind.cells.weather("age")), cover
+    for offset_h in WIND_OFFSETS_H:
+        yield f"weather wind/{offset_h:+d} h", wind.at(wind.speed_ms, offset_h), 1.0
+    yield "weather wind/change", wind.at(wind.speed_ms, 1) - wind.at(wind.speed_ms, -1), 1.0
+    for reach_h in (1, 3, 6, 12):
+        yield f"weather wind/mean within {reach_h} h", wind.at(_smooth(wind.speed_ms, reach_h)), 1.0
+    yield "weather wind/unrest", wind.at(_smooth(np.abs(np.gradient(wind.speed_ms, axis=1)), 3)), 1.0
+    yield "weather wind/expected", wind.at(wind.expected), 1.0
+    yield "weather wind/expected nearby", wind.at(_smooth(wind.expected, 2)), 1.0
+    east, north = wind.at(tables["east"]), wind.at(tables["north"])
+    for name, part in (("east", east), ("north", north)):
+        yield f"weather direction/{name}", part, cover
+        yield f"weather direction/{name} speed", part * speed_ms, cover
+        yield f"weather direction/{name} turn", wind.at(tables[name], 3) - wind.at(tables[name], -3), cover
+    yield "weather direction/double sin", 2 * east * north, cover
+    yield "weather direction/double cos", north**2 - east**2, cover
+    raw_ms = wind.at(tables["speed"])
+    yield "earlier runs/difference", wind.at(tables["earlier"]) - raw_ms, cover
+    revision = _smooth(np.nan_to_num(tables["earlier"] - tables["speed"]), 3)
+    yield "earlier runs/difference nearby", wind.at(revision), cover
+    yield "ensemble spread/members", wind.at(tables["spread"]), cover
+    yield "ensemble spread/sources", wind.at(tables["discord"]), cover
+    if len(wind.physical.sources) > 1:
+        for source in wind.physical.sources:
+            if f"speed:{source}" in tables:
+                own_ms, own_cover = (wind.at(tables[f"{field}:{source}"]) for field in ("speed", "cover"))
+                yield f"source {source}/difference", own_ms - raw_ms, own_cover**6
+
+
+def _air(wind: _Wind) -> Iterator[Input]:
+    tables, cover = wind.outlook.tables, wind.cells.weather("cover")
+    for offset_h in (-2, 0, 2):
+        yield f"weather shear/{offset_h:+d} h", wind.at(tables["shear"], offset_h), cover
+    yield "weather shear/low wind", wind.at(wind.speed_ms) * np.exp(-wind.at(tables["shear"])), cover
+    for name in ("temperature", "pressure", "humidity"):
+        yield f"weather air/{name}", wind.at(tables[name]), cover
+    for name in ("temperature", "pressure"):
+        yield f"weather air/{name} change", wind.at(tables[name], 6) - wind.at(tables[name], -6), cover
+
+
+def _run_errors(wind: _Wind) -> Iterator[Input]:
+    """How the last measured hours compare with what the newest runs said of them."""
+    cells, situation = wind.cells, wind.cells.situation
+    issues = np.arange(len(situation.as_of))
+    places = wind.outlook.places(issues[:, None], np.arange(1 - PAST_H, 1))
+    said = np.where(wind.outlook.tables["cover"].take(places) > 0.9, wind.expected.take(places), np.nan)
+    errors = _until_last(situation.recent[:, -PAST_H:] - said, situation.silence_h, 24)
+    for hours, memory_h in ((1, 4), (3, FAST_MEMORY_H), (8, FAST_MEMORY_H), (24, MEDIUM_MEMORY_H)):
+        mean = known_mean(errors[:, -hours:])[cells.issues]
+        yield f"recent weather error/{hours} h", mean, _fading(cells.gap_h, memory_h)
+    then = _until_last(said, situation.silence_h, 1)[cells.issues, 0]
+    yield "recent weather error/change to come", wind.at(wind.expected) - then, _fading(cells.gap_h, 6)
+
+
+def _neighbour_wind(wind: _Wind, neighbour: History) -> Iterator[Input]:
+    """As differences from the site's own wind, so that a missing neighbour is taken to agree with it."""
+    if not neighbour.weather:
+        return
+    cells, name = wind.cells, f"weather at {neighbour.site.id}"
+    outlook = look_out(neighbour, cells.situation.as_of, {}, WIND_FIELDS)
+    tables, places = outlook.tables, outlook.places(cells.issues, cells.lead_h)
+    cover, own_ms = tables["cover"].take(places), wind.at(wind.speed_ms)
+    smooth_ms = _smooth(tables["speed"], 1)
+    for offset_h in (-3, 0, 3):
+        difference = smooth_ms.take(places + offset_h) - wind.at(wind.speed_ms, offset_h)
+        yield f"{name}/{offset_h:+d} h", difference, cover
+    for part in ("east", "north"):
+        theirs = tables[part].take(places) * tables["speed"].take(places)
+        yield f"{name}/{part}", theirs - cells.weather(part) * own_ms, cover
+
+
+def _fading(gap_h: np.ndarray, memory_h: float) -> Floats:
+    return np.asarray(np.exp((1 - gap_h).astype(np.float32) / memory_h))
+
+
+def _until_last(values: Floats, silence_h: np.ndarray, hours: int) -> Floats:
+    """The `hours` that end with the target's last value."""
+    columns = values.shape[1] - np.minimum(silence_h, LOOKBACK_H)[:, None] + np.arange(-hours, 0)
+    return np.where(columns >= 0, np.take_along_axis(values, np.maximum(columns, 0), axis=1), np.nan)
+
+
+def _filled(window: Floats) -> Floats:
+    return carry_forward(carry_forward(window)[:, ::-1])[:, ::-1]
+
+
+def _smooth(table: Floats, reach_h: int) -> Floats:
+    """Centred means along each view. The hours at its edges, which no cell reads, stay as they are."""
+    width = table.shape[1] - 2 * reach_h
+    smooth = table.copy()
+    smooth[:, reach_h:-reach_h] = sum(table[:, i : i + width] for i in range(2 * reach_h + 1)) / (
+        2 * reach_h + 1
+    )
+    return smooth

@@ -1,0 +1,74 @@
+"""Which inputs a site has, and their usual values. It turns cells into rows of standardised numbers."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from windops.models.features import all_inputs
+from windops.models.physical import Physical
+from windops.models.situation import Cells
+from windops.models.toolkit import from_folder, into_folder
+from windops.records import Floats
+
+FEWEST_WEATHER_HOURS = 5 * 24
+FEWEST_VALUES = 30
+LARGEST_SCORE = 6.0
+
+
+@dataclass(frozen=True)
+class Layout:
+    physical: Physical
+    inputs: dict[str, list[float]]  # by name: mean, standard deviation, least and greatest value
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.inputs)
+
+    @property
+    def has_weather(self) -> bool:
+        return "weather wind/expected" in self.inputs
+
+    @property
+    def oldest_weather_h(self) -> float:
+        """The greatest age of a run that was taught."""
+        return self.inputs["weather age/hours"][3] ** 2 if "weather age/hours" in self.inputs else np.inf
+
+    @classmethod
+    def fit(cls, sample: Cells, physical: Physical, with_season: bool) -> Self:
+        """Keep the inputs that vary in a sample of the lesson."""
+        inputs = {}
+        for name, values, _ in all_inputs(sample, physical, physical.weather_hours >= FEWEST_WEATHER_HOURS):
+            known = values[np.isfinite(values)].astype(float)
+            if len(known) >= FEWEST_VALUES and known.std() > 1e-4:
+                # A rare input, such as a stop, must not be blown up by its tiny deviation.
+                spread = max(known.std(), np.ptp(known) / 12)
+                inputs[name] = [known.mean(), spread, known.min(), known.max()]
+        if "weather age/cover" in inputs or "weather wind/expected" in inputs:
+            inputs["weather age/cover"] = [1.0, 0.4, 0.0, 1.0]
+        return cls(physical, {k: v for k, v in inputs.items() if with_season or not k.startswith("season/")})
+
+    def rows(self, cells: Cells) -> Floats:
+        """(cell, input), with 0 for an input that is missing today."""
+        columns = np.zeros((len(self.inputs), len(cells.issues)), np.float32)
+        places = {name: place for place, name in enumerate(self.inputs)}
+        for name, values, strength in all_inputs(cells, self.physical, self.has_weather):
+            if name in places:
+                mean, spread, least, greatest = self.inputs[name]
+                if name.startswith("weather age/"):
+                    values = np.clip(values, least, greatest)
+                columns[places[name]] = (values.astype(np.float32) - float(mean)) / float(spread) * strength
+        columns[~(np.abs(columns) > 1e-4)] = 0  # also NaN; denormal numbers would slow the network tenfold
+        return np.ascontiguousarray(np.clip(columns, -LARGEST_SCORE, LARGEST_SCORE, out=columns).T)
+
+    def save(self) -> dict[str, bytes]:
+        return {
+            "inputs.json": json.dumps(self.inputs).encode(),
+            **into_folder("physical", self.physical.save()),
+        }
+
+    @classmethod
+    def load(cls, files: Mapping[str, bytes]) -> Self:
+        return cls(Physical.load(from_folder("physical", files)), json.loads(files["inputs.json"]))

@@ -1,0 +1,163 @@
+"""Direct LightGBM quantile models by lead.
+
+One model for each of 21 levels would be too slow to issue with. So in each band of leads a larger model
+finds the centre, a table gives the usual quantiles about that centre, and three small quantile models
+bend them to the hour's conditions.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from windops.models.examples import Examples
+from windops.models.learner import Learner
+from windops.models.member import look_up
+from windops.models.toolkit import from_folder, into_folder, pack, unpack
+from windops.records import LEVELS, Floats
+
+if TYPE_CHECKING:
+    from lightgbm import Booster
+
+# The near band hands over to the far one between these hours from the last measurement.
+HANDOVER_H = (4, 10)
+BENT_LEVELS = (0.1, 0.5, 0.9)
+BEND_SHARES = np.array([np.interp(LEVELS, BENT_LEVELS, unit) for unit in np.eye(len(BENT_LEVELS))])
+CENTRE_TREES, BEND_TREES = 140, 20
+BEND_INPUTS = 16
+SETTINGS = {
+    "verbose": -1,
+    "num_threads": 1,
+    "deterministic": True,
+    "force_col_wise": True,
+    "seed": 0,
+    "max_bin": 63,
+    "bin_construct_sample_cnt": 5000,
+    "enable_bundle": False,
+}
+CENTRE = {
+    "objective": "l2",
+    "learning_rate": 0.06,
+    "num_leaves": 24,
+    "feature_fraction": 0.3,
+    "extra_trees": True,
+}
+BEND = {"objective": "quantile", "learning_rate": 0.1, "num_leaves": 8, "feature_fraction": 0.6}
+
+
+@dataclass(frozen=True)
+class Band:
+    centre: "Booster"
+    knots: Floats  # values of the centre
+    table: Floats  # (knot, level)
+    bend_inputs: np.ndarray
+    bends: tuple["Booster", ...]
+
+    @classmethod
+    def learn(cls, examples: Examples) -> Self:
+        settings = CENTRE | {"learning_rate": CENTRE["learning_rate"] / examples.effort**0.5}
+        centre = _boost(settings, examples, examples.rows, int(CENTRE_TREES * examples.effort**0.5))
+        return cls.around(centre, examples)
+
+    @classmethod
+    def around(cls, centre: "Booster", examples: Examples) -> Self:
+        centres = _predict(centre, examples.rows)
+        knots, table = _quantiles_by_centre(centres, examples.outcomes)
+        usual = look_up(table, centres, knots)
+        timing = [name.startswith(("lead/", "weather age/", "ensemble")) for name in examples.layout.names]
+        ranks = np.argsort(-np.where(timing, np.inf, centre.feature_importance("gain")), kind="stable")
+        rows = np.column_stack([centres, examples.rows[:, ranks[:BEND_INPUTS]]])
+        bends = tuple(
+            _boost(
+                BEND | {"alpha": level}, examples, rows, BEND_TREES, usual[:, np.searchsorted(LEVELS, level)]
+            )
+            for level in BENT_LEVELS
+        )
+        return cls(centre, knots, table, ranks[:BEND_INPUTS], bends)
+
+    def quantiles(self, rows: Floats) -> Floats:
+        centres = _predict(self.centre, rows)
+        rows = np.column_stack([centres, rows[:, self.bend_inputs]])
+        bends = np.column_stack([_predict(bend, rows) for bend in self.bends])
+        return np.asarray(look_up(self.table, centres, self.knots) + bends @ BEND_SHARES, np.float32)
+
+    def save(self) -> dict[str, bytes]:
+        boosters = zip(("centre", *BENT_LEVELS), (self.centre, *self.bends), strict=True)
+        files = {f"{name}.txt": booster.model_to_string().encode() for name, booster in boosters}
+        return files | pack({}, {"knots": self.knots, "table": self.table, "bend_inputs": self.bend_inputs})
+
+    @classmethod
+    def load(cls, files: Mapping[str, bytes]) -> Self:
+        from lightgbm import Booster
+
+        centre, *bends = (
+            Booster({"num_threads": 1}, model_str=files[f"{name}.txt"].decode())
+            for name in ("centre", *BENT_LEVELS)
+        )
+        return cls(centre, **unpack(files)[1], bends=tuple(bends))
+
+
+@dataclass(frozen=True)
+class BoostedTrees:
+    near: Band
+    far: Band
+
+    @classmethod
+    def learn(cls, examples: Examples) -> Self:
+        return cls(*map(Band.learn, _by_band(examples)))
+
+    def revise(self, examples: Examples) -> Self:
+        """Keep the centres, and fit the quantiles about them anew."""
+        near, far = _by_band(examples)
+        return type(self)(Band.around(self.near.centre, near), Band.around(self.far.centre, far))
+
+    def quantiles(self, rows: Floats, gap_h: np.ndarray) -> Floats:
+        quantiles = np.zeros((len(rows), len(LEVELS)), np.float32)
+        farness = np.interp(gap_h, HANDOVER_H, (0, 1))
+        for band, share in ((self.near, 1 - farness), (self.far, farness)):
+            if (used := share > 0).any():
+                quantiles[used] += share[used, None] * band.quantiles(rows[used])
+        return quantiles
+
+    def save(self) -> dict[str, bytes]:
+        return into_folder("near", self.near.save()) | into_folder("far", self.far.save())
+
+    @classmethod
+    def load(cls, files: Mapping[str, bytes]) -> Self:
+        return cls(Band.load(from_folder("near", files)), Band.load(from_folder("far", files)))
+
+
+class Trees(Learner):
+    kind = BoostedTrees
+
+
+def _by_band(examples: Examples) -> list[Examples]:
+    """A band with next to no rows, as when readings always come a day late, learns from them all."""
+    bands = examples.gap_h < HANDOVER_H[1], examples.gap_h > HANDOVER_H[0]
+    return [examples.where(band) if band.sum() >= 100 else examples for band in bands]
+
+
+def _boost(
+    settings: Mapping[str, Any], examples: Examples, rows: Floats, trees: int, start: Floats | None = None
+) -> "Booster":
+    import lightgbm
+
+    # Rows repeat hours, and hours resemble their neighbours, so a leaf needs many of them.
+    smallest_leaf = int(np.clip(len(rows) / 200, 20, 100))
+    chosen = {**SETTINGS, **settings, "min_data_in_leaf": smallest_leaf}
+    return lightgbm.train(chosen, lightgbm.Dataset(rows, examples.outcomes, init_score=start), trees)
+
+
+def _predict(booster: "Booster", rows: Floats) -> Floats:
+    return np.asarray(booster.predict(rows, num_threads=1))
+
+
+def _quantiles_by_centre(centres: Floats, outcomes: Floats) -> tuple[Floats, Floats]:
+    groups = np.array_split(np.argsort(centres, kind="stable"), int(np.clip(len(centres) / 400, 4, 30)))
+    knots = np.array([centres[group].mean() for group in groups]) + 1e-9 * np.arange(len(groups))
+    table = np.array([np.quantile(outcomes[group], LEVELS) for group in groups])
+    # Beyond the outer groups the quantiles move with the centre.
+    reach = np.ptp(knots) + 1e-3
+    knots = np.r_[knots[0] - reach, knots, knots[-1] + reach]
+    return knots, np.vstack([table[0] - reach, table, table[-1] + reach]).astype(np.float32)
