@@ -29,7 +29,12 @@ def next_hour_rmse(method, history):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"deletion": "age", "weighted": False}, {"machine": "window"}, {"machine": "tracker"}],
+    [
+        {},
+        {"deletion": "age", "weighted": False},
+        {"machine": "window", "error_memory": 0.9},
+        {"machine": "tracker"},
+    ],
     ids=str,
 )
 def test_saving_and_refreshing_in_mid_stream_changes_no_forecast(options):

@@ -15,7 +15,8 @@ NODES = np.linspace(0, 1, 41)
 
 def on_nodes(values: Floats) -> Floats:
     """Each value shared between its two nearest nodes; all zeros for NaN."""
-    return np.nan_to_num(np.maximum(1 - np.abs(values[:, None] - NODES) * (len(NODES) - 1), 0))
+    steps = np.abs(values[:, None] - NODES) * (len(NODES) - 1)
+    return np.asarray(np.fmax(1 - steps, 0))
 
 
 class Link:

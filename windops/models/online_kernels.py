@@ -33,7 +33,7 @@ class KernelOptions(Options):
     challengers: int = Field(3, ge=1, le=5)
     deletion: Literal["counter", "age", "none"] = "counter"
     weighted: bool = True
-    error_memory: float = Field(0.98, ge=0, lt=1)
+    error_memory: float = Field(0, ge=0, lt=1)
     trigger: float = Field(0.25, gt=0, le=1)
     full_after: int = Field(4000, ge=1)
     lags: int = Field(2, ge=1, le=24)
@@ -118,7 +118,7 @@ class OnlineMethod:
         x, profile = self._inputs(history, times)
         measured = np.isfinite(history.recent(self.target, times, 1)[:, 0])
         y, expected = self._outputs(history, truth, times), at_anchors(profile) / self.scale
-        teachable = np.isfinite(y).all(axis=1)
+        teachable = np.isfinite(y[:, 0])
         epoch_h = first.value // HOUR.value
 
         asked, row = times.get_indexer(as_of), times.get_loc(self.learnt_until)
@@ -160,7 +160,7 @@ class OnlineMethod:
             for other in self._others(history):
                 theirs = other.recent(self.target, times, 1)[:, 0] if other else np.nan
                 columns.append(np.where(np.isnan(theirs), columns[0], theirs))
-        return np.column_stack(columns) / self.scale
+        return np.asarray(np.column_stack(columns) / self.scale)
 
     def _others(self, history: History) -> list[History | None]:
         by_id = {other.site.id: other for other in history.neighbours}

@@ -1,7 +1,7 @@
 """Time-delay networks, one for each anchor lead, trained by the ageing particle swarm (Bezerra, 2022)."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
@@ -23,7 +23,7 @@ MOST_CASES = 3000
 SWARM_CASES = 1000
 FEWEST_CASES = 24
 SEARCH_RUNS = 3
-SEARCH_LARGEST = {"hidden": 11, "lags": 7}
+SEARCH_LARGEST = {"hidden": "11", "lags": "7"}
 VALIDATION_SHARE = 0.25
 DECAY = 0.002  # on the sum of squared errors, so it fades as cases grow
 
@@ -31,8 +31,8 @@ DECAY = 0.002  # on the sum of squared errors, so it fades as cases grow
 class SwarmOptions(Options):
     trainer: Literal["ageing", "plain", "evolution", "gradient"] = "ageing"
     size: Literal["fixed", "search"] = "fixed"
-    hidden: int = Field(5, ge=1, le=32)
-    lags: int = Field(2, ge=1, le=23)
+    hidden: int = Field(3, ge=1, le=32)
+    lags: int = Field(1, ge=1, le=23)
     inputs: Literal["target", "all"] = "target"
     particles: int = Field(110, ge=4, le=1000)
     iterations: int = Field(40, ge=1, le=5000)
@@ -93,9 +93,7 @@ class SwarmMethod:
     def fit(cls, lesson: Lesson) -> Self:
         options = read_options(SwarmOptions, lesson.options)
         if options.size == "search":
-            options = read_options(
-                SwarmOptions, {k: str(v) for k, v in SEARCH_LARGEST.items()} | {**lesson.options}
-            )
+            options = read_options(SwarmOptions, {**SEARCH_LARGEST, **lesson.options})
         origins = training_origins(lesson, lesson.target, MOST_CASES)
         inputs = Inputs.choose(lesson, options)
         rows, _ = inputs.rows(lesson.history, origins)
@@ -155,7 +153,7 @@ class Trainer:
             return self._polished(start, rows, targets)
         sample = self.random.permutation(len(rows))[:SWARM_CASES]
         x, y = rows[sample].astype(np.float32), targets[sample].astype(np.float32)
-        schedule = replace(Schedule(), particles=self.options.particles, iterations=self.options.iterations)
+        schedule = Schedule(particles=self.options.particles, iterations=self.options.iterations)
         search = differential_evolution if self.options.trainer == "evolution" else particle_swarm
         *_, last = search(
             lambda particles: self.layout.losses(self._weights(particles), x, y),
