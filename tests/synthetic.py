@@ -37,7 +37,7 @@ def history_of(delay_h=0.0, **columns):
     index = pd.date_range(START, periods=hours, freq="h", unit="us")
     hourly = pd.DataFrame(columns, index, dtype=float).reindex(columns=list(HOURLY_COLUMNS))
     if "wind_speed_ms" in columns:
-        hourly["wind_height_m"] = site().hub_height_m
+        hourly["wind_height_m"] = float(site().hub_height_m)
     hourly["known_at"] = (index + (1 + delay_h) * HOUR).as_unit("us")
     return History(site(), site_curve(site()), hourly)
 

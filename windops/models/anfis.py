@@ -39,7 +39,7 @@ class AnfisOptions(SeriesOptions):
     shape: Shape = "gaussian"
     lags: int = Field(3, ge=1, le=5)
     sets: int = Field(2, ge=2, validate_default=True)
-    ridge: float = Field(1.0, gt=0)
+    ridge: float = Field(0.1, gt=0)
     epochs: int = Field(15, ge=1, le=1000)
 
     @field_validator("sets")
@@ -82,7 +82,7 @@ class Premises:
         return np.eye(sets)[np.array(list(product(range(sets), repeat=lags)))].reshape(sets**lags, -1)
 
     def _distances(self, lagged: Floats) -> Floats:
-        return (lagged[..., None] - self.centres) / self.widths
+        return np.asarray((lagged[..., None] - self.centres) / self.widths)
 
     def _log_memberships(self, lagged: Floats) -> tuple[Floats, Floats]:
         """With their slopes by distance."""
@@ -158,7 +158,7 @@ class AnfisMethod(SeriesMethod[AnfisOptions]):
             strengths = premises.strengths(lagged)
             columns = weighted_terms(strengths, terms)
             consequents = ridge_by_lead(columns[:tail], targets[:tail], penalties)
-            loss = np.nanmean((columns[tail:] @ consequents - targets[tail:]) ** 2)
+            loss = float(np.nanmean((columns[tail:] @ consequents - targets[tail:]) ** 2))
             if loss < best_loss:
                 best, best_loss, best_epoch = premises, loss, epoch
             elif epoch - best_epoch >= PATIENCE:

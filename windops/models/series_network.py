@@ -124,7 +124,7 @@ class SeriesNetwork(SeriesMethod[Chosen]):
         return np.asarray(np.clip(np.nan_to_num(np.hstack([scaled, direction])), -4, 4))
 
     def _inputs(self, bands: Floats, covariates: Floats, times: pd.DatetimeIndex) -> tuple[Tensor, ...]:
-        hours, year = times.hour.to_numpy(np.int64), 2 * np.pi * times.dayofyear.to_numpy() / 365.25
+        hours, year = times.hour.to_numpy(np.int64), 2 * np.pi * times.day_of_year.to_numpy() / 365.25
         season = np.column_stack([np.sin(year), np.cos(year)]) * self.arrays["season_gain"]
         others = np.hstack([clock_inputs(hours), season, covariates])
         return torch.tensor(bands / self.arrays["band_scales"]), torch.tensor(others), torch.tensor(hours)
@@ -150,9 +150,9 @@ class SeriesNetwork(SeriesMethod[Chosen]):
         optimiser = self.optimiser(network.parameters())
         best_loss, best_epoch, best = np.inf, 0, deepcopy(network.state_dict())
         for epoch in range(epochs):
-            for rows in torch.randperm(tail).split(batch):
+            for rows in torch.split(torch.randperm(tail), batch):
                 optimiser.zero_grad()
-                loss(rows).backward()
+                torch.autograd.backward(loss(rows))
                 optimiser.step()
             with torch.no_grad():
                 tail_loss = float(loss(slice(tail, None)))

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Self
 
+import numpy as np
 import pandas as pd
 import torch
 from pydantic import Field, ValidationInfo, field_validator
@@ -23,6 +24,7 @@ class SsaOptions(NetworkOptions):
     components: int = Field(7, ge=1, le=48, validate_default=True)
     lags: int = Field(9, ge=1, le=48)
     hidden: int = Field(7, ge=1, le=64)
+    remainder: bool = True  # the other components as one more; without it the last hour is blurred
     per_hour: bool = False  # networks of their own for each hour of the day, as published
     epochs: int = Field(80, ge=1, le=5000)
 
@@ -67,12 +69,14 @@ class SsaMethod(SeriesNetwork[SsaOptions]):
         return SsaOptions
 
     def filters(self) -> Floats:
-        return lag_filters(self.arrays["patterns"], self.options.lags)
+        kept = lag_filters(self.arrays["patterns"], self.options.lags)
+        rest = np.eye(len(kept))[:, -self.options.lags :] - kept.sum(axis=-1)
+        return np.dstack([kept, rest]) if self.options.remainder else kept
 
     def build(self, others: int, outputs: int) -> nn.Module:
         options = self.options
-        sets = 24 if options.per_hour else 1
-        return ComponentNetworks(sets, options.components, options.lags + others, options.hidden, outputs)
+        sets, components = 24 if options.per_hour else 1, options.components + options.remainder
+        return ComponentNetworks(sets, components, options.lags + others, options.hidden, outputs)
 
     def optimiser(self, parameters: Iterable[nn.Parameter]) -> torch.optim.Optimizer:
         return torch.optim.Rprop(parameters, step_sizes=(1e-6, 1))

@@ -1,6 +1,5 @@
 """Wang-Mendel fuzzy rules for the next hour, drawn from the data and run recursively (Castellani, 2012)."""
 
-from dataclasses import replace
 from itertools import product
 from typing import Self
 
@@ -72,7 +71,7 @@ class WangMendelMethod(SeriesMethod[WangMendelOptions]):
     def learn(self, lesson: Lesson, origins: pd.DatetimeIndex) -> Self:
         given = self.options.model_dump(exclude_none=True)
         grid = [[given[name]] if name in given else values for name, values in SEARCHED.items()]
-        choices = list(product(*grid))
+        choices = [(int(sets), int(lags), bool(per_hour)) for sets, lags, per_hour in product(*grid)]
         tail = validation_start(len(origins))
         judged = origins[tail:][np.random.default_rng(0).permutation(len(origins) - tail)[:JUDGED_ISSUES]]
         wanted = self.series.outcomes(lesson.truth, judged, JUDGED_LEADS_H)
@@ -97,7 +96,7 @@ class WangMendelMethod(SeriesMethod[WangMendelOptions]):
         centres = np.linspace(series.low, max(series.high, series.low + 1e-3), sets)
         rules, _ = draw_rules(examples, centres, origins.hour.to_numpy() * per_hour)
         options = self.options.model_copy(update={"sets": sets, "lags": lags, "per_hour": per_hour})
-        return replace(self, options=options, arrays={"centres": centres, "rules": rules})
+        return type(self)(options, series, {"centres": centres, "rules": rules})
 
     def _recursed(self, history: History, as_of: pd.DatetimeIndex, hours: int) -> Floats:
         rules, centres = self.arrays["rules"], self.arrays["centres"]

@@ -1,7 +1,6 @@
 """Causal wavelet bands into a dense, recurrent or convolutional network (Zucatelli, 2021)."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, ClassVar, Self
 
@@ -32,7 +31,7 @@ def _check_layers(text: str) -> str:
 
 class WaveletOptions(NetworkOptions):
     wavelet: Annotated[str, AfterValidator(check_wavelet)] = "haar"
-    level: int = Field(7, ge=1, le=8)
+    level: int = Field(3, ge=1, le=8)
     steps: int = Field(24, ge=1, le=36)  # hours of bands that the network reads
     hidden: Annotated[str, AfterValidator(_check_layers)] = "9"
     epochs: int = Field(16, ge=1, le=1000)
@@ -132,7 +131,7 @@ class WaveletMethod(SeriesNetwork[WaveletOptions]):
         tail = origins[validation_start(len(origins)) :: 5]
         wanted = self.series.outcomes(lesson.truth, tail)
         choices = [self.options.model_copy(update={"hidden": layers}) for layers in PUBLISHED_LAYERS]
-        fits = [replace(self, options=options).learn(lesson, origins) for options in choices]
+        fits = [type(self)(options, self.series, {}).learn(lesson, origins) for options in choices]
         return min(fits, key=lambda fit: np.nanmean((fit.continuation(lesson.history, tail) - wanted) ** 2))
 
 

@@ -1,0 +1,161 @@
+"""Every forecaster through `windops backtest` on five public cases, ranked on identical hours.
+
+    python -m benchmarks.leaderboard --data DIR --out DIR [--case NAME]... [--model SPEC]...
+
+Each model is trained once, before the first issue. Its losses are kept in --out, so a second run does only
+what is missing; delete a model's file there to run it again.
+"""
+
+import argparse
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from urllib.parse import quote
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.cases import ISSUE_EVERY, Case, hourly_means, load_case
+from benchmarks.tables import markdown
+from windops import cli
+from windops.evaluation import scores
+from windops.evaluation.leaderboard import ALL_LEADS_H, rank_models
+from windops.evaluation.verification import WIND_SCALE_MS, Hours
+from windops.jobs.backtest import Period, backtest
+from windops.models.history import UPPER_BOUND
+from windops.models.registry import FORECASTERS
+from windops.progress import say
+from windops.records import LEAD_BANDS_H, QUANTILES
+from windops.store import server
+from windops.store.schema import open_database
+from windops.times import HOUR, ISO_FORMAT, instants
+
+CASES = ("haute-borne", "ons-northeast", "guanambi", "livramento", "gefcom12-1")
+MODELS = [name for name in FORECASTERS if name not in ("network", "physical", "standby")]
+
+
+def run_case(case: Case, specs: Sequence[str], folder: Path) -> dict[str, Hours]:
+    paths = {spec: folder / f"{quote(spec, safe='')}.npz" for spec in specs}
+    if missing := [spec for spec, path in paths.items() if not path.exists()]:
+        folder.mkdir(parents=True, exist_ok=True)
+        with TemporaryDirectory(prefix="windops-leaderboard-") as scratch:
+            os.environ.pop("WINDOPS_DATABASE_URL", None)
+            os.environ["WINDOPS_HOME"] = scratch
+            try:
+                _ingest(case, Path(scratch))
+                for spec in missing:
+                    say(f"{case.site.id}: {spec}")
+                    np.savez_compressed(paths[spec], **_losses(case, spec, Path(scratch) / "backtest"))
+            finally:
+                server.stop(Path(scratch))
+    return {spec: dict(np.load(path)) for spec, path in paths.items()}
+
+
+def leaderboard(results: dict[str, Hours], digits: int) -> pd.DataFrame:
+    ranks = rank_models(results).set_index(["lead_from_h", "lead_to_h", "model"]).sort_index()
+    number = f"{{:.{digits}f}}".format
+    rows = []
+    for spec, overall in ranks.loc[ALL_LEADS_H].sort_values("rank").iterrows():
+        row = {"Model": f"`{spec}`"}
+        for first, last in LEAD_BANDS_H:
+            band = ranks.loc[first, last, spec]
+            row[f"{first}-{last} h"] = ("**{}**" if band["rank"] == 1 else "{}").format(
+                number(band["pinball"])
+            )
+        behind, low, high = map(number, overall[["behind_best", "behind_low", "behind_high"]])
+        result = results[spec]
+        rows.append(
+            row
+            | {
+                "All leads": number(overall["pinball"]),
+                "Behind the best": "" if overall["rank"] == 1 else f"{behind} ({low} to {high})",
+                "Inside": f"{100 * result['inside'].mean():.0f} %",
+                "Train": f"{result['train_cpu_s']:.1f}",
+                "Forecast": f"{result['forecast_cpu_s']:.1f}",
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def against_baselines(results: dict[str, Hours], baselines: pd.DataFrame) -> pd.DataFrame:
+    """Per cent above the best baseline of each band of leads."""
+    best = baselines.groupby("band")["pinball"].min()
+    ranks = rank_models(results)
+    ranks["band"] = ranks["lead_from_h"].astype(str) + "-" + ranks["lead_to_h"].astype(str)
+    above = 100 * (ranks.pivot(index="model", columns="band", values="pinball") / best - 1)
+    bands = [f"{first}-{last}" for first, last in LEAD_BANDS_H]
+    return above.loc[list(results), bands].map("{:+.1f} %".format).reset_index()
+
+
+def _ingest(case: Case, folder: Path) -> None:
+    site, file = case.site, folder / "input.csv"
+    place = ("--lat", site.lat, "--lon", site.lon, "--hub-height-m", site.hub_height_m, "--tz", site.tz)
+    _windops("site", "add", site.id, "--capacity-mw", site.capacity_mw, *place)
+    case.measurements.to_csv(file, index=False, date_format=ISO_FORMAT)
+    _windops("ingest", site.id, file)
+    for source, runs in case.weather.items():
+        runs.to_csv(file, index=False, date_format=ISO_FORMAT)
+        _windops(
+            "ingest-weather", site.id, file, "--source", source, "--delay", f"{case.weather_delay / HOUR}h"
+        )
+
+
+def _windops(*arguments: object) -> None:
+    try:
+        cli.main([str(argument) for argument in arguments])
+    except SystemExit as stop:
+        if stop.code:
+            raise
+
+
+def _losses(case: Case, spec: str, out: Path) -> Hours:
+    """Against raw hourly means, as the baselines are: in per cent of capacity, or in m/s."""
+    power = case.target == "power_share"
+    period = Period(case.first_issue, case.last_issue, ISSUE_EVERY, retrain=None)
+    with open_database() as db:
+        backtest(db, [case.site.id], period, out, [spec], ["power_mw" if power else "wind_speed_ms"])
+    forecasts = pd.read_csv(out / "forecasts.csv", engine="pyarrow")
+    if forecasts["fallback"].astype(str).str.contains("no-model|model-failed").any():
+        raise SystemExit(
+            f"{spec} did not issue all its own forecasts at {case.site.id}, so it cannot be ranked."
+        )
+    valid_times = pd.DatetimeIndex(forecasts["valid_time"])
+    actual = hourly_means(case)[case.target].reindex(valid_times).to_numpy()
+    scored = np.isfinite(actual)
+    quantiles = forecasts.loc[scored, list(QUANTILES)].to_numpy() / (case.site.capacity_mw if power else 1)
+    ones = np.ones(len(quantiles))
+    upper, full_scale = ones * UPPER_BOUND[case.target], ones * (1 if power else WIND_SCALE_MS)
+    costs = pd.read_csv(out / "leaderboard.csv").iloc[0]
+    return {
+        "valid_time": instants(valid_times)[scored],
+        "lead_h": forecasts["lead_h"].to_numpy()[scored],
+        "left_out": np.full(len(quantiles), ""),
+        "pinball": scores.pinball(quantiles, actual[scored]) * (100 if power else 1),
+        "inside": scores.inside_band(*scores.outcome_levels(quantiles, actual[scored], upper, full_scale)),
+        **{name: np.array(costs[name]) for name in ("train_cpu_s", "forecast_cpu_s")},
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--data", type=Path, required=True, help="the folder of data sets")
+    parser.add_argument("--out", type=Path, required=True, help="keeps each model's losses between runs")
+    parser.add_argument("--case", action="append", help=f"by default: {', '.join(CASES)}")
+    parser.add_argument(
+        "--model", action="append", help="by default, the published methods and the yardsticks"
+    )
+    arguments = parser.parse_args()
+    baselines = pd.read_csv(arguments.data / "baselines.csv")
+    for name in arguments.case or CASES:
+        case = load_case(name, arguments.data)
+        results = run_case(case, arguments.model or MODELS, arguments.out / name)
+        print(f"## {name}\n\n{markdown(leaderboard(results, 2 if case.target == 'power_share' else 3))}\n")
+        if name in set(baselines["case"]):
+            print(
+                f"{markdown(against_baselines(results, baselines[baselines['case'] == name]))}\n", flush=True
+            )
+
+
+if __name__ == "__main__":
+    main()
