@@ -7,6 +7,7 @@ import pandas as pd
 from windops.errors import UnreadableModel
 from windops.forecast import Forecast
 from windops.jobs.history import Workspace
+from windops.jobs.ramps import store_ramps
 from windops.jobs.train import load_model
 from windops.models.issuing import issue_forecasts, used_trained_model
 from windops.models.site_model import SiteModel
@@ -42,6 +43,7 @@ def issue_and_store(space: Workspace, site: Site) -> tuple[Forecast, bool]:
         forecast, is_new = save_forecast(db, forecast, clock)
         if is_new:
             save_memories(db, forecast, memories, clock.as_of)
+            store_ramps(space, site, forecast, plan.installed_mw(forecast.valid_times)[0])
     return forecast, is_new
 
 

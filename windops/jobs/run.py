@@ -5,7 +5,9 @@ from functools import partial
 
 from windops.clock import Clock, clock_at
 from windops.jobs.batch import Step, run_steps
+from windops.jobs.clean import clean_site
 from windops.jobs.forecast import forecast_site
+from windops.jobs.portfolio import forecast_portfolios, verify_portfolios
 from windops.jobs.train import train_if_due, train_site
 from windops.jobs.verify import verify_site
 from windops.models.registry import parse_spec
@@ -15,7 +17,13 @@ from windops.store.connection import Database
 from windops.store.job_runs import Outcome
 from windops.store.sites import choose_sites
 
-STEPS: dict[str, Step] = {"train": train_site, "forecast": forecast_site, "verify": verify_site}
+STEPS: dict[str, Step] = {
+    "clean": clean_site,
+    "train": train_site,
+    "forecast": forecast_site,
+    "verify": verify_site,
+}
+PORTFOLIO_STEPS = {"forecast": forecast_portfolios, "verify": verify_portfolios}
 
 # A worker takes seconds to start, which only training repays at once.
 FEWEST_SITES_FOR_WORKERS = 20
@@ -34,7 +42,8 @@ def run(
     steps = STEPS | {"train": train_if_due}
     if not train:
         del steps["train"]
-    return run_steps(db, steps, sites, clock, workers if len(sites) >= FEWEST_SITES_FOR_WORKERS else 1)
+    outcomes = run_steps(db, steps, sites, clock, workers if len(sites) >= FEWEST_SITES_FOR_WORKERS else 1)
+    return outcomes + forecast_portfolios(db, clock, site_ids) + verify_portfolios(db, clock, site_ids)
 
 
 def run_step(
@@ -47,7 +56,8 @@ def run_step(
         step = partial(train_site, spec=model)
     if job != "train" and len(sites) < FEWEST_SITES_FOR_WORKERS:
         workers = 1
-    return run_steps(db, {job: step}, sites, clock, workers)
+    outcomes = run_steps(db, {job: step}, sites, clock, workers)
+    return outcomes + (PORTFOLIO_STEPS[job](db, clock, site_ids) if job in PORTFOLIO_STEPS else [])
 
 
 def _chosen(db: Database, site_ids: Sequence[str]) -> list[Site]:

@@ -21,6 +21,8 @@ from windops.evaluation.verification import (
 )
 from windops.forecast import VALUE_COLUMNS
 from windops.jobs.history import Workspace, load_truth
+from windops.jobs.ramps import score_ramps
+from windops.jobs.settlement import settle_bids
 from windops.models.history import Target
 from windops.models.references import References
 from windops.models.site_model import load_references
@@ -42,7 +44,9 @@ DAYS_AT_ONCE = 14
 
 def verify_site(space: Workspace, site: Site) -> str:
     hours = score_forecasts(space, site)
-    return f"scored {hours} forecast hours"
+    days, bids = score_ramps(space.db, site, space.clock), settle_bids(space.db, site, space.clock)
+    ramps, settled = f" and {days} days of ramps" if days else "", f", settled {bids} bids" if bids else ""
+    return f"scored {hours} forecast hours{ramps}{settled}"
 
 
 def score_forecasts(space: Workspace, site: Site) -> int:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windops.records import HORIZON_H, LEVELS, Bools, Floats, Ints
+from windops.records import HORIZON_H, Bools, Floats, Ints
 from windops.scenarios.in_time import InTime
 from windops.scenarios.paths import at_ranks, draw_ranks
 from windops.scenarios.ramps import DIRECTIONS, Direction, RampRule, as_rise, earliest_ends
@@ -35,14 +35,6 @@ class RampOutlook:
 def span_h(rule: RampRule) -> int:
     """The length of the windows that get a probability."""
     return max(rule.window_h, SHORTEST_SPAN_H)
-
-
-def storm_chances(hub_speeds_ms: Floats, cut_out_ms: float) -> Floats:
-    """The probability in each hour that wind passes the cut-out, from its quantiles (lead by level)."""
-    chances = np.zeros(len(hub_speeds_ms))
-    for hour in np.flatnonzero(hub_speeds_ms[:, -1] > cut_out_ms):
-        chances[hour] = 1 - np.interp(cut_out_ms, hub_speeds_ms[hour], LEVELS, left=0)
-    return chances
 
 
 def ramp_outlook(

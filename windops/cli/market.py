@@ -1,0 +1,182 @@
+"""`windops bid`, `settle`, `ingest-prices`, `ingest-contracts`, `energy` and `ramps`."""
+
+import sys
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from windops.cli.options import AsOf, SiteId, SiteIds, database, exit_if_failed, print_csv
+from windops.errors import BadInput
+from windops.progress import say
+
+app = typer.Typer()
+
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="All are stored, or none.")]
+KnownAt = Annotated[
+    str | None, typer.Option("--as-of", metavar="TIME", help="When all of it became known, for replays.")
+]
+Zone = Annotated[str | None, typer.Option("--tz", metavar="ZONE", help="For times that carry no offset.")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook, or a member of a zip.")]
+DateOrder = Annotated[Literal["dmy", "mdy"] | None, typer.Option(help="If the dates do not tell.")]
+Decimal = Annotated[Literal["point", "comma"] | None, typer.Option(help="If the numbers do not tell.")]
+
+
+@app.command()
+def bid(
+    site_id: SiteId,
+    day: Annotated[str, typer.Option(metavar="DATE", help="The delivery day, in the market's time zone.")],
+    market: Annotated[str, typer.Option(metavar="NAME", help="day-ahead or ccee.")] = "day-ahead",
+    as_of: AsOf = None,
+    file_format: Annotated[
+        str, typer.Option("--format", metavar="F", help="csv, nordpool (JSON) or entsoe (XML).")
+    ] = "csv",
+    period: Annotated[
+        str | None,
+        typer.Option(metavar="MINUTES", help="15, 30 or 60, in place of the setting bid_period_min."),
+    ] = None,
+    risk: Annotated[float | None, typer.Option(help="0 to 1, in place of the setting bid_risk.")] = None,
+    confidence: Annotated[
+        float | None, typer.Option(help="0.5 to 0.99, in place of the setting sell_confidence.")
+    ] = None,
+    auction: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Nord Pool's reply to GET /auctions, for its own ids.")
+    ] = None,
+) -> None:
+    """Make, store and print a bid for a site or portfolio. It sends nothing to an exchange."""
+    from windops.clock import clock_at
+    from windops.jobs.bids import issue_bid
+    from windops.site import build_site
+    from windops.sources.auctions import read_auctions
+    from windops.store.sites import load_site
+
+    delivery_day, clock = _parse_day(day), clock_at(as_of)
+    options = {
+        "bid_period_min": period and period.removesuffix("min"),
+        "bid_risk": risk,
+        "sell_confidence": confidence,
+    }
+    auctions = read_auctions(auction) if auction else None
+    with database() as db:
+        settings = load_site(db, site_id).model_dump(exclude_unset=True)
+        site = build_site(settings | {key: value for key, value in options.items() if value is not None})
+        issued = issue_bid(db, site, market, delivery_day, clock, file_format, auctions)
+    sys.stdout.write(issued.text)
+    say(issued.summary)
+    for warning in issued.warnings:
+        say(f"Warning: {warning}")
+
+
+@app.command()
+def settle(sites: SiteIds = None, as_of: AsOf = None) -> None:
+    """Settle the bids whose day is over, and print revenue beside the median's and perfect foresight's."""
+    from windops.clock import clock_at
+    from windops.jobs.settlement import settle
+
+    clock = clock_at(as_of)
+    with database() as db:
+        table, outcomes = settle(db, sites or (), clock)
+    print_csv(table)
+    exit_if_failed(outcomes)
+
+
+@app.command("ingest-prices")
+def ingest_prices(
+    market: Annotated[str, typer.Argument(metavar="MARKET", help="day-ahead or ccee.")],
+    files: Files,
+    area: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="Keep only this area, or name the file's only one.")
+    ] = None,
+    currency: Annotated[
+        str | None, typer.Option(metavar="CODE", help="If the file does not say; else EUR, or BRL for ccee.")
+    ] = None,
+    maps: Annotated[
+        list[str] | None,
+        typer.Option("--map", metavar="COLUMN=KIND", help="KIND is spot, imbalance, surplus or shortfall."),
+    ] = None,
+    delay: Annotated[str, typer.Option(help="How long after its interval a past price was known.")] = "0h",
+    as_of: KnownAt = None,
+    tz: Zone = None,
+    sheet: Sheet = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+) -> None:
+    """Load prices: CCEE's PLD file, ENTSO-E XML, OMIE files, or a table with a time and prices."""
+    from windops.clock import clock_at
+    from windops.jobs.prices import ingest_prices
+    from windops.markets.calendar import market_named
+    from windops.sources.options import ReadOptions
+    from windops.times import parse_duration
+
+    if currency and not (len(currency) == 3 and currency.isalpha()):
+        raise BadInput(f"--currency {currency!r} is not a currency's code. Write it like EUR or GBP.")
+    chosen, wait = market_named(market), parse_duration(delay, "--delay")
+    options = ReadOptions(tz, maps=tuple(maps or ()), sheet=sheet, date_order=date_order, decimal=decimal)
+    known_at = clock_at(as_of).as_of if as_of else None
+    with database() as db:
+        say(
+            "\n".join(
+                ingest_prices(db, chosen, files, options, area, currency and currency.upper(), wait, known_at)
+            )
+        )
+
+
+@app.command("ingest-contracts")
+def ingest_contracts(
+    site_id: SiteId,
+    files: Files,
+    as_of: KnownAt = None,
+    tz: Zone = None,
+    sheet: Sheet = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+) -> None:
+    """Load contracted energy: start, optionally end and contract, and contracted_mw or energy_mwh."""
+    from windops.clock import clock_at
+    from windops.jobs.prices import ingest_contracts
+    from windops.sources.options import ReadOptions
+    from windops.store.sites import load_site
+
+    options = ReadOptions(tz, sheet=sheet, date_order=date_order, decimal=decimal)
+    known_at = clock_at(as_of).as_of if as_of else None
+    with database() as db:
+        say("\n".join(ingest_contracts(db, load_site(db, site_id), files, options, known_at)))
+
+
+@app.command()
+def energy(
+    site_id: SiteId,
+    by: Annotated[Literal["day", "week"], typer.Option(help="Each local day, or all 168 hours.")] = "day",
+    as_of: AsOf = None,
+) -> None:
+    """Print the forecast energy of a site or portfolio in MWh, with quantiles."""
+    from windops.jobs.scenarios import energy_table
+    from windops.store.sites import load_site
+    from windops.times import parse_time
+
+    moment = parse_time(as_of, "--as-of") if as_of else None
+    with database() as db:
+        print_csv(energy_table(db, load_site(db, site_id), moment, by == "day"))
+
+
+@app.command()
+def ramps(site_id: SiteId, as_of: AsOf = None) -> None:
+    """Print the likely ramps of a site or portfolio: direction, window, size and probability."""
+    from windops.jobs.ramps import ramp_table
+    from windops.store.sites import load_site
+    from windops.times import parse_time
+
+    moment = parse_time(as_of, "--as-of") if as_of else None
+    with database() as db:
+        print_csv(ramp_table(db, load_site(db, site_id), moment))
+
+
+def _parse_day(text: str) -> date:
+    try:
+        day = date.fromisoformat(text.strip())
+    except ValueError:
+        day = date.min
+    if not 1970 <= day.year <= 2200:
+        raise BadInput(f"--day {text!r} is not a date that can be bid. Write it like 2025-11-04.")
+    return day

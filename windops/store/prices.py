@@ -1,0 +1,78 @@
+"""Prices and contracts. Both are only ever added; a correction is a later row over the same time."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from windops.store.connection import Database
+
+# Whoever adds prices or contracts holds this, so that rows commit in the order of their ids.
+PRICES_LOCK = "prices"
+PRICE_COLUMNS = ("market", "area", "kind", "start_time", "end_time", "price", "currency", "known_at")
+CONTRACT_COLUMNS = ("site_id", "contract", "start_time", "end_time", "contracted_mw", "known_at")
+
+
+def load_prices(
+    db: Database,
+    market: str,
+    areas: Sequence[str],
+    start: pd.Timestamp,
+    end: pd.Timestamp,
+    as_of: pd.Timestamp,
+) -> pd.DataFrame:
+    """Rows that reach into [start, end), in the order in which they override: those of no area come first."""
+    return _with_times(
+        db.frame(
+            """SELECT kind, start_time, end_time, price, currency FROM store.prices
+               WHERE market = :market AND area = ANY(:areas) AND end_time > :start AND start_time < :end
+                 AND known_at <= :as_of ORDER BY area, known_at, id""",
+            market=market,
+            areas=list(areas),
+            start=start,
+            end=end,
+            as_of=as_of,
+        )
+    )
+
+
+def price_areas(db: Database, market: str) -> list[str]:
+    """The named areas that have prices. It hops along the index, where DISTINCT would read every row."""
+    rows = db.rows(
+        """WITH RECURSIVE areas (area) AS (
+               SELECT ''::text
+               UNION ALL
+               SELECT (SELECT min(p.area) FROM store.prices p WHERE market = :market AND p.area > areas.area)
+               FROM areas WHERE area IS NOT NULL)
+           SELECT area FROM areas WHERE area <> ''""",
+        market=market,
+    )
+    return [row.area for row in rows]
+
+
+def add_prices(db: Database, rows: pd.DataFrame) -> None:
+    db.copy_rows("store.prices", PRICE_COLUMNS, rows[list(PRICE_COLUMNS)].itertuples(index=False))
+
+
+def load_contracts(
+    db: Database, site_ids: Sequence[str], start: pd.Timestamp, end: pd.Timestamp, as_of: pd.Timestamp
+) -> pd.DataFrame:
+    """Rows that reach into [start, end), in the order in which they became known."""
+    return _with_times(
+        db.frame(
+            """SELECT site_id AS site, contract, start_time, end_time, contracted_mw FROM store.contracts
+               WHERE site_id = ANY(:sites) AND end_time > :start AND start_time < :end AND known_at <= :as_of
+               ORDER BY known_at, id""",
+            sites=list(site_ids),
+            start=start,
+            end=end,
+            as_of=as_of,
+        )
+    )
+
+
+def add_contracts(db: Database, rows: pd.DataFrame) -> None:
+    db.copy_rows("store.contracts", CONTRACT_COLUMNS, rows[list(CONTRACT_COLUMNS)].itertuples(index=False))
+
+
+def _with_times(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.astype(dict.fromkeys(("start_time", "end_time"), "datetime64[us, UTC]"))
