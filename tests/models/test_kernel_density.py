@@ -9,6 +9,7 @@ from tests.synthetic import at
 from windops.errors import NotEnoughHistory
 from windops.evaluation.scores import pinball
 from windops.models.kernel_density import KernelDensity
+from windops.models.kernel_inputs import weather_inputs
 from windops.models.point_inputs import outcomes
 
 FARM = synthetic.with_gaps(synthetic.farm(80), (1300, 1306), share=0.02)
@@ -101,3 +102,15 @@ def test_hours_that_never_lie_some_days_apart_are_refused():
 
     with pytest.raises(NotEnoughHistory, match="apart"):
         KernelDensity.fit(synthetic.lesson(sparse))
+
+
+def test_runs_with_temperature_pressure_and_two_heights_are_read():
+    def fuller(run):
+        speeds_ms = run.values["wind_speed_100m"]
+        more = {"wind_speed_10m": speeds_ms / 2, "temperature_2m": speeds_ms * 0 + 18}
+        return replace(run, values=run.values | more | {"surface_pressure": speeds_ms * 0 + 990})
+
+    inputs = weather_inputs(replace(FARM, weather=tuple(map(fuller, FARM.weather))), at(1206))
+
+    assert inputs[0, 0, 4] == pytest.approx(18)
+    np.testing.assert_array_equal(inputs[..., :4], weather_inputs(FARM, at(1206))[..., :4])

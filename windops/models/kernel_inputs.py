@@ -52,7 +52,7 @@ def weather_inputs(history: History, as_of: pd.DatetimeIndex) -> Floats:
 
     The last shows how the weather model stands against the latest measurement. NaN where no run reaches.
     """
-    outlook = look_out(history, as_of, {}, (*WIND_FIELDS, "temperature", "density"))
+    outlook = look_out(history, as_of, {})
     reached = outlook.by_lead("cover") >= 1
     speed, east, north, temperature = (
         np.where(reached, outlook.by_lead(name), np.nan).astype(float)
