@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from windops.clock import Clock, clock_at
+from windops.jobs.alerts import watch
 from windops.jobs.batch import Step, run_steps
 from windops.jobs.clean import clean_site
 from windops.jobs.forecast import forecast_site
@@ -36,14 +37,15 @@ def run(
     train: bool = True,
     workers: int = 1,
 ) -> list[Outcome]:
-    """Pull, clean, train if due, forecast and verify."""
+    """Pull, clean, train if due, forecast and verify; and, unless it is a replay, alert."""
     sites = _chosen(db, site_ids)
     clock = clock or clock_at()
     steps = STEPS | {"train": train_if_due}
     if not train:
         del steps["train"]
     outcomes = run_steps(db, steps, sites, clock, workers if len(sites) >= FEWEST_SITES_FOR_WORKERS else 1)
-    return outcomes + forecast_portfolios(db, clock, site_ids) + verify_portfolios(db, clock, site_ids)
+    outcomes += forecast_portfolios(db, clock, site_ids) + verify_portfolios(db, clock, site_ids)
+    return outcomes if clock.mode == "replay" else outcomes + watch(db, site_ids)
 
 
 def run_step(

@@ -1,4 +1,4 @@
-"""What hindsight learns of a site, week by week, from the three weeks before.
+"""What hindsight learns of a site, week by week, from the 18 days before.
 
 Weeks are fixed in the calendar, so cleaning a long history at once and hour by hour come to the same.
 """
@@ -12,7 +12,7 @@ from windops.quality.tracks import HOUR_S, Grid
 from windops.records import Bools, Floats, PowerCurve
 
 WEEK_H = 168
-LEARNING_H = 3 * WEEK_H
+LEARNING_H = 18 * 24  # with a week and its margins, this fits in the 30 days that a forecast loads anyway
 FEWEST_HOURS = 24
 AMPLE_HOURS = 120
 FEWEST_IN_BIN = 3

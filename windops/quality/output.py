@@ -19,7 +19,7 @@ RUNNING_WELL_SHARE = 0.15
 @dataclass(frozen=True)
 class Output:
     hours: Hourly
-    metered: Bools
+    turbines: Floats  # how many stand in each hour
     turbines_mw: Floats  # (turbines, hours)
     scaled_mw: Floats  # the turbines that report, however few, scaled to all
 
@@ -46,9 +46,8 @@ def farm_output(site: Site, powers: dict[Sensor, Hourly], turbines: Floats, grid
     for sensor, hours in powers.items():
         by_turbine.setdefault(sensor.turbine, []).append(hours)
     meter = first_valid(by_turbine.pop("", []), grid)
-    metered = np.isfinite(meter.values)
     if not by_turbine:
-        return Output(meter, metered, np.empty((0, grid.size)), grid.blank())
+        return Output(meter, turbines, np.empty((0, grid.size)), grid.blank())
 
     each = [group[0] if len(group) == 1 else first_valid(group, grid) for group in by_turbine.values()]
     rows, raw = np.array([hours.values for hours in each]), np.array([hours.raw for hours in each])
@@ -62,12 +61,12 @@ def farm_output(site: Site, powers: dict[Sensor, Hourly], turbines: Floats, grid
         np.where(enough, flags, np.maximum(flags, Flag.MISSING)).astype(np.int8),
         np.where(enough, scaled_mw, row_mean(raw) * turbines),
     )
-    return Output(first_valid([meter, summed], grid), metered, rows, scaled_mw)
+    return Output(first_valid([meter, summed], grid), turbines, rows, scaled_mw)
 
 
-def stopped_share(output: Output, installed_mw: Floats, turbines: Floats, good_wind: Bools) -> Floats:
+def stopped_share(output: Output, installed_mw: Floats, good_wind: Bools) -> Floats:
     """The share of the farm that stands still in good wind, which running turbines also vouch for."""
-    power_mw, shares = output.hours.values, output.turbines_mw * turbines / installed_mw
+    power_mw, shares = output.hours.values, output.turbines_mw * output.turbines / installed_mw
     whole = np.where(np.isnan(power_mw), np.nan, good_wind & (power_mw <= IDLE_SHARE * installed_mw))
     idle = shares <= IDLE_SHARE
     windy = good_wind | (row_mean(np.where(idle, np.nan, shares)) > RUNNING_WELL_SHARE)

@@ -52,12 +52,12 @@ def assess(site: Site, found: Survey, curve: PowerCurve) -> Performance:
     power.values[capped] = power.raw[capped]
 
     far = np.maximum(site.below_curve_share, DEVIATIONS * scatter)
-    long_stop, dead = _long_stops(np.where(held, np.nan, share))
+    dead = _deep_in_long_stops(np.where(held, np.nan, share))
     whole = (power.flags == Flag.GOOD) | capped
     for flag, where in (
         (Flag.BELOW_CURVE, shortfall > far),
         (Flag.BLADE_ICING, (shortfall > far) & found.icy),
-        (Flag.STOPPED, stopped | long_stop),
+        (Flag.STOPPED, stopped | dead),
         (Flag.CURTAILED, capped),
         (Flag.OUTAGE, restricted.out),
         (Flag.CURTAILED, restricted.limited),
@@ -98,7 +98,7 @@ def _expected(found: Survey, taught: Floats, curve: PowerCurve) -> tuple[Floats,
 
 
 def _capped(level: Bools, shortfall: Floats, scatter: Floats, stuck: Bools, hours: int) -> Bools:
-    """Level stretches in which the wind offered clearly more. A frozen meter also shows more than it offered."""
+    """Level stretches in which the wind offered clearly more. Only a frozen meter ever shows much more."""
     capped = np.zeros(len(level), bool)
     for start, end in runs(level):
         short, noise = shortfall[start:end], scatter[start:end]
@@ -108,12 +108,10 @@ def _capped(level: Bools, shortfall: Floats, scatter: Floats, stuck: Bools, hour
     return capped
 
 
-def _long_stops(share: Floats) -> tuple[Bools, Bools]:
+def _deep_in_long_stops(share: Floats) -> Bools:
     """No calm lasts a week. The first days of such a stop are a risk like any other; the rest are not."""
-    stopped, dead = np.zeros((2, len(share)), bool)
-    idle = share <= IDLE_SHARE
+    dead, idle = np.zeros(len(share), bool), share <= IDLE_SHARE
     for start, end in runs(~(share > IDLE_SHARE)):
         if end - start >= LONG_STOP_H and idle[start:end].sum() >= LONG_STOP_H:
-            stopped[start:end] = idle[start:end]
             dead[start + int(idle[start:end].argmax()) + TAUGHT_OF_LONG_STOP_H : end] = True
-    return stopped, dead
+    return dead

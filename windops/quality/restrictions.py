@@ -41,11 +41,11 @@ def find_restrictions(
     ends_s = grid.starts_s + HOUR_S
     limit_mw = np.fmin(
         in_force(plan, "limit_mw", grid.starts_s, ends_s)[0],
-        _of_farm({track.sensor: _lowest(track, grid) for track in tracks["limit_mw"]}, grid, turbines),
+        of_farm({track.sensor: _lowest(track, grid) for track in tracks["limit_mw"]}, grid, turbines),
     )
     planned_mw = in_force(plan, "available_mw", grid.starts_s, ends_s)[0]
     means = {track.sensor: hourly_means(track, grid, 0.01).values for track in tracks["available_mw"]}
-    measured_mw = _of_farm(means, grid, turbines)
+    measured_mw = of_farm(means, grid, turbines)
     return Restricted(
         limit_mw,
         planned_mw,
@@ -63,7 +63,7 @@ def _lowest(track: Track, grid: Grid) -> Floats:
     return lowest[:-1]
 
 
-def _of_farm(by_sensor: dict[Sensor, Floats], grid: Grid, turbines: Floats) -> Floats:
+def of_farm(by_sensor: dict[Sensor, Floats], grid: Grid, turbines: Floats) -> Floats:
     """The figure given for the whole site, else that of the turbines that give one, scaled to all."""
     of_turbines = [values for sensor, values in by_sensor.items() if sensor.turbine]
     of_site = grid.blank()

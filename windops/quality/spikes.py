@@ -34,7 +34,7 @@ def check_spikes(tracks: list[tuple[Track, Floats | float]], deviations: float) 
     for place, (track, _) in enumerate(tracks):
         # Output that drops for one reading has tripped, which is real.
         sizes = bumps[place] if track.variable == "power_mw" else np.abs(bumps[place])
-        for at in np.flatnonzero(sizes > 1):
+        for at in np.flatnonzero(sizes > 1).tolist():
             witnessed = any(
                 _bump_at(other, bumps[number], track.start_s[at]) * np.sign(bumps[place][at]) > WITNESS_SHARE
                 for number, (other, _) in enumerate(tracks)

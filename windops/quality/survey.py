@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
+import pandas as pd
 
 from windops.quality.arrays import trailing_max
 from windops.quality.checks import check_jumps, check_range, repeats
@@ -37,6 +38,7 @@ COARSE_STEP = {SPEED: 0.45, DIRECTION: 9.5, "temperature_c": 0.45, "pressure_hpa
 SATURATED_PCT = 95.0
 
 LOW_SHARE, USUAL_RATED_SHARE, LOWEST_RATED_SHARE = 0.02, 0.9, 0.7
+RECENT_H = 40
 LARGEST_TURBINE = 3.0  # times the farm's average one
 NEEDS_WIND_SHARE = 0.25
 GOOD_WIND_OVER_CUT_IN_MS = 3.0
@@ -49,7 +51,7 @@ class Survey:
 
     grid: Grid
     tracks: dict[str, list[Track]]
-    instruments: dict[str, dict[Sensor, Hourly]]  # by variable of `WEATHER`
+    instruments: dict[str, dict[Sensor, Hourly]]  # of power and of each of `WEATHER`
     levels: dict[str, list[Level]]
     installed_mw: Floats
     restricted: Restricted
@@ -59,9 +61,11 @@ class Survey:
     icy: Bools
 
 
-def survey(site: Site, readings: Readings, plan: Plan, hindsight: bool) -> Survey:
+def survey(
+    site: Site, readings: Readings, plan: Plan, hindsight: bool, cover: pd.DatetimeIndex | None = None
+) -> Survey:
     """Without hindsight, nothing in an hour depends on later readings or on those two days older."""
-    grid, tracks = split(readings)
+    grid, tracks = split(readings, cover)
     installed_mw = plan.installed_mw(grid.index)
     turbines = count_turbines(readings, plan, grid, installed_mw)
     ratings_mw = [
@@ -81,13 +85,14 @@ def survey(site: Site, readings: Readings, plan: Plan, hindsight: bool) -> Surve
 
     for track, rating_mw in zip(tracks["power_mw"], ratings_mw, strict=True):
         _check_stuck_power(site, track, rating_mw, held, hindsight)
-    output = farm_output(site, means("power_mw"), turbines, grid)
+    instruments = {"power_mw": means("power_mw")}
+    output = farm_output(site, instruments["power_mw"], turbines, grid)
     share = output.hours.values / installed_mw
 
     for variable in AIR:
         for track in tracks[variable]:
             _check_stuck_air(track, hindsight)
-    instruments = {variable: means(variable) for variable in AIR}
+    instruments |= {variable: means(variable) for variable in AIR}
     icy = icing_weather(site, of_site("temperature_c")[0], of_site("humidity_pct")[0])
 
     for track in tracks[SPEED]:
@@ -108,7 +113,7 @@ def survey(site: Site, readings: Readings, plan: Plan, hindsight: bool) -> Surve
     name_icing([*instruments[SPEED].items(), *instruments[DIRECTION].items()], icy, hindsight)
 
     hub_speed_ms = at_height(*of_site(SPEED), site.hub_height_m)
-    stopped = stopped_share(output, installed_mw, turbines, _good_wind(site, hub_speed_ms))
+    stopped = stopped_share(output, installed_mw, _good_wind(site, hub_speed_ms))
     levels = {variable: find_levels(site, variable, instruments[variable], grid) for variable in WEATHER}
     return Survey(
         grid, tracks, instruments, levels, installed_mw, restricted, output, hub_speed_ms, stopped, icy
@@ -152,8 +157,8 @@ def _check_stuck_power(site: Site, track: Track, rating_mw: Floats, held: Bools,
     if stuck.any():
         highest = np.zeros(len(held))
         np.maximum.at(highest, track.hour, np.where(track.flags == Flag.OUT_OF_RANGE, 0, share))
-        highest = trailing_max(highest, LEARNING_H if hindsight else 40)[track.hour]
-        track.flag(stuck & ((share < LOWEST_RATED_SHARE) | (share < highest - LOW_SHARE)), Flag.STUCK)
+        best = trailing_max(highest, LEARNING_H if hindsight else RECENT_H)[track.hour]
+        track.flag(stuck & ((share < LOWEST_RATED_SHARE) | (share < best - LOW_SHARE)), Flag.STUCK)
 
 
 def _check_stuck_wind(site: Site, track: Track, calm: Bools, surely_calm: Bools, hindsight: bool) -> None:

@@ -66,19 +66,20 @@ class Hourly:
             np.copyto(own, theirs, where=where)
 
 
+def epoch_s(times: pd.DatetimeIndex) -> Ints:
+    return np.asarray(times.as_unit("us").asi8 // 1_000_000)
+
+
 def no_hours(grid: Grid) -> Hourly:
     return Hourly(grid.blank(), np.full(grid.size, Flag.MISSING, np.int8), grid.blank())
 
 
-def split(readings: Readings) -> tuple[Grid, dict[str, list[Track]]]:
-    """The hours that the readings span, and the tracks of each variable in a fixed order of sensors."""
-    starts = {
-        sensor: frame.index.as_unit("us").asi8 // 1_000_000
-        for sensor, frame in readings.frames.items()
-        if len(frame)
-    }
-    first = min((int(start_s[0]) // HOUR_S for start_s in starts.values()), default=0)
-    last = max((int(start_s[-1]) // HOUR_S for start_s in starts.values()), default=-1)
+def split(readings: Readings, cover: pd.DatetimeIndex | None = None) -> tuple[Grid, dict[str, list[Track]]]:
+    """The hours of the readings and of `cover`, and each variable's tracks in a fixed order of sensors."""
+    starts = {sensor: epoch_s(frame.index) for sensor, frame in readings.frames.items() if len(frame)}
+    spans = [*starts.values(), *([] if cover is None or cover.empty else [epoch_s(cover)])]
+    first = min((int(start_s[0]) // HOUR_S for start_s in spans), default=0)
+    last = max((int(start_s[-1]) // HOUR_S for start_s in spans), default=-1)
     tracks: dict[str, list[Track]] = {variable: [] for variable in MEASURED}
     for sensor in sorted(starts, key=lambda one: (one.turbine, one.height_m or 0, one.name)):
         frame = readings.frames[sensor]

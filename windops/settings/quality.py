@@ -74,7 +74,7 @@ class QualitySettings(Settings):
         0.85, ge=0, le=1, description="Measured availability under this share of capacity is an outage."
     )
     interpolate_up_to: Duration = Field(
-        timedelta(hours=6), description="The longest gap that a straight line may fill."
+        timedelta(hours=6), description="A longer gap gets a straight line only if other days do no better."
     )
     fill_up_to: Duration = Field(
         timedelta(days=3), description="The longest gap filled from other days, when nothing else remains."

@@ -23,20 +23,22 @@ def load_runs(
     as_of: pd.Timestamp,
     start: pd.Timestamp | None = None,
     newest: int | None = None,
+    end: pd.Timestamp | None = None,
 ) -> tuple[WeatherRun, ...]:
-    """Runs issued from `start` and known by `as_of`, oldest known first; at most `newest` issues a source."""
+    """Runs issued from `start` to `end` and known by `as_of`, oldest known first; `newest` a source."""
     rows = db.binary_rows(
         f"""SELECT {_COLUMNS} FROM (
                 SELECT DISTINCT ON (source, issue_time, known_at) *,
                        dense_rank() OVER (PARTITION BY source ORDER BY issue_time DESC) AS age
                 FROM store.weather_runs
-                WHERE site_id = %(site)s AND issue_time BETWEEN %(start)s AND %(as_of)s
+                WHERE site_id = %(site)s AND issue_time BETWEEN %(start)s AND %(end)s
                   AND known_at <= %(as_of)s
                 ORDER BY source, issue_time, known_at, id DESC) runs
             WHERE age <= coalesce(%(newest)s::integer, age) ORDER BY known_at, issue_time, source""",
         site=site_id,
         as_of=as_of,
         start=start or BEGINNING,
+        end=min(end or as_of, as_of),
         newest=newest,
     )
     return tuple(_decode(row) for row in rows)
@@ -90,8 +92,8 @@ def _merge(old: WeatherRun | None, new: WeatherRun, arrival: pd.Timestamp) -> We
     known_at = max(run.known_at for run in both)
     if (differs & ~np.isnan(before)).any():
         known_at = max(known_at, arrival)
-    values = dict(zip(names, np.where(differs, after, before), strict=True))
-    return replace(new, known_at=known_at, valid_times=times, values=values)
+    merged = dict(zip(names, np.where(differs, after, before), strict=True))
+    return replace(new, known_at=known_at, valid_times=times, values=merged)
 
 
 def _encode(run: WeatherRun) -> tuple[object, ...]:
