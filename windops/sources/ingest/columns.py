@@ -1,0 +1,163 @@
+"""What a column measures, from its name in English, Portuguese or Spanish.
+
+A name is understood only if every word in it is. So `Reactive power` and `Gear oil temperature` are left alone.
+"""
+
+import re
+from typing import NamedTuple
+
+from windops.records import MEASURED, Sensor
+from windops.sources.names import key, plain
+from windops.sources.units import QUANTITIES, Unit, find_unit, is_unit, units_of
+
+POWER, SPEED, DIRECTION, TEMPERATURE, PRESSURE, HUMIDITY, AVAILABLE, LIMIT, REFERENCE = MEASURED
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+# In order of precedence: `Power limit` is a limit, and `Wind vector direction` no speed.
+HEADS = {
+    LIMIT: _words("limit limite limitada setpoint consigna cap"),
+    AVAILABLE: _words("availability disponibilidade disponibilidad availablecapacity"),
+    REFERENCE: _words("reference referencia potential possible"),
+    DIRECTION: _words("wd dir wdir direction winddir winddirection direcao direccion"),
+    SPEED: _words("ws spd wspd speed windspeed vel veloc velocity velocidade velocidad anem anemometer"),
+    TEMPERATURE: _words("temp temperature temperatura tp tair airtemp airtemperature tc"),
+    PRESSURE: _words("pressure pres press pressao presion baro bp"),
+    HUMIDITY: _words("rh ur humid humidity umidade humedad"),
+    POWER: _words(
+        "power pwr activepower potencia pot generation gen geracao generacion production producao produccion"
+        " energy energia output"
+    ),
+}
+FILLERS = _words(
+    "wind vento viento do de del da of at em en in avg ave mean average media medio med promedio smp wvc wvt"
+    " active ativa activa air ar aire ambient ambiente amb outdoor outside external externa exterior asp"
+    " relative relativa rel atmospheric atmosferica atm barometric surface surf station total net liquida"
+    " neta farm park plant site parque usina planta measured medida actual metered meter verificada real"
+    " gerada generada generated produced eolica hub height horaria hourly value val abs absolute grid export"
+    " exported turbine mast torre horizontal"
+)
+BOOMS = _words("n s e w ne nw se sw nne ene ese sse ssw wsw wnw nnw north south east west a b l u sensor ch")
+STATISTICS = _words("max min std sd dev gust forecast reactive lag q p")
+
+_HEIGHT = re.compile(r"(?<![\d.,])(\d{1,3}(?:[.,]\d+)?) ?(?:m(?![a-z/])|M(?![A-Za-z/]))")
+_TURBINE = re.compile(
+    r"(?<![a-z])(?:wtg|wt|wec|wea|turbin[ea]|aeg|ag|aero(?:gerador|generador)?|t)[ _#-]?\d+(?:-\d+)?(?!\d)",
+    re.IGNORECASE,
+)
+
+
+class Meaning(NamedTuple):
+    variable: str
+    unit: Unit | None = None  # None where the name gives none
+    sensor: Sensor = Sensor()
+    rank: int = 0  # of two columns with one meaning, the higher rank is read
+
+
+GUESSED_TURBINE, WITHOUT_UNIT, ENERGY, NAMED, OWN, MAPPED = range(6)
+
+
+def guess_meaning(name: str, unit_text: str = "") -> Meaning | None:
+    """`unit_text` is the cell under the name, in a table that has a row of units."""
+    name = re.sub(r" #\d+$", "", name)
+    for variable in MEASURED:
+        if key(name) == key(variable):
+            return Meaning(variable, units_of(variable)[0], rank=OWN)
+    sensor, tokens = _split(name)
+    tokens += [unit_text] if unit_text and is_unit(unit_text) else []
+    variable = _variable(tokens, sensor)
+    if variable is None:
+        return None
+    unit = next((unit for token in reversed(tokens) if (unit := find_unit(variable, token))), None)
+    if unit_text.strip("[]()- ") and not find_unit(variable, unit_text):
+        return None
+    known = (
+        FILLERS
+        | HEADS[variable]
+        | {"p" if variable in (POWER, PRESSURE) else "", "t" * (variable == TEMPERATURE)}
+    )
+    if QUANTITIES[variable] == "power":
+        known |= HEADS[POWER] | {"curtailment"} if variable == LIMIT else HEADS[POWER]
+    elif variable == SPEED or "ambient" in tokens:
+        known |= {"nacelle", "nacele"}
+    rest = [token for token in tokens if token not in known and not find_unit(variable, token)]
+    if QUANTITIES[variable] == "power":
+        return _power_meaning(variable, unit, sensor, rest)
+    return _weather_meaning(variable, unit, sensor, rest)
+
+
+def sensor_in_name(name: str) -> Sensor:
+    """The turbine and the height that a name mentions."""
+    meaning = guess_meaning(name)
+    return meaning.sensor if meaning and meaning.rank != GUESSED_TURBINE else _split(name)[0]
+
+
+def _split(name: str) -> tuple[Sensor, list[str]]:
+    text = plain(name.replace("º", "°")).replace("−", "-")
+    text = re.sub(r"(?i)(?<![a-z])m[ _.]?s\^?-1|(?<![a-z0-9])m_s(?![a-z])", " m/s ", text)
+    text = re.sub(r"(?i)km_h", "km/h", re.sub(r"(?i)(°|deg)[ _]([cfk])(?![a-z])", r"\1\2", text))
+    text = re.sub(r"(?i)\d+[ -]?min(?![a-z])|available[ _]capacity", _joined_or_dropped, text)
+    text = re.sub(r"([kMG]Wh?)(?![A-Za-z/])", lambda unit: f" {unit[1].lower()} ", text)
+    height = _HEIGHT.search(text)
+    text = _HEIGHT.sub(" ", text, count=1)
+    turbine = _TURBINE.search(text)
+    tokens = []
+    for piece in re.findall(r"(?:[^\W_]|[/°%])+", _TURBINE.sub(" ", text, count=1).replace("p.u.", "pu")):
+        whole = is_unit(piece) or any(piece.lower() in words for words in (FILLERS, *HEADS.values()))
+        tokens += [piece] if whole else re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^/]", piece)
+    height_m = float(height[1].replace(",", ".")) if height else None
+    return Sensor(turbine[0].upper() if turbine else "", height_m), [token.lower() for token in tokens]
+
+
+def _joined_or_dropped(found: re.Match[str]) -> str:
+    return " " if found[0][0].isdigit() else "availablecapacity"
+
+
+def _variable(tokens: list[str], sensor: Sensor) -> str | None:
+    for variable, words in HEADS.items():
+        if words.intersection(tokens):
+            return variable
+    # With no word for it, only a unit that nothing else has will do: `WTG01 (kW)`, `Vento (m/s)`.
+    for variable in (POWER, SPEED, PRESSURE):
+        if any(
+            len(token) > 1 and token not in ("pct", "percent") and find_unit(variable, token)
+            for token in tokens
+        ):
+            return variable
+    if tokens[:1] == ["t"] and (sensor.height_m or any(find_unit(TEMPERATURE, token) for token in tokens)):
+        return TEMPERATURE
+    return PRESSURE if tokens[:1] == ["p"] and sensor.height_m else None
+
+
+def _power_meaning(variable: str, unit: Unit | None, sensor: Sensor, rest: list[str]) -> Meaning | None:
+    if variable != POWER and (unit is None or unit.basis == "capacity"):
+        return None  # `Availability (%)` is usually a share of time
+    if not rest:
+        return Meaning(
+            variable, unit, sensor, WITHOUT_UNIT if unit is None else ENERGY if unit.basis else NAMED
+        )
+    # `Kelmarsh 1 power` may be a turbine's. It is taken for one only beside others like it.
+    if variable == POWER and len(rest) < 4 and rest[-1].isdigit() and not STATISTICS.intersection(rest):
+        return (
+            None if sensor.turbine else Meaning(POWER, unit, Sensor(" ".join(rest).upper()), GUESSED_TURBINE)
+        )
+    return None
+
+
+def _weather_meaning(variable: str, unit: Unit | None, sensor: Sensor, rest: list[str]) -> Meaning | None:
+    if not all(token in BOOMS or token.isdigit() for token in rest):
+        return None
+    if sensor.height_m is None and not {"sensor", "ch"}.intersection(rest):
+        for token in rest:
+            if token.isdigit() and token[0] != "0" and 10 <= int(token) <= 400:
+                sensor, rest = (
+                    sensor._replace(height_m=float(token)),
+                    [other for other in rest if other != token],
+                )
+                break
+    return Meaning(
+        variable, unit, sensor._replace(name=" ".join(rest).upper()), NAMED if unit else WITHOUT_UNIT
+    )

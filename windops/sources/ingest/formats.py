@@ -1,0 +1,203 @@
+"""The layouts that loggers, portals and grid operators write, and what each implies."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from windops.sources.headers import Row, unique_names
+from windops.sources.names import key
+from windops.sources.tables import Table
+from windops.sources.units import find_unit
+
+BRASILIA, MONTEVIDEO = "America/Sao_Paulo", "America/Montevideo"
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    table: Table  # with its header where the format has it
+    targets: dict[str, str] | None = None  # as for --map. Where given, no other name is guessed at
+    tz: str | None = None
+    stamp: str = "start"
+    step_s: int | None = None
+    decimal: str | None = None
+    plant_columns: list[str] = field(default_factory=list)  # where each plant has a column, in MW
+    reason_column: str | None = None  # why output was capped
+    invalid_flags: dict[str, str] = field(default_factory=dict)  # for a column, the one that voids it with 1
+
+
+def recognise(table: Table) -> Format:
+    return next((found for reader in READERS if (found := reader(table))), Format("table", table))
+
+
+def _toa5(table: Table) -> Format | None:
+    line = _line_starting(table, "toa5")
+    if not line or len(table.head) < line + 3:
+        return None
+    table = table.with_header(line + 1)
+    units, processing = (dict(zip(table.names, row, strict=False)) for row in table.head[line + 1 : line + 3])
+    # An extreme or a spread need not say so in its name. Given as its unit, that keeps it from being read.
+    units |= {name: kind for name, kind in processing.items() if kind in ("Max", "Min", "Std", "TMx", "TMn")}
+    return Format("Campbell TOA5", replace(table, units=units, first_line=line + 4), stamp="end")
+
+
+def _nrg(table: Table) -> Format | None:
+    line = _line_starting(table, "timestamp")
+    if not line or not any(re.match(r"Ch\d+_\w+_", name) for name in table.head[line - 1]):
+        return None
+    table, targets = table.with_header(line), {}
+    by_unit = {"Anem": ["wind_speed_ms"], "Vane": ["wind_direction_deg"]}
+    for name in table.names:
+        if channel := re.fullmatch(r"(Ch\d+)_(\w+?)_(?:([\d.]+)m)?_\w*?_Avg_(.+)", name):
+            number, kind, height, unit = channel.groups()
+            variables = by_unit.get(kind, ["temperature_c", "pressure_hpa", "humidity_pct"])
+            if variable := next((variable for variable in variables if find_unit(variable, unit)), None):
+                # With no height, an anemometer cannot be told from a spare channel.
+                if (
+                    height
+                    or kind not in by_unit
+                    or not any(re.search(rf"_{kind}_\d", n) for n in table.names)
+                ):
+                    targets[name] = f"{variable}:{unit}" + (f"@{height}m/{number}" if height else "")
+    return Format("NRG SymphoniePRO", table, targets, _stated(table, "time zone"))
+
+
+def _windographer(table: Table) -> Format | None:
+    titles = " ".join(" ".join(row) for row in table.preamble).lower()
+    if "windographer" not in titles:
+        return None
+    return Format("Windographer", table, stamp="end" if "the end of the time step" in titles else "start")
+
+
+def _greenbyte(table: Table) -> Format | None:
+    if not any("exported by Greenbyte" in " ".join(row) for row in table.head[:5]):
+        return None
+    if not (line := _line_starting(table, "dateandtime")):
+        raise table.source.fault("It is a Greenbyte log of events. Export the turbine data instead.")
+    table = table.with_header(line)
+    known = {
+        "Power (kW)": "power_mw:kW",
+        "Wind speed (m/s)": "wind_speed_ms",
+        "Wind direction (°)": "wind_direction_deg",
+        "Nacelle ambient temperature (°C)": "temperature_c",
+    }
+    turbine = _stated(table, "turbine")
+    targets = {name: f"{target}@{turbine}" for name, target in _present(table, known).items()}
+    return Format("Greenbyte", table, targets if turbine else None, _stated(table, "time zone"))
+
+
+def _inmet(table: Table) -> Format | None:
+    known = {
+        "ventovelocidadehoraria": "wind_speed_ms@10m",
+        "ventodire": "wind_direction_deg@10m",
+        "temperaturadoarbulboseco": "temperature_c@2m",
+        "pressaoatmosfericaaoniveldaestacao": "pressure_hpa@2m",
+        "umidaderelativadoar": "humidity_pct@2m",
+    }
+    targets = {name: known[start] for name in table.names for start in known if key(name).startswith(start)}
+    if "wind_speed_ms@10m" not in targets.values():
+        return None
+    return Format("INMET", table, targets, "UTC", step_s=3600)
+
+
+def _sonda(table: Table) -> Format | None:
+    if not (line := _line_starting(table, "identificacaodacoluna")):
+        return None
+    # The label pushes the names and the units one cell to the right of the rows.
+    names, _, first_row, *_ = *table.head[line - 1 :], [], []
+    names = unique_names(names if first_row[:1] == [""] else names[1:])
+    table = replace(table, names=names, header_line=line, first_line=line + 2, units={})
+    return Format("SONDA", table, tz="UTC")
+
+
+def _ons(table: Table) -> Format | None:
+    known = {
+        "val_geracao": "power_mw",
+        "val_geracaoverificada": "power_mw",
+        "val_gereolica": "power_mw",
+        "val_geracaolimitada": "limit_mw",
+        "val_disponibilidade": "available_mw",
+        "val_geracaoreferencia": "reference_mw",
+        "val_geracaoestimada": "reference_mw",
+        "val_ventoverificado": "wind_speed_ms",
+    }
+    names = {key(name): name for name in table.names}
+    if "dininstante" not in names or not (targets := _present(table, known)):
+        return None
+    constrained = "reference_mw" in targets.values()
+    speed, flag = names.get("valventoverificado"), names.get("flgdadoventoinvalido")
+    return Format(
+        "ONS constrained-off" if constrained else "ONS open data",
+        table,
+        targets,
+        BRASILIA,
+        step_s=1800 if constrained else 3600,
+        decimal="point",
+        reason_column=names.get("codrazaorestricao"),
+        invalid_flags={speed: flag} if speed and flag else {},
+    )
+
+
+def _adme_scada(table: Table) -> Format | None:
+    if len(table.head) < 6 or [key(cell) for cell in table.head[0][1:2]] != ["nseries"]:
+        return None
+    known = {
+        "VELVIENTO.AV": "wind_speed_ms@",
+        "DIRVIENTO.AV": "wind_direction_deg@",
+        "GETOTMEDP.AV": "power_mw@",
+        "CONSIGNAP.AV": "limit_mw@",
+    }
+    table = replace(
+        table, names=unique_names(["time", *table.head[5][1:]]), header_line=6, first_line=7, units={}
+    )
+    targets = {name: known[end] for name in table.names for end in known if name.upper().endswith(end)}
+    return Format("ADME SCADA", table, targets, MONTEVIDEO, decimal="point")
+
+
+def _adme_generation(table: Table) -> Format | None:
+    titles = key(" ".join(" ".join(row) for row in table.preamble))
+    if key(table.names[0]) != "fecha" or "datosgeneracion" not in titles:
+        return None
+    return Format("ADME generation", table, {}, MONTEVIDEO, plant_columns=table.names[1:])
+
+
+def _engie(table: Table) -> Format | None:
+    known = {
+        "P_avg": "power_mw:kW",
+        "Ws_avg": "wind_speed_ms",
+        "Wa_avg": "wind_direction_deg",
+        "Ot_avg": "temperature_c",
+    }
+    if not {"windturbinename", "datetime", "pavg"} <= set(map(key, table.names)):
+        return None
+    return Format("ENGIE open data", table, _present(table, known))
+
+
+READERS: tuple[Callable[[Table], Format | None], ...] = (
+    _toa5,
+    _nrg,
+    _greenbyte,
+    _sonda,
+    _adme_scada,
+    _adme_generation,
+    _windographer,
+    _inmet,
+    _ons,
+    _engie,
+)
+
+
+def _line_starting(table: Table, first_key: str) -> int | None:
+    return next((line for line, row in enumerate(table.head, 1) if row and key(row[0]) == first_key), None)
+
+
+def _stated(table: Table, label: str) -> str | None:
+    """The value of a `Label: value` line above the header."""
+    rows: list[Row] = table.preamble
+    found = (re.fullmatch(rf"(?i)#? *{label}: *(.+)", " ".join(row).strip()) for row in rows)
+    return next((match[1] for match in found if match), None)
+
+
+def _present(table: Table, known: dict[str, str]) -> dict[str, str]:
+    by_key = {key(name): target for name, target in known.items()}
+    return {name: by_key[key(name)] for name in table.names if key(name) in by_key}

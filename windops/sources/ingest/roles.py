@@ -1,0 +1,61 @@
+"""The columns that say when and where, rather than how much."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from windops.sources.names import key
+from windops.sources.stamps import parse_stamps
+from windops.sources.zones import zone_in_name
+
+_NAMES = {
+    "time": "timestamp datetime dateandtime datahora dataehora fechahora fechayhora instante dininstante ts"
+    " pctimestamp datatime tiempo validtime timestampstart starttime start periodstart intervalstart inicio",
+    "end": "timestampend endtime timeend end periodend periodending intervalend intervalending fim fin",
+    "date": "date data fecha datamedicao",
+    "hour": "time hour hora horario hourending horamedicao",
+    "year": "year ano anio",
+    "month": "month mes",
+    "day": "day dia",
+    "minute": "minute min minuto",
+    "turbine": "turbine turbineid turbinename windturbine windturbinename wtg wtgid turbid turbina aerogerador"
+    " aerogenerador aeg",
+    "height": "height heightm altura alturam",
+    "plant": "site siteid plant plantid plantname farm windfarm usina parque central planta zoneid pricearea"
+    " idons nomusina ceg idsubsistema idsubsistena nomsubsistema",
+}
+ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
+TIME_ROLES = ("time", "end", "date", "hour", "year", "month", "day", "minute")
+
+
+def guess_role(name: str) -> str | None:
+    """`Data (YYYY-MM-DD)` is a `date`, and `timestamp_utc` a `time`."""
+    bare = key(re.sub(r"[(\[].*[)\]]", "", name))
+    return ROLES.get(bare) or ROLES.get(re.sub(r"(utc|gmt)\d*|local|brt", "", bare))
+
+
+def time_columns(roles: dict[str, str], sample: pd.DataFrame) -> list[str]:
+    """The columns that make up a stamp, in the order that `stamp_text` takes them; none if there is none."""
+    first: dict[str, str] = {}
+    for name in sorted(roles, key=lambda name: not zone_in_name(name)):
+        first.setdefault(roles[name], name)
+    stamp, clock = first.get("time"), first.get("hour") or first.get("time")
+    if stamp and _holds_dates(sample[stamp]):
+        return [stamp]
+    if clock and {"year", "month", "day"} <= first.keys():
+        return [first["year"], first["month"], first["day"], clock, *filter(None, [first.get("minute")])]
+    date = first.get("date") or first.get("day")
+    if date and clock and not sample[date].str.contains(r"[1-9]\d?:\d\d|:[1-5]\d").any():
+        return [date, clock]
+    return [name for name in (date, clock, first.get("end")) if name][:1]
+
+
+def unnamed_time_column(sample: pd.DataFrame) -> list[str]:
+    """The first column that is written like dates with times, whatever it is called."""
+    dated = (name for name, cells in sample.items() if cells.str.contains(r"\d:\d\d").mean() > 0.8)
+    return [name for name in dated if _holds_dates(sample[name])][:1]
+
+
+def _holds_dates(cells: pd.Series) -> bool:
+    return any(np.isfinite(parse_stamps(cells[:50], order).seconds).any() for order in ("dmy", "mdy"))

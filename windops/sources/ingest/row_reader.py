@@ -1,0 +1,88 @@
+"""Reading the times and numbers of a long table chunk by chunk, setting bad rows aside."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC
+
+import numpy as np
+import pandas as pd
+
+from windops.records import Floats
+from windops.sources.ingest.set_aside import ALWAYS_FEW, BAD_SHARE, SetAside
+from windops.sources.names import shortened
+from windops.sources.numbers import find_decimal, parse_numbers
+from windops.sources.options import ReadOptions
+from windops.sources.stamps import find_date_order, parse_stamps, stamp_text
+from windops.sources.tables import Table
+from windops.sources.zones import require_zone, to_utc, zone_in_name
+
+
+@dataclass
+class RowReader:
+    """`options` hold whatever the file shows; `usual` only settles what it leaves open."""
+
+    table: Table
+    options: ReadOptions
+    usual: ReadOptions = ReadOptions()
+    likely_tz: str = "UTC"  # only ever suggested
+    rows_read: int = 0
+    used_tz: str | None = None
+    date_orders: dict[str, str | None] = field(default_factory=dict)  # by first column of a stamp
+    decimals: dict[str, str | None] = field(default_factory=dict)  # by column
+
+    def __post_init__(self) -> None:
+        self.set_aside = SetAside(self.table)
+
+    def chunks(self) -> Iterator[pd.DataFrame]:
+        for cells, bad in self.table.chunks():
+            self.rows_read += len(cells) + len(bad)
+            for row in bad:
+                self.set_aside.add(row)
+            if len(cells):
+                yield cells
+            if self.rows_read > 10_000:  # so that a hopeless file is not read to its end
+                self.set_aside.refuse_if_many(self.rows_read, share=0.5)
+        self.set_aside.refuse_if_many(self.rows_read)
+
+    def times(self, cells: pd.DataFrame, columns: Sequence[str]) -> tuple[Floats, Floats]:
+        """Seconds in UTC, by the earlier and the later reading of a repeated hour. NaN if set aside."""
+        text = stamp_text(cells, columns)
+        stamps = parse_stamps(text, self._date_order(columns) or "dmy")
+        unreadable = np.isnan(stamps.seconds)
+        remedy = "Write times like 2025-11-03T12:00Z, or name their column with --map 'COLUMN=time'."
+        self.set_aside.add_cells(cells, unreadable, text, "is not a time", remedy)
+        tz = zone_in_name(" ".join(f"{name} {self.table.units.get(name, '')}" for name in columns))
+        tz = tz or self.options.tz
+        local = ~stamps.zoned & ~unreadable
+        if local.any() and not tz:
+            remedy = f"Say which it is, as in --tz {self.likely_tz}."
+            if local.mean() > 0.5 or local.sum() > max(ALWAYS_FEW, BAD_SHARE * len(local)):
+                example = shortened(text[local].iloc[0].replace("|", " "))
+                raise self.table.source.fault(f"{example!r} has no time zone. {remedy}", text.index[local][0])
+            self.set_aside.add_cells(cells, local, text, "has no time zone", remedy)
+            stamps.seconds[local] = np.nan
+        elif local.any():
+            self.used_tz = tz
+        early, late = to_utc(stamps, require_zone(tz) if tz else UTC, self.options.stamp == "end")
+        remedy = "If the logger never changes its clock, give a fixed offset, as in --tz UTC-3."
+        self.set_aside.add_cells(cells, np.isnan(early), text, f"was skipped by the clocks of {tz}", remedy)
+        return early, late
+
+    def numbers(self, cells: pd.DataFrame, column: str) -> Floats:
+        """NaN where missing. A cell that is no number sets its row aside, but spoils no other cell."""
+        if not self.decimals.get(column):
+            found = self.options.decimal or find_decimal(self.table, cells, column, self.usual.decimal)
+            self.decimals[column] = found
+        values, unreadable = parse_numbers(cells[column], self.decimals[column] or "point")
+        remedy = f"Correct the column, or leave it out with --map '{column}=ignore'."
+        self.set_aside.add_cells(cells, unreadable, cells[column], f"in {column!r} is not a number", remedy)
+        return values
+
+    def _date_order(self, columns: Sequence[str]) -> str | None:
+        if columns[0] not in self.date_orders:
+            texts = (stamp_text(chunk.cells, columns) for chunk in self.table.chunks())
+            order = self.options.date_order or find_date_order(
+                self.table.source, texts, self.usual.date_order
+            )
+            self.date_orders[columns[0]] = order
+        return self.date_orders[columns[0]]

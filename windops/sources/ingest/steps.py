@@ -1,0 +1,51 @@
+"""How long each reading's interval is, from the spacing of the stamps."""
+
+import numpy as np
+import pandas as pd
+
+from windops.records import Ints
+
+LONGEST_STEP_S = 3600
+STEADY_GAPS = 12  # so many equal gaps in a row are the logger's step, and no run of missing rows
+COMMON_STEPS_S = (3600, 1800, 900, 600, 300, 60, 1)
+
+
+def find_steps(times: Ints, usual_s: int | None, ends: bool = False) -> Ints | None:
+    """For the distinct, ascending stamps of one sensor. None if they do not tell.
+
+    The step may change within a file, as when a market moves from hours to quarters.
+    """
+    gaps = np.diff(times)
+    if len(gaps):
+        starts = np.flatnonzero(np.diff(gaps, prepend=0))
+        lengths = np.diff(starts, append=len(gaps))
+        enough = STEADY_GAPS if len(starts) > 1 else 3
+        steady = np.repeat(lengths >= enough, lengths) & (gaps <= LONGEST_STEP_S)
+        if steady.any():
+            known = np.insert(np.where(steady, gaps, np.nan), 0 if ends else len(gaps), np.nan)
+            return np.asarray(pd.Series(known).ffill().bfill(), dtype=np.int64)
+        if len(gaps) >= STEADY_GAPS and gaps.min() > LONGEST_STEP_S:
+            return None
+    if usual_s and not (gaps % usual_s).any() and (len(gaps) or times[0] % min(usual_s, 1800) == 0):
+        return np.full(len(times), usual_s)
+    short = gaps[gaps <= LONGEST_STEP_S]
+    if len(short) <= len(gaps) / 5:
+        return np.full(len(times), usual_s) if usual_s else None
+    sizes, counts = np.unique(short, return_counts=True)
+    regular = not (short % sizes[0]).any() and counts[0] >= len(short) / 5
+    return np.full(len(times), sizes[0] if regular else int(np.median(short)))
+
+
+def step_of_lone_stamp(time: int) -> int:
+    """The longest common step that has an interval starting then."""
+    return next(step_s for step_s in COMMON_STEPS_S if time % step_s == 0)
+
+
+def spoken(step_s: int) -> str:
+    return (
+        f"{step_s // 3600} h"
+        if step_s % 3600 == 0
+        else f"{step_s // 60} min"
+        if step_s % 60 == 0
+        else f"{step_s} s"
+    )
