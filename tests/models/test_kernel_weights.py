@@ -188,3 +188,9 @@ def test_quantiles_are_ordered_and_bounded_for_any_store_and_query(output, serie
     assert (np.diff(quantiles) >= 0).all()
     assert 0 <= quantiles.min() <= quantiles.max() <= 1
     np.testing.assert_allclose(quantiles[2], quantiles[3], err_msg="a far query gets the climatology")
+
+
+def test_the_density_of_a_calm_keeps_half_its_mass_at_zero():
+    quantiles = outputs.density_quantiles(np.full((1, 3), 1 / 3), np.zeros(3), 0.1, np.array([0.4, 0.8413]))
+
+    assert quantiles[0] == pytest.approx([0, 0.1], abs=1e-3)

@@ -6,7 +6,7 @@ from scipy import sparse, special
 from windops.records import Floats, Ints
 
 CELLS = 100
-DENSITY_EDGES = np.linspace(0, 1, 201)
+DENSITY_EDGES = np.r_[-np.inf, np.linspace(0, 1, 101), np.inf]
 AT_BOUND = 0.005
 RELIABILITY_BANDS = 10
 BETA_MULTIPLIERS = np.geomspace(0.25, 4, 17)
@@ -64,7 +64,7 @@ def weighted_quantiles(weights: Floats, outcomes: Floats, levels: Floats) -> Flo
 
 
 def density_masses(weights: Floats, outcomes: Floats, bandwidth: float, edges: Floats) -> Floats:
-    """The kernel density's probability between successive edges, before any truncation."""
+    """The kernel density's probability between successive edges."""
     masses, ordered, starts = _cells(weights, outcomes)
     below = special.ndtr((edges - ordered[:, None]) / bandwidth)
     shapes = np.add.reduceat(np.diff(below, axis=1), starts[:-1]) / np.diff(starts)[:, None]
@@ -72,9 +72,10 @@ def density_masses(weights: Floats, outcomes: Floats, bandwidth: float, edges: F
 
 
 def density_quantiles(weights: Floats, outcomes: Floats, bandwidth: float, levels: Floats) -> Floats:
-    """Quantiles of the kernel density, truncated to [0, 1] and renormalised."""
+    """Quantiles of the kernel density. What spills over a bound stays on it, as calms and full power do."""
     masses = density_masses(weights, outcomes, bandwidth, DENSITY_EDGES)
-    return _invert(masses, DENSITY_EDGES[:-1], DENSITY_EDGES[1:], levels)
+    edges = DENSITY_EDGES.clip(0, 1)
+    return _invert(masses, edges[:-1], edges[1:], levels)
 
 
 def _cells(weights: Floats, outcomes: Floats) -> tuple[Floats, Floats, Ints]:
