@@ -87,7 +87,7 @@ class Store:
 
 
 def open_store(home: str | Path | None = None, database_url: str | None = None) -> Store:
-    """Open the store that the commands use, the embedded one under `home`, or the server at `database_url`."""
+    """Open the commands' own store, the embedded one under `home`, or the server at `database_url`."""
     settings = environment()
     if home is not None:
         settings = settings.model_copy(

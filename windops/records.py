@@ -1,6 +1,6 @@
 """The facts that pass between layers. All times are UTC, in microseconds."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -26,6 +26,7 @@ MEASURED = (
 HORIZON_H = 168
 LEVELS: Floats = np.array([1, *range(5, 100, 5), 99]) / 100
 QUANTILES = tuple(f"q{round(level * 100):02d}" for level in LEVELS)
+PLAN_STEPS_PER_HOUR = 6  # an outage or limit takes effect to the nearest ten minutes
 LEAD_BANDS_H = ((1, 6), (7, 24), (25, 48), (49, 168))
 
 
@@ -93,6 +94,12 @@ class Plan:
     def limit_mw(self, times: pd.DatetimeIndex) -> Floats:
         """The cap at each instant; NaN where there is none."""
         return self._lowest(times, "limit_mw")
+
+    def during(self, start: pd.Timestamp, end: pd.Timestamp) -> Self:
+        """Without the restrictions that lie outside [start, end)."""
+        return replace(
+            self, restrictions=tuple(r for r in self.restrictions if r.end > start and r.start < end)
+        )
 
     def _lowest(self, times: pd.DatetimeIndex, name: str) -> Floats:
         lowest = np.full(len(times), np.nan)

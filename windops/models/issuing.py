@@ -5,7 +5,6 @@ A live job calls `issue_forecasts` with one moment and a backtest with many, so 
 
 import logging
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,12 +14,11 @@ from windops.models.history import LOOKBACK_H, RUN_MAX_AGE, UPPER_BOUND, History
 from windops.models.memory import LEARNING_WINDOW_H, Memory
 from windops.models.site_model import STANDBY, SiteModel, standby_model
 from windops.models.toolkit import tidy
-from windops.records import HORIZON_H, Floats, Plan, WeatherRun
+from windops.records import HORIZON_H, PLAN_STEPS_PER_HOUR, Floats, Plan, WeatherRun
 from windops.times import HOUR, iso
 
 SHORT_HISTORY_H = 30 * 24
 SILENT_AFTER_H = 6
-PLAN_STEPS_PER_HOUR = 6
 
 
 def issue_forecasts(
@@ -62,7 +60,7 @@ def issue_forecasts(
         runs = _runs_covering(history, moment)
         labels += [] if runs else ["no-weather"]
         labels += ["no-telemetry"] if _is_silent(history, moment, last) else []
-        coming = _during(plan, issue_time)
+        coming = plan.during(issue_time, issue_time + HORIZON_H * HOUR)
         inputs = {
             "last_measured": {target: {"time": iso(v[0]), "value": v[1]} for target, v in last.items() if v},
             "weather_runs": {run.source: iso(run.issue_time) for run in runs},
@@ -93,13 +91,6 @@ def _in_units(quantiles: dict[Target, Floats], plan: Plan, issue_time: pd.Timest
         fastest_ms = UPPER_BOUND["wind_speed_ms"]
         values["wind_speed_ms"] = with_mean(quantiles["wind_speed_ms"], fastest_ms, fastest_ms)
     return values
-
-
-def _during(plan: Plan, issue_time: pd.Timestamp) -> Plan:
-    end = issue_time + HORIZON_H * HOUR
-    return replace(
-        plan, restrictions=tuple(r for r in plan.restrictions if r.end > issue_time and r.start < end)
-    )
 
 
 def _last_value(recent: Floats, issue_time: pd.Timestamp) -> tuple[pd.Timestamp, float] | None:

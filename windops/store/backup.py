@@ -31,7 +31,9 @@ def write_backup(db: Database, path: Path) -> int:
         try:
             with ZipFile(draft, "w", ZIP_DEFLATED, compresslevel=1) as archive, db.transaction():
                 db.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
-                tables = [_write_table(db, archive, name, columns) for name, columns in _tables(db).items()]
+                tables = [
+                    _write_table(db, archive, name, columns) for name, columns in stored_tables(db).items()
+                ]
                 months = db.rows(
                     "SELECT right(tablename, 7) FROM pg_tables WHERE tablename ~ '^forecast_values_'"
                 )
@@ -80,7 +82,7 @@ def restore_backup(db: Database, path: Path) -> int:
         if current != manifest["schema"]:
             db.execute("DROP SCHEMA IF EXISTS store CASCADE")
             migrate(db, manifest["schema"])
-        db.execute(f"TRUNCATE {', '.join(f'store.{name}' for name in _tables(db))} RESTART IDENTITY")
+        db.execute(f"TRUNCATE {', '.join(f'store.{name}' for name in stored_tables(db))} RESTART IDENTITY")
         for month in manifest["forecast_months"]:
             make_partition(db, pd.Timestamp(month, tz="UTC"))
         for table in manifest["tables"]:
@@ -88,11 +90,11 @@ def restore_backup(db: Database, path: Path) -> int:
         for name, last in manifest["sequences"].items():
             db.execute("SELECT setval(format('store.%I', CAST(:name AS text)), :last)", name=name, last=last)
         migrate(db)
-        db.execute(f"ANALYZE {', '.join(f'store.{name}' for name in _tables(db))}")
+        db.execute(f"ANALYZE {', '.join(f'store.{name}' for name in stored_tables(db))}")
     return sum(table["rows"] for table in manifest["tables"])
 
 
-def _tables(db: Database) -> dict[str, list[str]]:
+def stored_tables(db: Database) -> dict[str, list[str]]:
     """The stored columns of each table, with tables after those that they refer to."""
     rows = db.rows(
         """SELECT c.relname::text AS name,

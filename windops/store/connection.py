@@ -197,7 +197,7 @@ def read_records(content: bytes | None, fields: dict[str, str]) -> dict[str, np.
 
 
 def from_wire_times(microseconds: np.ndarray) -> np.ndarray:
-    return POSTGRES_EPOCH + microseconds.astype("i8").astype("m8[us]")
+    return np.asarray(POSTGRES_EPOCH + microseconds.astype("i8").astype("m8[us]"))
 
 
 def _for_wire(values: np.ndarray) -> np.ndarray:

@@ -113,6 +113,11 @@ def forecast_by_id(db: Database, forecast_id: int) -> Forecast:
     return _with_values(db, db.row("SELECT * FROM store.forecasts WHERE id = :id", id=forecast_id))
 
 
+def issued_at(db: Database, forecast: Forecast) -> pd.Timestamp:
+    """The as_of of the job that issued it."""
+    return utc(db.value("SELECT known_at FROM store.forecasts WHERE id = :id", id=forecast.id))
+
+
 def headers_for_hours(
     db: Database, site_id: str, start: pd.Timestamp, end: pd.Timestamp, as_of: pd.Timestamp
 ) -> Sequence[Any]:

@@ -40,7 +40,10 @@ def _answer(driver: psycopg.Connection[Any], query: str) -> Iterator[pd.DataFram
     # A cursor on the server accepts nothing but one query, and keeps a long answer out of memory.
     about_the_server = re.match(r"\s*(explain|show)\b", query, re.IGNORECASE)
     with driver.cursor() if about_the_server else driver.cursor("answer") as cursor:
-        cursor.execute(query.encode(), **({"prepare": True} if about_the_server else {}))
+        if about_the_server:
+            cursor.execute(query.encode(), prepare=True)  # which also admits only one statement
+        else:
+            cursor.execute(query.encode())
         names = [column.name for column in cursor.description or ()]
         yield _frame(cursor.fetchmany(ROWS_PER_FRAME), names)
         while rows := cursor.fetchmany(ROWS_PER_FRAME):

@@ -1,0 +1,163 @@
+"""Time the jobs on fleets of 10, 100 and 1,000 sites, through the real commands and database.
+
+    python -m benchmarks.fleet --out DIR
+
+DIR keeps the database (about 35 GB at its largest) and the trained seed, which a second run reuses.
+"""
+
+import argparse
+import os
+import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from statistics import median
+from time import perf_counter
+
+import psutil
+from pydantic import SecretStr
+
+from benchmarks.fleet_data import GROUP, TIMED_AT, TRAINED_AT, build_seed, command, grow
+from windops.environment import Environment
+from windops.store import server
+from windops.store.connection import Database, database_url
+from windops.store.schema import open_database
+from windops.times import DAY, iso
+
+HISTORY_DAYS = 40
+QUERIES = {
+    "latest forecast": "SELECT * FROM latest_forecasts WHERE site = 'g1site3'",
+    "a month of day-ahead forecasts against actuals": """
+        SELECT f.valid_time, f.q10, f.q50, f.q90, h.power_mw
+        FROM forecasts f JOIN hourly h ON h.site = f.site AND h.time = f.valid_time
+        WHERE f.site = 'g1site3' AND f.variable = 'power_mw' AND f.lead_h BETWEEN 25 AND 48
+          AND f.valid_time >= '2015-11-20' AND f.valid_time < '2015-12-20'""",
+}
+
+
+@contextmanager
+def fleet(home: Path, sites: int, history_days: int) -> Iterator[Database]:
+    embedded = Environment(home=home, database_url=None)
+    with Database(
+        Environment(home=home, database_url=SecretStr(database_url(embedded, "postgres")))
+    ) as admin:
+        admin.execute("DROP DATABASE IF EXISTS fleet")
+        admin.execute(f"CREATE DATABASE fleet TEMPLATE {server.DATABASE}")
+        with Database(Environment(home=home, database_url=SecretStr(database_url(embedded, "fleet")))) as db:
+            grow(db, sites, history_days)
+            yield db
+        admin.execute("DROP DATABASE fleet WITH (FORCE)")
+
+
+def timed(db: Database, *arguments: object) -> tuple[float, float, float]:
+    """Wall seconds, and the peak GB of the command with its workers and of the database server."""
+    variables = {"WINDOPS_HOME": str(db.settings.home), "WINDOPS_DATABASE_URL": database_url(db.settings)}
+    postmaster = psutil.Process(db.value("SELECT pg_backend_pid()")).parent()
+    started_s, peaks_gb = perf_counter(), [0.0, 0.0]
+    with psutil.Popen(command(*arguments), env=os.environ | variables, stdout=subprocess.DEVNULL) as process:
+        while True:
+            with suppress(psutil.TimeoutExpired):
+                assert process.wait(2) == 0, arguments
+                return perf_counter() - started_s, *peaks_gb
+            peaks_gb = [
+                max(peak, _tree_gb(root)) for peak, root in zip(peaks_gb, (process, postmaster), strict=True)
+            ]
+
+
+def _tree_gb(root: psutil.Process) -> float:
+    total = 0
+    with suppress(psutil.Error):
+        for process in (root, *root.children(recursive=True)):
+            total += process.memory_full_info().pss
+    return total / 1e9
+
+
+def hourly_run(db: Database, label: str) -> float:
+    wall_s, own_gb, server_gb = timed(db, "run", "--as-of", iso(TIMED_AT))
+    jobs = db.rows(
+        "SELECT job, 1000 * avg(duration_s) FROM job_runs JOIN sites USING (site)"
+        " WHERE as_of = :as_of GROUP BY job, kind ORDER BY kind DESC, job",
+        as_of=TIMED_AT,
+    )
+    each = ", ".join(f"{job} {ms:.0f}" for job, ms in jobs)
+    print(
+        f"Hourly run, {label}: {wall_s:.1f} s, {own_gb:.2f} GB + server {server_gb:.2f} GB; ms each: {each}"
+    )
+    return wall_s
+
+
+def queries_and_commands(db: Database) -> None:
+    hours = db.value("SELECT 168 * count(*) FROM store.forecasts")
+    for name, query in QUERIES.items():
+        times_ms = []
+        for _ in range(7):
+            started_s = perf_counter()
+            rows = len(db.rows(query))
+            times_ms.append(1000 * (perf_counter() - started_s))
+        print(f"  {name}: {median(times_ms):.1f} ms for {rows} rows of {hours / 1e6:.1f} M forecast hours")
+    for arguments in (("--help",), ("export", "forecast", "g1site3")):
+        print(f"  windops {' '.join(arguments)}: {median(timed(db, *arguments)[0] for _ in range(5)):.2f} s")
+
+
+def row_sizes(db: Database) -> None:
+    rows = db.rows(
+        """SELECT regexp_replace(relname, '_\\d{4}_\\d\\d$', ''), sum(pg_total_relation_size(oid)),
+                  sum(reltuples)
+           FROM pg_class WHERE relnamespace = 'store'::regnamespace AND relkind = 'r' AND reltuples > 500
+           GROUP BY 1 ORDER BY 2 DESC"""
+    )
+    print(
+        "  bytes a row, with indexes:",
+        ", ".join(f"{name} {float(size) / count:.0f}" for name, size, count in rows),
+    )
+    model_mb = db.value(
+        "SELECT pg_total_relation_size('store.model_files') / 1e6 / count(*) FROM store.model_versions"
+    )
+    print(f"  MB a model: {model_mb:.2f}")
+
+
+def nightly(home: Path, sites: int, full_fit_sites: int) -> None:
+    walls_s = []
+    for label, count, days in (("refresh", sites, 1), ("full fit", full_fit_sites, 7)):
+        with fleet(home, count, history_days=720) as db:
+            wall_s, own_gb, _ = timed(db, "train", "--as-of", iso(TRAINED_AT + days * DAY))
+            fitted = db.value(
+                "SELECT count(*) FROM model_versions WHERE version = 2 AND full_fit = :full", full=days == 7
+            )
+            assert fitted == count
+        walls_s.append(wall_s * 1000 / count)
+        print(f"Nightly {label}, {count} sites: {wall_s:.0f} s, {own_gb:.2f} GB")
+    minutes = (6 * walls_s[0] + walls_s[1]) / 7 / 60
+    print(f"Projected for 1,000 sites, a seventh of them fitted fully: {minutes:.0f} min")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, required=True)
+    parser.add_argument("--sites", type=int, nargs="*", default=[10, 100, 1000])
+    parser.add_argument("--long-history-sites", type=int, default=100, help="0 skips it")
+    parser.add_argument("--nightly-sites", type=int, nargs=2, default=[100, 20], metavar=("REFRESH", "FULL"))
+    options = parser.parse_args()
+    home = options.out.resolve()
+    try:
+        with open_database(Environment(home=home, database_url=None)) as db:
+            if db.value("SELECT count(*) FROM sites WHERE paused") <= GROUP:
+                build_seed(db, home, {"WINDOPS_HOME": str(home), "WINDOPS_DATABASE_URL": ""})
+        for sites in options.sites:
+            with fleet(home, sites, HISTORY_DAYS) as db:
+                hourly_run(db, f"{sites} sites, {HISTORY_DAYS} days stored")
+                if sites == max(options.sites):
+                    queries_and_commands(db)
+        if sites := options.long_history_sites:
+            with fleet(home, sites, 10 * HISTORY_DAYS) as db:
+                hourly_run(db, f"{sites} sites, {10 * HISTORY_DAYS} days stored")
+                queries_and_commands(db)
+                row_sizes(db)
+        if all(options.nightly_sites):
+            nightly(home, *options.nightly_sites)
+    finally:
+        server.stop(home)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,133 @@
+"""A fleet to time: ten sites built through the real commands, then copied inside the database.
+
+Each of the ten is La Haute Borne, shifted by some hours and rescaled, with power, wind speed and a daily
+weather run, and has the default model trained on two years. Copies cost the jobs just what originals do.
+"""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from windops import demo
+from windops.demo.weather import simulated_runs
+from windops.store.backup import stored_tables
+from windops.store.connection import Database
+from windops.store.forecasts import make_partition
+from windops.store.weather import save_runs
+from windops.times import DAY, HOUR, iso
+
+GROUP = 10  # sites in a portfolio, so that each has nine neighbours
+TRAINED_AT = pd.Timestamp("2015-12-20T03:00Z")
+# An hourly run scores the day so far, and until 07:00 the day before too: 19 hours on average.
+TIMED_AT = pd.Timestamp("2015-12-20T19:00Z")
+HOURLY_ISSUES = 192  # all that reach into the hours being scored
+
+IDS = {"id", "model_id", "forecast_id", "load_id", "sensor_id"}
+ID_STEP = 1_000_000
+TIME_COLUMNS = {"readings": "time", "hourly": "time", "weather_runs": "issue_time"}
+
+
+def command(*arguments: object) -> list[str]:
+    return [sys.executable, "-m", "windops", *map(str, arguments)]
+
+
+def build_seed(db: Database, folder: Path, environment: dict[str, str]) -> None:
+    def windops(*arguments: object) -> None:
+        subprocess.run(command(*arguments), env=os.environ | environment, check=True)
+
+    random = np.random.default_rng(0)
+    farm, era5 = (demo.read_extract(name) for name in ("measurements", "era5"))
+    for number in range(GROUP):
+        site, scale, shift = f"site{number}", int(random.integers(2, 30)), int(random.integers(0, 6))
+        place = ("--lat", -5 - random.random(), "--lon", -36 - random.random(), "--hub-height-m", 80)
+        windops("site", "add", site, "--capacity-mw", round(8.2 * scale, 1), *place, "--portfolio", "group")
+        hours = farm.assign(power_mw=farm["power_mw"] * scale).shift(shift, freq="h")
+        hours.to_csv(folder / "hours.csv")
+        windops("ingest", site, folder / "hours.csv")
+        save_runs(db, site, simulated_runs(era5.shift(shift).bfill(), TIMED_AT + DAY), TIMED_AT)
+    windops("train", "--as-of", iso(TRAINED_AT))
+    for hours_before in (2, 1):
+        windops("run", "--as-of", iso(TIMED_AT - hours_before * HOUR))
+    windops("site", "pause", "group")
+
+
+def grow(db: Database, sites: int, history_days: int) -> None:
+    """Copy the seed until there are this many live sites, each with this much of everything stored."""
+    start = TIMED_AT.floor("D") - history_days * DAY
+    db.execute("SET session_replication_role = replica")  # the copies' keys are sound by construction
+    _add_past_forecasts(db, start)
+    for table, columns in stored_tables(db).items():
+        if table in ("outbox", "alerts"):
+            continue
+        seed = " AND ".join(
+            [
+                f"{name} !~ '^g[0-9]'"
+                for name in columns
+                if name == "site_id" or (table, name) == ("sites", "id")
+            ]
+            + [f"coalesce({name}, 0) < {ID_STEP}" for name in columns if name in IDS and table != "sites"]
+            + ([f"{TIME_COLUMNS[table]} >= :start"] if table in TIME_COLUMNS else [])
+        )
+        if seed:
+            db.execute(
+                f"""INSERT INTO store.{table} ({", ".join(columns)}) OVERRIDING SYSTEM VALUE
+                    SELECT {", ".join(_copied(table, name) for name in columns)}
+                    FROM generate_series(1, :copies) AS copy,
+                         LATERAL (SELECT * FROM store.{table} WHERE {seed} AND copy > 0 OFFSET 0) seed""",
+                copies=sites // GROUP,
+                start=start,
+            )
+    db.execute(
+        "SELECT setval(format('store.%I', sequencename), :next) FROM pg_sequences WHERE schemaname = 'store'",
+        next=ID_STEP * (sites // GROUP + 1),
+    )
+    db.execute("SET session_replication_role = DEFAULT")
+    db.execute("ANALYZE")
+    db.execute("CHECKPOINT")
+
+
+def _copied(table: str, column: str) -> str:
+    if column == "site_id" or (table, column) == ("sites", "id"):
+        return f"'g' || copy || {column}"
+    if (table, column) == ("sites", "settings"):
+        renamed = "jsonb_build_object('portfolio', 'g' || copy || portfolio)"
+        return f"settings || jsonb_strip_nulls({renamed})"
+    return "false" if column == "paused" else f"{column} + copy * {ID_STEP}" if column in IDS else column
+
+
+def _add_past_forecasts(db: Database, start: pd.Timestamp) -> None:
+    """Repeat the seed's first forecast back in time: hourly for eight days, and daily before that."""
+    first = TIMED_AT - 2 * HOUR
+    for month in pd.date_range(start.replace(day=1), first, freq="MS"):
+        make_partition(db, month)
+    hours_back = [*range(1, HOURLY_ISSUES - 1), *range(HOURLY_ISSUES, (first - start) // HOUR, 24)]
+    db.execute(
+        """CREATE TEMPORARY TABLE past AS
+           SELECT id AS original, 1000 + row_number() OVER (ORDER BY back DESC, id) AS id,
+                  back * interval '1 hour' AS back
+           FROM store.forecasts, unnest(CAST(:hours AS integer[])) AS back WHERE issue_time = :first""",
+        hours=hours_back,
+        first=first,
+    )
+    tables = stored_tables(db)
+    for table, key in (
+        ("forecasts", "id"),
+        ("forecast_values", "forecast_id"),
+        ("calibration_memory", "forecast_id"),
+    ):
+        times = {"issue_time", "valid_time", "known_at", "learnt_until"}
+        values = [
+            "past.id" if name == key else f"{name} - back" if name in times else name
+            for name in tables[table]
+        ]
+        recent = f"AND back < interval '{HOURLY_ISSUES} hours'" if table == "calibration_memory" else ""
+        db.execute(
+            f"""INSERT INTO store.{table} ({", ".join(tables[table])}) OVERRIDING SYSTEM VALUE
+                SELECT {", ".join(values)} FROM past JOIN store.{table} t ON t.{key} = original {recent}
+                ORDER BY past.id"""
+        )
+    db.execute(f"UPDATE store.marks SET forecast_id = {ID_STEP - 1}")

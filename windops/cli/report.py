@@ -1,0 +1,73 @@
+"""`windops report ...`"""
+
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windops.cli.options import AsOf, SiteId, database
+from windops.progress import say
+
+app = typer.Typer(
+    name="report", help="Write dispatch reports and the operator's email.", no_args_is_help=True
+)
+
+KINDS = {
+    "ons": "For ONS, in Portuguese: half-hours from --day (default D+1), DESSEM records and constrained-off.",
+    "ute": "For UTE, in Spanish: 168 hours with bands, availability and operating restrictions.",
+    "operator": "For the operator: the week, ramps, storms, maintenance windows, yesterday and data quality.",
+}
+
+
+def _command(kind: str) -> Callable[..., None]:
+    def report(
+        site_id: SiteId,
+        out: Annotated[Path, typer.Option(metavar="DIR", help="For the CSV, xlsx and HTML files.")],
+        day: Annotated[
+            datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="A local day.")
+        ] = None,
+        as_of: AsOf = None,
+        send: Annotated[bool, typer.Option("--send", help="Also mail it to the site's recipients.")] = False,
+        revision: Annotated[
+            int | None,
+            typer.Option(min=1, max=10**9, help="Write this stored revision of --day's report again."),
+        ] = None,
+    ) -> None:
+        from windops.clock import clock_at
+        from windops.errors import BadInput
+        from windops.jobs.reports import issue_report, send_report, write_files
+        from windops.store.reports import load_report
+        from windops.store.sites import load_site
+
+        clock = clock_at(as_of)
+        with database() as db:
+            site = load_site(db, site_id)
+            if revision:
+                if day is None or send:
+                    raise BadInput("--revision needs --day, and does not go with --send.")
+                print(*write_files(load_report(db, site.id, kind, day.date(), revision), out), sep="\n")
+                return
+            issued = issue_report(db, site, kind, day.date() if day else None, clock)
+            print(*write_files(issued.report.files, out), sep="\n")
+            for warning in issued.report.document.warnings:
+                say(f"Warning: {warning}")
+            if send:
+                say(send_report(db, issued, clock, out))
+
+    return report
+
+
+for name, summary in KINDS.items():
+    app.command(name, help=summary)(_command(name))
+
+
+@app.command()
+def templates(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Copy the templates into a folder, to change columns and wording there."""
+    from windops.jobs.reports import copy_templates
+
+    for path in copy_templates(folder):
+        print(path)
+    say(f"Edit them, then: windops site set SITE report_templates={folder.absolute()}")

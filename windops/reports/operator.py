@@ -1,0 +1,226 @@
+"""The operator's daily report, for a site or a portfolio."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from windops.forecast import Forecast
+from windops.records import Bools, Floats
+from windops.reports.document import Section
+from windops.reports.outlook import Outlook, Report, assemble, band_note, day_chart, energy_rows, fan_chart
+from windops.reports.steps import forecast_steps
+from windops.reports.wording import Wording
+from windops.scenarios.energy import start_of_day, weekly_energy
+from windops.site import Site
+from windops.times import DAY, HOUR
+
+RECENT = 7 * DAY
+STORM_WORTH_SAYING = 0.1
+SHORTEST_WINDOW_H = 6
+SOUND_DATA_SHARE = 0.9
+DOWN = ("stopped", "blade_icing")
+
+
+@dataclass(frozen=True)
+class Farm:
+    """How one farm stands."""
+
+    site: Site
+    forecast: Forecast | None
+    storm_chance: Floats  # by lead
+    recent: pd.DataFrame  # `power_mw` and `power_mw_quality` of every hour of the last `RECENT`
+    last_reading: pd.Timestamp | None
+
+
+@dataclass(frozen=True)
+class Briefing:
+    outlook: Outlook
+    farms: list[Farm]  # the site itself, or a portfolio's members
+    ramps: pd.DataFrame
+    day_before: Forecast | None  # the forecast that stood 24 hours before this one
+    for_yesterday: Forecast | None  # the one that stood when yesterday began
+
+    @property
+    def is_portfolio(self) -> bool:
+        return self.farms[0].site.id != self.outlook.site.id
+
+    @property
+    def measured_mw(self) -> pd.Series:
+        return sum(farm.recent["power_mw"] for farm in self.farms)
+
+
+def operator_report(briefing: Briefing, day: date) -> Report:
+    outlook, words = briefing.outlook, briefing.outlook.wording
+    site, forecast, (lower, upper) = outlook.site, outlook.forecast, outlook.site.report_band
+    week = weekly_energy(outlook.paths_mw, forecast.valid_times).iloc[0]
+    total = words(
+        "week_total",
+        **{k: words.number(week[q]) for k, q in (("mean", "mean"), ("low", lower), ("high", upper))},
+    )
+    chart = fan_chart(words, forecast, briefing.measured_mw.iloc[-48:])
+    sections = [
+        *([_attention(briefing)] if briefing.is_portfolio else []),
+        Section(words("week"), [total, *filter(None, [site.note])], chart),
+        _warnings(briefing),
+        _energy_and_change(briefing),
+        _maintenance(outlook),
+        _yesterday(briefing),
+        _health(briefing),
+    ]
+    steps = forecast_steps(site, forecast, outlook.plans, words.tz, per_hour=1)
+    energy = outlook.days[["day", "hours", "mean", lower, "q50", upper]]
+    tables = {
+        "forecast": words.table(steps),
+        "energy": energy.rename(columns=lambda n: n if n in ("day", "hours") else f"{n}_mwh"),
+    }
+    return assemble("operator", outlook, day, sections, tables)
+
+
+def _attention(briefing: Briefing) -> Section:
+    words, rows = briefing.outlook.wording, []
+    for farm in briefing.farms:
+        troubles = _troubles(farm, briefing.outlook)
+        next_day_mwh = farm.forecast.mean()[:24].sum() if farm.forecast else np.nan
+        urgency = min((place for place, _ in troubles), default=np.inf)
+        text = "; ".join(text for _, text in troubles) or words("all_well")
+        rows.append((urgency, -farm.site.capacity_mw, [farm.site.title, text, words.number(next_day_mwh)]))
+    count = words("attention_count", count=sum(np.isfinite(row[0]) for row in rows), total=len(rows))
+    header = [words("site"), words("attention"), words("next_day_mwh")]
+    return Section(words("sites"), [count], table=[header, *(cells for *_, cells in sorted(rows))])
+
+
+def _troubles(farm: Farm, outlook: Outlook) -> list[tuple[int, str]]:
+    """Each with its place in the order of urgency."""
+    words, forecast, quality = outlook.wording, farm.forecast, farm.recent["power_mw_quality"]
+    labels = forecast.fallback.split("+") if forecast and forecast.fallback else []
+    found = [
+        [words("no_forecast")] * (forecast is None or forecast.issue_time < outlook.forecast.issue_time),
+        [words("storm_short")] * bool(farm.storm_chance.max() >= STORM_WORTH_SAYING),
+        [words.label("quality", quality.iloc[-1])] * (quality.iloc[-1] in DOWN),
+        [words.label("fallback", label) for label in labels],
+        [words("poor_data")] * bool(farm.recent["power_mw"].notna().mean() < SOUND_DATA_SHARE),
+    ]
+    return [(place, text) for place, texts in enumerate(found) for text in texts]
+
+
+def _warnings(briefing: Briefing) -> Section:
+    words, issue_time, lines = briefing.outlook.wording, briefing.outlook.forecast.issue_time, []
+    for farm in briefing.farms:
+        for start, end in _spells(farm.storm_chance >= STORM_WORTH_SAYING):
+            first = farm.forecast.issue_time if farm.forecast else issue_time
+            percent = f"{100 * farm.storm_chance[start:end].max():.0f}"
+            lines.append(
+                words("storm", name=farm.site.title, percent=percent, **_span(words, first, start, end))
+            )
+    rows = [
+        [
+            f"{words.moment(ramp.start_time)}–{ramp.end_time.tz_convert(words.tz):%H:%M}",
+            words(f"ramp_{ramp.direction}") + (f" ({words('cut_out')})" if ramp.storm else ""),
+            words.number(ramp.size_mw),
+            f"{100 * ramp.probability:.0f} %",
+        ]
+        for ramp in briefing.ramps.itertuples()
+    ]
+    table = [[words("when"), words("ramp"), "MW", words("chance")], *rows] if rows else []
+    return Section(
+        words("warnings"),
+        [*(lines or [words("no_storm")]), *([] if rows else [words("no_ramp")])],
+        table=table,
+    )
+
+
+def _energy_and_change(briefing: Briefing) -> Section:
+    outlook, words, days = briefing.outlook, briefing.outlook.wording, briefing.outlook.days
+    rows, note = energy_rows(outlook, days), words("nothing_to_compare")
+    if before := briefing.day_before:
+        now_mw, before_mw = (pd.Series(each.mean(), each.valid_times) for each in (outlook.forecast, before))
+        change_mw = (now_mw - before_mw).reindex(now_mw.index)
+        changes = [change_mw[day.start : day.end - HOUR].sum(skipna=False) for day in days.itertuples()]
+        cells = [words("change"), *(words.number(change_mwh, "+") for change_mwh in changes)]
+        rows = [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
+        note = words(
+            "changed",
+            time=words.moment(before.issue_time),
+            mwh=words.number(change_mw.sum(), "+"),
+            hours=change_mw.count(),
+        )
+    return Section(words("energy"), [note, band_note(outlook)], table=rows)
+
+
+def _maintenance(outlook: Outlook) -> Section:
+    words, potential = outlook.wording, outlook.forecast.frame("potential_mw")
+    available_mw = sum(plan.available_mw(outlook.forecast.valid_times) for plan in outlook.plans)
+    quiet = (potential["q75"] < outlook.site.low_wind_share * available_mw).to_numpy()
+    lines = [
+        words(
+            "window",
+            hours=end - start,
+            mwh=words.number(potential["mean"].iloc[start:end].sum()),
+            **_span(words, outlook.forecast.issue_time, start, end),
+        )
+        for start, end in _spells(quiet)
+        if end - start >= SHORTEST_WINDOW_H
+    ]
+    none = words("no_window", hours=SHORTEST_WINDOW_H, percent=f"{100 * outlook.site.low_wind_share:g}")
+    return Section(words("maintenance"), lines or [none])
+
+
+def yesterday_hours(issue_time: pd.Timestamp, tz: str) -> pd.DatetimeIndex:
+    today = issue_time.tz_convert(tz).date()
+    start, end = (start_of_day(day, tz).ceil("h") for day in (today - timedelta(days=1), today))
+    return pd.date_range(start, end, freq="h", inclusive="left")
+
+
+def _yesterday(briefing: Briefing) -> Section:
+    outlook, words, forecast = briefing.outlook, briefing.outlook.wording, briefing.for_yesterday
+    hours, (lower, upper) = yesterday_hours(outlook.forecast.issue_time, words.tz), outlook.site.report_band
+    if forecast is None:
+        return Section(words("yesterday"), [words("nothing_to_score")])
+    table = forecast.frame().set_index("valid_time").reindex(hours).assign(actual=briefing.measured_mw)
+    both = table.dropna(subset=["actual", "mean"])
+    if both.empty:
+        return Section(words("yesterday"), [words("nothing_to_score")])
+    line = words(
+        "outcome",
+        time=words.moment(forecast.issue_time),
+        hours=len(both),
+        forecast=words.number(both["mean"].sum()),
+        actual=words.number(both["actual"].sum()),
+        error=words.number((both["q50"] - both["actual"]).abs().mean()),
+        inside=both["actual"].between(both[lower], both[upper]).sum(),
+        lower=lower,
+        upper=upper,
+    )
+    return Section(words("yesterday"), [line], day_chart(words, forecast, table["actual"]))
+
+
+def _health(briefing: Briefing) -> Section:
+    words, runs = briefing.outlook.wording, briefing.outlook.forecast.inputs.get("weather_runs", {})
+    newest = [farm.last_reading for farm in briefing.farms if farm.last_reading]
+    lines = [words("last_reading", time=_dated(words, min(newest))) if newest else words("no_reading")]
+    lines += [
+        words("last_run", source=source, time=_dated(words, pd.Timestamp(t))) for source, t in runs.items()
+    ]
+    counts = pd.concat([farm.recent["power_mw_quality"] for farm in briefing.farms]).value_counts()
+    rows = [
+        [words.label("quality", name), str(hours), f"{100 * hours / counts.sum():.0f} %"]
+        for name, hours in counts.items()
+    ]
+    return Section(
+        words("health"), lines, table=[[words("last_week"), words("hours"), words("share")], *rows]
+    )
+
+
+def _dated(words: Wording, time: pd.Timestamp) -> str:
+    return f"{time.tz_convert(words.tz):%Y-%m-%d %H:%M}"
+
+
+def _span(words: Wording, issue_time: pd.Timestamp, start: int, end: int) -> dict[str, str]:
+    return {"start": words.moment(issue_time + start * HOUR), "end": words.moment(issue_time + end * HOUR)}
+
+
+def _spells(chosen: Bools) -> list[list[int]]:
+    """The [start, end) of each unbroken run."""
+    return list(np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2).tolist())

@@ -1,0 +1,81 @@
+"""A forecast in local hours or half-hours, beside the availability and limits that it allows for."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from windops.forecast import VALUE_COLUMNS, Forecast
+from windops.records import HORIZON_H, PLAN_STEPS_PER_HOUR, Floats, Plan
+from windops.scenarios.energy import start_of_day
+from windops.site import Site
+from windops.times import HOUR
+
+
+def forecast_steps(
+    site: Site, forecast: Forecast, plans: Sequence[Plan], tz: str, per_hour: int
+) -> pd.DataFrame:
+    """Every field that a template's columns may name. `plans` has the site's, or each member's.
+
+    The halves of an hour repeat its value, so its energy is kept, unless a restriction starts or ends in it.
+    """
+    moments = pd.date_range(
+        forecast.issue_time, periods=HORIZON_H * PLAN_STEPS_PER_HOUR, freq=HOUR / PLAN_STEPS_PER_HOUR
+    )
+    available = np.array([plan.available_mw(moments) for plan in plans])
+    limits = np.array([plan.limit_mw(moments) for plan in plans])
+
+    def by_step(values: Floats, steps_per_hour: int = per_hour) -> Floats:
+        return np.asarray(values.reshape(HORIZON_H * steps_per_hour, -1).mean(axis=1))
+
+    available_mw, ceiling_mw = by_step(available.sum(axis=0)), by_step(np.fmin(available, limits).sum(axis=0))
+    limited = by_step(np.isfinite(limits).any(axis=0).astype(float)) > 0
+    hourly_available_mw = by_step(available_mw, 1).repeat(per_hour)
+    scale = np.divide(available_mw, hourly_available_mw, out=np.zeros(len(limited)), where=available_mw > 0)
+    potential_mw = forecast.values["potential_mw"].repeat(per_hour, axis=0) * scale[:, None]
+    steady = np.isclose(ceiling_mw, by_step(ceiling_mw, 1).repeat(per_hour)) & np.isclose(scale, 1)
+    power_mw = np.where(steady[:, None], forecast.values["power_mw"].repeat(per_hour, axis=0), potential_mw)
+    power = dict(zip(VALUE_COLUMNS, np.minimum(power_mw, ceiling_mw[:, None]).T, strict=True))
+    starts = moments[:: PLAN_STEPS_PER_HOUR // per_hour]
+    step, local = HOUR / per_hour, starts.tz_convert(tz)
+    lower, upper = site.report_band
+    numbers = {
+        **power,
+        "lower": power[lower],
+        "upper": power[upper],
+        "potential_mw": potential_mw[:, VALUE_COLUMNS.index("q50")],
+        "available_mw": available_mw,
+        "limit_mw": np.where(limited, ceiling_mw, np.nan),
+    }
+    table = pd.DataFrame(
+        {
+            "site": site.id,
+            "name": site.title,
+            "ons_code": site.ons_code,
+            "ute_code": site.ute_code,
+            "submarket": site.submarket,
+            "issue_time": forecast.issue_time.tz_convert(tz),
+            "start": local,
+            "end": local + step,
+            "start_utc": starts,
+            "date": local.date,
+            "time": local.strftime("%H:%M"),
+            "lead_h": np.arange(len(starts)) // per_hour + 1,
+            **{name: values.round(5) for name, values in numbers.items()},
+            "reason": _reasons(plans, starts, step),
+            "model": forecast.model,
+            "fallback": forecast.fallback,
+            "revision": forecast.revision,
+        }
+    )
+    # Counted from the day's first instant, so a day on which the clocks change has more steps or fewer.
+    midnights = pd.DatetimeIndex([start_of_day(day, tz) for day in local.date])
+    return table.assign(step=(starts - midnights) // step + 1)
+
+
+def _reasons(plans: Sequence[Plan], starts: pd.DatetimeIndex, step: pd.Timedelta) -> list[str | None]:
+    found: list[set[str]] = [set() for _ in starts]
+    for restriction in (each for plan in plans for each in plan.restrictions if each.reason):
+        for place in np.flatnonzero((starts < restriction.end) & (starts + step > restriction.start)):
+            found[place].add(restriction.reason)
+    return ["; ".join(sorted(reasons)) or None for reasons in found]
