@@ -52,8 +52,9 @@ class Database:
             poolclass=sa.NullPool,
             hide_parameters=True,
             use_native_hstore=False,
+            isolation_level="AUTOCOMMIT",  # on the engine, so that it also holds after a reconnection
         )
-        self.connection = engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+        self.connection = engine.connect()
 
     def __enter__(self) -> Self:
         return self
