@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from copy import deepcopy
 from email import message_from_bytes, policy
-from email.message import EmailMessage
+from email.message import EmailMessage, Message
 from email.utils import format_datetime, parseaddr
 from pathlib import Path
 from uuid import uuid4
@@ -56,7 +56,7 @@ def enqueue(
         message_id=message_id,
         subject=str(message["Subject"] or ""),
         recipients=recipients,
-        content=message.as_bytes(policy=WIRE),
+        content=_flattened(message),
         state="held" if clock.mode == "replay" and not asked else "pending",
     )
     if asked and not is_new:
@@ -117,7 +117,12 @@ def as_eml(mail: Mail, server: smtp.MailServer) -> bytes:
     if mail.waiting:
         message["To"] = ", ".join(mail.waiting)
     message["Auto-Submitted"] = "auto-generated"
-    return message.as_bytes()
+    return _flattened(message)
+
+
+def _flattened(message: Message) -> bytes:
+    # Python moves a subject of 70-77 characters whole onto a second line, which readers show with a gap.
+    return message.as_bytes(policy=WIRE).replace(b"Subject: \r\n ", b"Subject: ", 1)
 
 
 def _write(mail: Mail, server: smtp.MailServer, folder: Path) -> Mail:

@@ -1,5 +1,6 @@
 """The mail server: its settings, and a connection whose certificate has been verified."""
 
+import os
 import smtplib
 import socket
 import ssl
@@ -60,6 +61,15 @@ def mail_server() -> MailServer:
         name = str(fault["loc"][0]).upper() if fault["loc"] else "*"
         reason = fault["msg"].removeprefix("Value error, ")
         raise BadInput(f"WINDOPS_SMTP_{name} cannot be used: {reason}.") from None
+
+
+def alert_addresses() -> list[str]:
+    """Those who get every alert, also of jobs that belong to no site."""
+    listed = os.environ.get("WINDOPS_ALERT_RECIPIENTS", "").replace(",", " ").split()
+    try:
+        return [check_address(address) for address in listed]
+    except ValueError as error:
+        raise BadInput(f"WINDOPS_ALERT_RECIPIENTS cannot be used: {error}.") from None
 
 
 def connect(server: MailServer) -> smtplib.SMTP:

@@ -34,6 +34,11 @@ class OperationsSettings(Settings):
         le=timedelta(hours=12),
         description="How long before a deadline its bid or report is made.",
     )
+    forecast_due_after: Duration = Field(
+        timedelta(minutes=30),
+        gt=timedelta(0),
+        description="How long after the full hour its forecast is due. A scheduled one is `late` after that.",
+    )
     measurements_silent_after: Duration = Field(
         timedelta(hours=3), gt=timedelta(0), description="Alert when the newest measurement is this old."
     )
@@ -42,6 +47,9 @@ class OperationsSettings(Settings):
     )
     lowest_skill: float = Field(
         0, le=1, description="Alert when the week's skill over climatology, up to 48 h ahead, is below this."
+    )
+    largest_skill_drop: float = Field(
+        0.25, gt=0, description="Alert when that skill is this far below its value in the four weeks before."
     )
 
     @property

@@ -1,0 +1,169 @@
+"""What a scheduler calls. Ids and times go in and out as text, and each call opens its own connection.
+
+Every call may be repeated. It raises `SitesFailed` when another try would not help, and `DatabaseError` when
+one might. Jobs that load slowly are imported by the call that needs them, as each task is a new process.
+"""
+
+import os
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from functools import partial
+from math import ceil
+from typing import Literal, TypedDict
+
+import pandas as pd
+
+from windops.clock import Clock, clock_at, now
+from windops.errors import DatabaseError, WindopsError
+from windops.jobs.alerts import watch
+from windops.jobs.backup import nightly_backup
+from windops.jobs.batch import Step, attempt, run_steps
+from windops.jobs.history import Workspace
+from windops.jobs.portfolio import forecast_portfolios, verify_portfolios
+from windops.jobs.retention import apply_retention
+from windops.jobs.run import STEPS
+from windops.site import Site
+from windops.store.job_runs import Outcome, sites_done
+from windops.store.scenarios import portfolios_of
+from windops.store.schema import open_database
+from windops.store.sites import choose_sites, load_site
+from windops.times import HOUR, parse_time
+
+# A task takes seconds to start, so it is given at least 25 sites; and at most 250, so that many workers can
+# share a large fleet.
+BATCHES, FEWEST_SITES, MOST_SITES = 8, 25, 250
+BACKGROUND_NICENESS = 10
+
+
+class SitesFailed(WindopsError):
+    """The job went through all its sites, and failed at some."""
+
+
+class Moment(TypedDict):
+    """A run's `as_of`, fixed once so that every task and every retry sees the same facts."""
+
+    as_of: str
+    origin: Literal["schedule", "hand", "replay"]
+
+
+def replayed_time(
+    run_type: str, logical_date: datetime | None, run_after: datetime, as_of: str | None
+) -> str | None:
+    """The past time that a run was asked to replay, if any.
+
+    A scheduled run is always about the present, however long ago it fell due. A manual run may have no
+    logical date, or the time at which a form was opened, and neither asks for the past.
+    """
+    if as_of:
+        return as_of
+    if logical_date and (
+        run_type == "backfill" or (run_type == "manual" and run_after - logical_date > HOUR)
+    ):
+        return logical_date.isoformat()
+    return None
+
+
+def fix_moment(run_type: str, replayed: str | None = None) -> Moment:
+    origin: Literal["schedule", "hand"] = "schedule" if run_type == "scheduled" else "hand"
+    return Moment(as_of=clock_at(replayed).as_of.isoformat(), origin="replay" if replayed else origin)
+
+
+def clock_of(moment: Moment, due_after: timedelta | None = None) -> Clock:
+    """With `due_after`, it is late that long after the full hour, or after it was asked for by hand."""
+    as_of = parse_time(moment["as_of"])
+    if moment["origin"] == "replay":
+        return Clock(as_of, "replay")
+    start: pd.Timestamp = as_of.floor("h") if moment["origin"] == "schedule" else as_of
+    return Clock(as_of, "late" if due_after and now() > start + due_after else "live")
+
+
+def in_batches(site_ids: Sequence[str]) -> list[list[str]]:
+    size = min(MOST_SITES, max(FEWEST_SITES, ceil(len(site_ids) / BATCHES)))
+    return [list(site_ids[start : start + size]) for start in range(0, len(site_ids), size)]
+
+
+def site_batches(site_ids: Sequence[str] = ()) -> list[list[str]]:
+    with open_database() as db:
+        return in_batches([site.id for site in choose_sites(db, site_ids)])
+
+
+def run_batch(job: str, site_ids: Sequence[str], moment: Moment) -> None:
+    """One of `STEPS`, at the sites that an earlier try has not finished."""
+    clock = clock_of(moment)
+    step = partial(_on_time_or_late, STEPS[job], moment) if job == "forecast" else STEPS[job]
+    with open_database() as db:
+        done = set() if clock.mode == "replay" else sites_done(db, job, site_ids, clock)
+        sites = [site for site in choose_sites(db, site_ids) if site.id not in done]
+        raise_failures(run_steps(db, {job: step}, sites, clock))
+
+
+def run_portfolios(job: Literal["forecast", "verify"], site_ids: Sequence[str], moment: Moment) -> None:
+    with open_database() as db:
+        if job == "verify":
+            outcomes = verify_portfolios(db, clock_of(moment), site_ids)
+        else:
+            outcomes = []
+            for portfolio in portfolios_of(db, site_ids):
+                clock = clock_of(moment, load_site(db, portfolio).forecast_due_after)
+                outcomes += forecast_portfolios(db, clock, [portfolio])
+        raise_failures(outcomes)
+
+
+def pull_batch(site_ids: Sequence[str]) -> None:
+    from windops.jobs.pull import pull_sites
+
+    with open_database() as db:
+        raise_failures(pull_sites(db, choose_sites(db, site_ids), clock_at()))
+
+
+def due_batches() -> list[list[str]]:
+    from windops.jobs.publish import find_due
+
+    with open_database() as db:
+        return in_batches(list(dict.fromkeys(due.site.id for due in find_due(db, (), clock_at()))))
+
+
+def publish_batch(site_ids: Sequence[str]) -> None:
+    """Each try looks at the present, since the newest forecast is the one to bid from."""
+    from windops.jobs.publish import publish
+
+    with open_database() as db:
+        raise_failures(publish(db, site_ids, clock_at()))
+
+
+def upkeep(job: Literal["retention", "backup"]) -> None:
+    work, clock = {"retention": apply_retention, "backup": nightly_backup}[job], clock_at()
+    with open_database() as db:
+        raise_failures([attempt(db, job, None, clock, partial(work, db, clock))])
+
+
+def backfill_period(site_id: str, start: str, end: str, every: str) -> None:
+    from windops.jobs.backfill import backfill
+
+    with open_database() as db:
+        raise_failures(backfill(db, site_id, start, end, every))
+
+
+def alert_and_deliver() -> None:
+    with open_database() as db:
+        raise_failures(watch(db))
+
+
+def give_way() -> None:
+    """Let this process have only the processor time that the hourly run leaves."""
+    os.nice(max(0, BACKGROUND_NICENESS - os.nice(0)))
+
+
+def raise_failures(outcomes: Sequence[Outcome | None]) -> None:
+    failures = [outcome for outcome in outcomes if outcome and not outcome.ok]
+    if lost := next((outcome for outcome in failures if outcome.transient), None):
+        raise DatabaseError(lost.message)
+    if failures:
+        lines = [f"{outcome.site_id or 'all'}: {outcome.job}: {outcome.message}" for outcome in failures]
+        raise SitesFailed("\n".join([f"{len(failures)} of {len(outcomes)} failed.", *lines]))
+
+
+def _on_time_or_late(step: Step, moment: Moment, space: Workspace, site: Site) -> str | None:
+    """Look at the wall clock at each site, since a batch can begin on time and end late."""
+    space.clock = clock_of(moment, site.forecast_due_after)
+    return step(space, site)
