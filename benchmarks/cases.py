@@ -1,7 +1,7 @@
 """The public data sets that accuracy is measured on, read into windops's own layout."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from windops.models.history import HOURLY_COLUMNS, History, Target
-from windops.records import WeatherRun
+from windops.quality.screen import screen
+from windops.quality.truth import truth as true_hours
+from windops.records import Plan, Readings, Sensor, WeatherRun
 from windops.site import Site
-from windops.times import HOUR, parse_time
+from windops.times import HOUR, instants, parse_time
 from windops.wind.turbines import site_curve
 
 ISSUE_EVERY = 7 * HOUR
@@ -63,6 +65,17 @@ def in_memory(case: Case) -> tuple[History, pd.DataFrame]:
     return History(case.site, site_curve(case.site), hourly, tuple(runs)), truth
 
 
+def checked(case: Case, until: pd.Timestamp) -> tuple[History, pd.DataFrame]:
+    """The same through windops's quality checks, with all the weather but no reading from `until` on."""
+    frame = case.measurements.set_index("time").loc[: until - HOUR].dropna(how="all")
+    frame.index = frame.index.as_unit("us")
+    frame["step_s"] = int(frame.index.diff().median().total_seconds())
+    readings, plan = Readings({Sensor(): frame}, {Sensor(): frame.index[0]}), Plan(case.site.capacity_mw)
+    hourly = screen(case.site, readings, plan)
+    history = replace(in_memory(case)[0], hourly=hourly.assign(known_at=hourly.index + HOUR))
+    return history, true_hours(case.site, readings, plan)
+
+
 def wind_columns(east_ms: pd.Series, north_ms: pd.Series, height_m: int) -> dict[str, pd.Series]:
     """Speed, and the direction that the wind comes from."""
     return {
@@ -73,7 +86,7 @@ def wind_columns(east_ms: pd.Series, north_ms: pd.Series, height_m: int) -> dict
 
 def _runs(source: str, frame: pd.DataFrame, delay: pd.Timedelta) -> list[WeatherRun]:
     frame = frame.sort_values(["issue_time", "valid_time"])
-    valid_times = frame["valid_time"].values.astype("M8[us]")
+    valid_times = instants(frame["valid_time"])
     values = {name: frame[name].to_numpy(np.float32) for name in frame if not name.endswith("_time")}
     return [
         WeatherRun(

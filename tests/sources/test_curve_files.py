@@ -53,6 +53,7 @@ def test_a_choice_between_columns_is_never_guessed(saved):
     ("content", "message"),
     [
         ("speed,power\n3,0\n8,lots\n12,2000\n", "line 3.*'lots'"),
+        ("speed,power\n3,\n8,\n", "no row with both"),
         ("0,3\n900,8\n2000,12\n", "not a maker's power curve.*speed first"),
         ("1,3,0\n2,8,900\n3,12,2000\n", "Keep one column of speed and one of power"),
     ],

@@ -78,7 +78,8 @@ def test_a_droop_that_the_readings_do_not_show_is_not_held_to_cut_out():
     drooping = Fit(
         lambda speed_ms: np.interp(speed_ms, [4, 13, 19, 20], [0, 2000, 2000, 1700]), np.ones(1), ""
     )
-    assert tabulate(drooping, *readings(), 2000, (3, 25), site_curve(UNKNOWN))(24.0) > 0.99
+    curve = tabulate(drooping, *readings(), 2000, (3, 25), site_curve(UNKNOWN))
+    assert curve(24.0) == max(curve.shares) > 0.98
 
 
 def test_cut_in_and_cut_out_are_read_from_the_data_unless_set():

@@ -54,7 +54,8 @@ class Loaded:
         span = f"from {iso(self.first_time)} to {iso(self.last_time)}"
         if self.seen_before:
             return f"loaded before, so nothing changed: {self.unchanged} readings {span}"
-        return f"{self.new} new, {self.corrected} corrected and {self.unchanged} unchanged readings {span}{aside}"
+        counts = f"{self.new} new, {self.corrected} corrected and {self.unchanged} unchanged"
+        return f"{counts} readings {span}{aside}"
 
 
 def ingest_file(

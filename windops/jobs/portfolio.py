@@ -1,7 +1,6 @@
 """Forecasting portfolios from their members' forecasts, and verifying them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,7 +17,7 @@ from windops.jobs.scenarios import ESTIMATE_LASTS, had_weather, installed_mw, pa
 from windops.jobs.settlement import settle_bids
 from windops.models.history import LOOKBACK_H
 from windops.records import HORIZON_H, Floats
-from windops.scenarios.dependence import Dependence, Evidence, estimate_between, estimate_in_time
+from windops.scenarios.dependence import Dependence, Evidence, estimate_portfolio, total_share
 from windops.scenarios.portfolio import fill_unforecast, portfolio_values
 from windops.site import Site
 from windops.store.connection import Database
@@ -138,15 +137,12 @@ def _dependence(
         sample["capacity_mw"].to_numpy(),
     )
     evidence = _member_evidence(space, sites, potential_mw[places] / capacities_mw[:, None, None], sample)
-    between = estimate_between(evidence)
-    recent = _total_share(np.array([each.recent for each in evidence.values()]), capacities_mw)
-    of_sample = portfolio_values(potential_mw[places], Dependence().in_time, between.matrices(sample))
+    recent = total_share([each.recent for each in evidence.values()], capacities_mw)
     # The portfolio's own past forecasts can be judged only against the whole of it.
     start = clock.issue_time - LOOKBACK_H * HOUR
     issues = past_issues(db, portfolio.id, with_weather, start, clock) if len(sample) == len(members) else {}
     scores = past_scores(space, portfolio.id, issues, recent, installed_mw(space, sites))
-    found = estimate_in_time(Evidence(recent, of_sample[:, 1:] / capacities_mw.sum(), scores))
-    found = replace(found, between=between)
+    found = estimate_portfolio(evidence, sample, scores)
     if found.basis != "default":
         save_dependence(db, portfolio.id, with_weather, found, clock)
     return found
@@ -168,10 +164,3 @@ def _member_evidence(
         scores[[times.index(time) for time in of_site]] = own
         evidence[site.id] = Evidence(recent, shares, scores)
     return evidence
-
-
-def _total_share(shares: Floats, capacities_mw: Floats) -> Floats:
-    """Over the sites that report, in the hours when those are most of the capacity."""
-    reporting_mw = capacities_mw @ np.isfinite(shares)
-    enough = reporting_mw >= 0.8 * max(reporting_mw.max(), 1e-9)
-    return np.asarray(capacities_mw @ np.nan_to_num(shares) / np.where(enough, reporting_mw, np.nan))

@@ -54,7 +54,7 @@ def choose_levels(settings: MarketSettings, past: Past) -> Choice:
 def cost_ratio(surplus_cost: Floats, shortfall_cost: Floats) -> Floats:
     """The newsvendor's level. Where neither side costs anything it is the median."""
     surplus, shortfall = np.maximum(surplus_cost, 0) + 1e-9, np.maximum(shortfall_cost, 0) + 1e-9
-    return np.clip(surplus / (surplus + shortfall), LEVELS[0], LEVELS[-1])
+    return np.asarray(np.clip(surplus / (surplus + shortfall), LEVELS[0], LEVELS[-1]))
 
 
 def cautious(levels: Floats, risk: float) -> Floats:
@@ -81,7 +81,7 @@ def _for_expected_revenue(settings: MarketSettings, past: Past) -> Choice:
         surplus, shortfall = (given, opposite) if settings.shortfall_cost is None else (opposite, given)
     if settings.bid_strategy == "median" or surplus is None or shortfall is None:
         return Choice("median", np.full(24, 0.5))
-    costs = (round(float(cost.by_hour.mean()), 2) for cost in (surplus, shortfall))
+    costs = round(float(surplus.by_hour.mean()), 2), round(float(shortfall.by_hour.mean()), 2)
     days = max(surplus.days, shortfall.days)
     if not single:
         return Choice("cost-ratio", cost_ratio(surplus.by_hour, shortfall.by_hour), *costs, days)

@@ -16,6 +16,22 @@ from windops.records import Floats
 FEWEST_WEATHER_HOURS = 5 * 24
 FEWEST_VALUES = 30
 LARGEST_SCORE = 6.0
+# Training blurs each input by so many standard deviations. Those that tell the date are blurred most, or
+# they would be used to recall single storms.
+USUAL_NOISE = 0.35
+NOISE = {
+    "lead": 0.0,
+    "weather age": 0.0,
+    "recent values": 0.02,
+    "wavelet bands": 0.05,
+    "hour of day": 0.1,
+    "weather wind": 0.1,
+    "recent weather error": 0.1,
+    "daily profile": 0.2,
+    "season": 0.6,
+    "recent weeks": 0.6,
+    "weather air": 1.0,
+}
 
 
 @dataclass(frozen=True)
@@ -26,6 +42,10 @@ class Layout:
     @property
     def names(self) -> list[str]:
         return list(self.inputs)
+
+    @property
+    def noise(self) -> Floats:
+        return np.array([NOISE.get(name.rpartition("/")[0], USUAL_NOISE) for name in self.inputs], np.float32)
 
     @property
     def has_weather(self) -> bool:

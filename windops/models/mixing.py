@@ -15,7 +15,7 @@ FITTED_LEVELS = slice(2, None, 4)  # q10, q30 ... q90
 STEPS = 80
 # The prior counts as so many held-out days. Far leads have the fewest independent cases in a day.
 PRIOR_DAYS = np.array([2, 3, 6, 15, 25])
-STRETCH_PRIOR_DAYS = 2.0
+STRETCH_PRIOR_DAYS = 1.0  # with weather; without, as many as the weights have
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class Mixing:
         knots = _at(np.eye(grid[0] * grid[1], dtype=np.float32).reshape(*grid, -1), gap_h, trust)
         days = sum(np.minimum(knots[day == each].sum(axis=0), 1) for each in np.unique(day))[:, None]
         prior = self.weights.reshape(knots.shape[1], -1)
+        stretch_pull = np.where(TRUST_KNOTS > 0, STRETCH_PRIOR_DAYS, PRIOR_DAYS[:, None]).reshape(-1, 1)
         pull = PRIOR_DAYS.repeat(grid[1])[:, None]
         members, levels = (
             np.ascontiguousarray(members[..., FITTED_LEVELS]),
@@ -71,8 +72,8 @@ class Mixing:
             weights = _onto_simplex(
                 weights - pace * (gradient + 0.5 * pull * (weights - prior)) * (1 - step / STEPS)
             )
-            gradient = days * (averaging @ (slope * reach @ sides)) + STRETCH_PRIOR_DAYS * (stretch - 1)
-            stretch = np.clip(stretch - gradient / (days + STRETCH_PRIOR_DAYS), 0.7, 1.6).astype(np.float32)
+            gradient = days * (averaging @ (slope * reach @ sides)) + stretch_pull * (stretch - 1)
+            stretch = np.clip(stretch - gradient / (days + stretch_pull), 0.7, 1.6).astype(np.float32)
         return type(self)(weights.reshape(self.weights.shape), stretch.reshape(self.stretch.shape))
 
 

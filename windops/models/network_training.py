@@ -14,13 +14,11 @@ from windops.records import LEVELS, Floats
 NETWORKS = 3
 WIDTHS = (64, 48)
 BATCH = 256
-EPOCHS, MOST_STEPS = 10, 1600
-LEARNING_RATE, WEIGHT_DECAY = 0.006, 0.1
+EPOCHS, MOST_STEPS = 5, 1600
+LEARNING_RATE, WEIGHT_DECAY = 0.006, 0.4
 REVISION_SHARE, REVISION_RATE = 0.2, 0.002
-# Noise on the inputs, in standard deviations. Those that tell the date get most, or they would be used to
-# recall single storms.
-NOISE, NOISE_BY_GROUP = 0.1, {"season": 0.6, "recent weeks": 0.6, "lead": 0.0, "weather age": 0.0}
 LEAK = 0.05
+SPARSITY = 0.14
 
 
 def train(examples: Examples, start: Mapping[str, Floats] | None) -> dict[str, Floats]:
@@ -41,11 +39,14 @@ def train(examples: Examples, start: Mapping[str, Floats] | None) -> dict[str, F
     decay = np.repeat([0 if name.endswith("bias") else WEIGHT_DECAY for name in initial], sizes)
     optimiser = _AdamW(flat, torch.tensor(decay, dtype=torch.float32))
     upper = UPPER_BOUND[examples.layout.physical.target] / float(scale[0])
+    inputs = [layers(flat.detach())[name] for name in ("first", "direct")]
     with _one_thread():
         for step, (rows, outcomes) in enumerate(_batches(examples, scale, steps, random)):
             scores = _forward(layers(flat), rows)
             scores.backward(_pinball_gradient(scores.detach(), outcomes, upper))  # type: ignore[no-untyped-call]
-            optimiser.step(rate * min((step + 1) / 30, 1) * (1 - step / steps))
+            pace = rate * min((step + 1) / 30, 1) * (1 - step / steps)
+            optimiser.step(pace)
+            _prune(inputs, pace * SPARSITY)
     return {name: values.numpy().copy() for name, values in layers(flat.detach()).items()} | {"scale": scale}
 
 
@@ -53,6 +54,13 @@ def _forward(weights: Mapping[str, Tensor], rows: Tensor) -> Tensor:
     hidden = torch.baddbmm(weights["first_bias"], rows, weights["first"]).relu_()
     hidden = torch.baddbmm(weights["second_bias"], hidden, weights["second"]).relu_()
     return torch.baddbmm(weights["last_bias"], hidden, weights["last"]) + rows @ weights["direct"]
+
+
+def _prune(layers: list[Tensor], amount: float) -> None:
+    """The group lasso: shorten each input's weights together, so that a useless input is let go of."""
+    for weights in layers:
+        size = weights.square().mean(dim=2, keepdim=True).sqrt_().add_(1e-9)
+        weights.mul_((1 - amount / size).clamp_(min=0))
 
 
 _LEVELS = torch.tensor(LEVELS, dtype=torch.float32)
@@ -70,7 +78,7 @@ def _batches(
 ) -> Iterator[tuple[Tensor, Tensor]]:
     """Each network gets rows of its own. Noise is drawn once and dealt out anew, since drawing it is slow."""
     rows, outcomes = torch.from_numpy(examples.rows), torch.from_numpy(examples.outcomes / scale)
-    sizes = [NOISE_BY_GROUP.get(name.partition("/")[0], NOISE) for name in examples.layout.names]
+    sizes = examples.layout.noise
     count = NETWORKS * BATCH
     noise = torch.from_numpy((random.standard_normal((8 * count, len(sizes))) * sizes).astype(np.float32))
     epochs = steps * BATCH // len(rows) + 1

@@ -92,7 +92,7 @@ class Band:
         from lightgbm import Booster
 
         centre, *bends = (
-            Booster({"num_threads": 1}, model_str=files[f"{name}.txt"].decode())
+            Booster(model_str=files[f"{name}.txt"].decode())
             for name in ("centre", *BENT_LEVELS)
         )
         return cls(centre, **unpack(files)[1], bends=tuple(bends))

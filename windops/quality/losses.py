@@ -14,26 +14,30 @@ def referenced_losses_mwh(found: Survey, plan: Plan) -> tuple[Floats, dict[str, 
 
     The total is NaN in hours that have no limited step with both figures.
     """
-    power, reference, limit = (
-        next((track for track in found.tracks[variable] if not track.sensor.turbine), None)
+    powers, references, limits = (
+        [track for track in found.tracks[variable] if not track.sensor.turbine]
         for variable in ("power_mw", "reference_mw", "limit_mw")
     )
-    if power is None or reference is None:
-        return found.grid.blank(), {}
-    limit_mw, reasons = in_force(plan, "limit_mw", power.start_s, power.start_s + power.step_s)
-    if limit is not None:
-        limit_mw = np.fmin(limit_mw, _during(limit, power.start_s))
-    lost_mw = np.maximum(_during(reference, power.start_s) - _during(power, power.start_s), 0)
-    counted = np.isfinite(limit_mw + lost_mw)
-    by_reason: dict[str, Floats] = {
-        reason: hourly_sum(power, found.grid, np.where(counted & (reasons == reason), lost_mw, 0)) / HOUR_S
-        for reason in sorted(set(reasons[counted]))
-    }
-    return np.where(hourly_sum(power, found.grid, counted) > 0, sum(by_reason.values()), np.nan), by_reason
+    grid, covered = found.grid, np.zeros(found.grid.size, bool)
+    by_reason: dict[str, Floats] = {}
+    for power in powers if references else ():
+        limit_mw, reasons = in_force(plan, "limit_mw", power.start_s, power.start_s + power.step_s)
+        limited = np.isfinite(np.fmin(limit_mw, _during(limits, power.start_s)))
+        lost_mw = np.maximum(_during(references, power.start_s) - _during([power], power.start_s), 0)
+        counted = limited & np.isfinite(lost_mw) & ~covered[power.hour]
+        for reason in set(reasons[counted]):
+            lost_mwh = hourly_sum(power, grid, np.where(counted & (reasons == reason), lost_mw, 0)) / HOUR_S
+            by_reason[reason] = by_reason.get(reason, 0) + lost_mwh
+        covered |= hourly_sum(power, grid, counted) > 0
+    by_reason = dict(sorted(by_reason.items()))
+    return np.where(covered, sum(by_reason.values()), np.nan), by_reason
 
 
-def _during(track: Track, moments_s: Ints) -> Floats:
-    """The value of the reading that covers each moment."""
-    at = np.maximum(np.searchsorted(track.start_s, moments_s, side="right") - 1, 0)
-    covers = (track.start_s[at] <= moments_s) & (moments_s < track.start_s[at] + track.step_s[at])
-    return np.where(covers & (track.flags[at] != Flag.OUT_OF_RANGE), track.values[at], np.nan)
+def _during(tracks: list[Track], moments_s: Ints) -> Floats:
+    """The value of the first reading that covers each moment."""
+    values = np.full(len(moments_s), np.nan)
+    for track in reversed(tracks):
+        at = np.maximum(np.searchsorted(track.start_s, moments_s, side="right") - 1, 0)
+        covers = (track.start_s[at] <= moments_s) & (moments_s < track.start_s[at] + track.step_s[at])
+        np.copyto(values, track.values[at], where=covers & (track.flags[at] != Flag.OUT_OF_RANGE))
+    return values

@@ -158,7 +158,13 @@ def _check_stuck_power(site: Site, track: Track, rating_mw: Floats, held: Bools,
         highest = np.zeros(len(held))
         np.maximum.at(highest, track.hour, np.where(track.flags == Flag.OUT_OF_RANGE, 0, share))
         best = trailing_max(highest, LEARNING_H if hindsight else RECENT_H)[track.hour]
-        track.flag(stuck & ((share < LOWEST_RATED_SHARE) | (share < best - LOW_SHARE)), Flag.STUCK)
+        could_be_rated = share >= LOWEST_RATED_SHARE
+        if hindsight:  # output comes back to its rating again and again; a frozen value comes once
+            values, visits = np.unique(
+                track.values[np.diff(track.values, prepend=0) != 0], return_counts=True
+            )
+            could_be_rated |= np.isin(track.values, values[visits >= 3])
+        track.flag(stuck & (~could_be_rated | (share < best - LOW_SHARE)), Flag.STUCK)
 
 
 def _check_stuck_wind(site: Site, track: Track, calm: Bools, surely_calm: Bools, hindsight: bool) -> None:

@@ -17,7 +17,7 @@ ROSE_COLOURS = ("#d3e3f2", "#8fbbe0", BLUE, "#123f66", ORANGE)
 
 def distribution(speed_ms: pd.Series, weibull: Weibull) -> Figure:
     figure, axes = new_chart(height_in=3.0)
-    edges_ms = np.arange(0, speed_ms.max() + 1)
+    edges_ms = range(int(speed_ms.max()) + 2)
     axes.hist(speed_ms, edges_ms, density=True, color=BLUE, alpha=0.55, rwidth=0.92, label="measured")
     fine_ms = np.linspace(0, edges_ms[-1], 200)
     fitted = np.gradient(weibull.cdf(fine_ms), fine_ms) * (speed_ms > 0).mean()
@@ -91,9 +91,7 @@ def ramps(found: pd.DataFrame, zone: str) -> Figure:
     for direction, colour in (("up", BLUE), ("down", ORANGE)):
         one_way = found[found["direction"] == direction]
         sizes = 100 * one_way["size"].clip(upper=1)
-        by_size.hist(
-            sizes, np.arange(0, 101, 5), histtype="step", color=colour, linewidth=1.6, label=direction
-        )
+        by_size.hist(sizes, range(0, 101, 5), histtype="step", color=colour, linewidth=1.6, label=direction)
         by_hour.plot(np.bincount(one_way["hour"], minlength=24), ".-", color=colour)
     by_size.set(xlabel="Size (% of capacity)", ylabel="Ramps")
     by_size.legend(frameon=False)

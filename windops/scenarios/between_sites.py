@@ -35,7 +35,7 @@ class Between:
         distances_km = _distances_km(places)
         found = places.index.get_indexer(self.site_ids)
         sampled, kept = np.ix_(found[found >= 0], found[found >= 0]), np.ix_(found >= 0, found >= 0)
-        matrices = []
+        matrices: list[Floats] = []
         for band, usual in enumerate(USUAL_SHARES):
             seen = self.correlations[band][kept] if self.correlations else np.empty((0, 0))
             matrix = _nearness(distances_km) @ _fit_shares(distances_km[sampled], seen, usual)

@@ -1,16 +1,19 @@
 """The correlation of errors, from the best that is known: past errors, else measurements, else defaults."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from windops.records import LEVELS, Floats
 from windops.scenarios.between_sites import Between, correlations_of_errors, correlations_of_measurements
 from windops.scenarios.in_time import InTime, band_variances, from_errors, from_measurements
+from windops.scenarios.paths import total_quantiles
 
+ROUGH_PATHS = 200
 FEWEST_ERROR_HOURS = 5 * 168
 TIE = 0.005  # a share of capacity within which an outcome counts as equal to a quantile
 
@@ -38,8 +41,27 @@ def estimate_in_time(evidence: Evidence) -> Dependence:
     return Dependence("measurements", measured) if measured else Dependence()
 
 
-def estimate_between(sites: Mapping[str, Evidence]) -> Between:
-    """Each site's evidence must be of the same hours and issues."""
+def estimate_portfolio(sites: Mapping[str, Evidence], places: pd.DataFrame, total_scores: Floats) -> Dependence:
+    """`places` has `lat`, `lon` and `capacity_mw` of these sites, whose evidence is of the same hours and issues.
+
+    The total gets a correlation in time of its own: what sites share lasts longer than what they do not.
+    """
+    between, capacities_mw = _between(sites), places["capacity_mw"].to_numpy()
+    quantiles_mw = np.array([site.forecast for site in sites.values()]) * capacities_mw[:, None, None]
+    total_mw = total_quantiles(quantiles_mw, InTime(), between.matrices(places), ROUGH_PATHS)
+    recent = total_share([site.recent for site in sites.values()], capacities_mw)
+    found = estimate_in_time(Evidence(recent, total_mw / capacities_mw.sum(), total_scores))
+    return replace(found, between=between)
+
+
+def total_share(shares: Sequence[Floats], capacities_mw: Floats) -> Floats:
+    """Over the sites that report, in the hours when those are most of the capacity that ever does."""
+    reporting_mw = capacities_mw @ np.isfinite(shares)
+    enough = reporting_mw >= 0.8 * max(reporting_mw.max(), 1e-9)
+    return np.asarray(capacities_mw @ np.nan_to_num(shares) / np.where(enough, reporting_mw, np.nan))
+
+
+def _between(sites: Mapping[str, Evidence]) -> Between:
     variances = np.mean([band_variances(site.forecast) for site in sites.values()], axis=0)
     measured = correlations_of_measurements(np.array([site.recent for site in sites.values()]), variances)
     correlations = correlations_of_errors(np.array([site.scores for site in sites.values()]), measured)

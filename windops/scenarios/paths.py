@@ -10,15 +10,15 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from windops.records import HORIZON_H, LEVELS, Floats, Ints
-from windops.scenarios.in_time import BAND_OF_LEAD, InTime
+from windops.records import HORIZON_H, LEAD_BANDS_H, LEVELS, Floats, Ints
+from windops.scenarios.in_time import InTime
 
 PATHS = 2000
 SEED = 168
 
 # Joint paths look their values up in a table over normal scores, which is several times faster.
 TABLE_SCORES = np.linspace(ndtri(LEVELS[0]), ndtri(LEVELS[-1]), 129)
-VALUES_AT_ONCE = 3_000_000
+VALUES_AT_ONCE = 1_000_000
 
 
 def level_weights(levels: Floats) -> Floats:
@@ -41,8 +41,8 @@ def draw_ranks(in_time: InTime, count: int = PATHS, seed: int = SEED) -> Ints:
 
 def at_ranks(quantiles: Floats, ranks: Ints) -> Floats:
     """The values, path by lead, that these ranks stand for."""
-    ladder = quantiles @ _ladder_weights(len(ranks))
-    return np.asarray(ladder.take(ranks + len(ranks) * np.arange(HORIZON_H)))
+    ladder = np.minimum(quantiles @ _ladder_weights(len(ranks)), quantiles[:, -1:])  # rounding can overshoot
+    return np.asarray(ladder.take(ranks.T + len(ranks) * np.arange(HORIZON_H)[:, None]).T)
 
 
 def draw_paths(quantiles: Floats, in_time: InTime, count: int = PATHS, seed: int = SEED) -> Floats:
@@ -60,28 +60,29 @@ def joint_paths(
     sites = len(quantiles)
     table = quantiles.astype(np.float32) @ level_weights(ndtr(TABLE_SCORES)).astype(np.float32)
     middles = (np.arange(sites * HORIZON_H, dtype=np.int32) * len(TABLE_SCORES)).reshape(sites, -1, 1)
-    middles += len(TABLE_SCORES) // 2
+    reach = len(TABLE_SCORES) // 2
+    middles += reach
     roots, factor = [_square_root(matrix) for matrix in between], in_time.factor()
     random, pairs = np.random.default_rng(seed), max(1, VALUES_AT_ONCE // (sites * HORIZON_H))
     for done in range(0, count // 2, pairs):
         shape = (sites, HORIZON_H, min(pairs, count // 2 - done))
         scores = factor @ random.standard_normal(shape, np.float32)
-        for band, root in enumerate(roots):
-            scores[:, band == BAND_OF_LEAD] = np.tensordot(root, scores[:, band == BAND_OF_LEAD], 1)
-        steps = np.clip(scores, TABLE_SCORES[0], TABLE_SCORES[-1], out=scores)
-        steps = np.rint(steps / np.float32(TABLE_SCORES[1] - TABLE_SCORES[0])).astype(np.int32)
+        for (first_h, last_h), root in zip(LEAD_BANDS_H, roots, strict=True):
+            scores[:, first_h - 1 : last_h] = np.tensordot(root, scores[:, first_h - 1 : last_h], 1)
+        scores /= float(TABLE_SCORES[1] - TABLE_SCORES[0])
+        steps = np.rint(scores, out=scores).clip(-reach, reach).astype(np.int32)
         # Each draw also serves mirrored, which halves the cost and balances the sample.
         yield table.take(middles + steps)
         yield table.take(middles - steps)
 
 
-def total_quantiles(quantiles: Floats, in_time: InTime, between: Sequence[Floats]) -> Floats:
+def total_quantiles(quantiles: Floats, in_time: InTime, between: Sequence[Floats], most: int = PATHS) -> Floats:
     """Quantiles (lead by level) of the sum over sites. A large fleet gets fewer paths, to bound the cost."""
     if len(quantiles) == 1:
         return np.asarray(quantiles[0])
-    count = int(np.clip(100_000 // len(quantiles), 400, PATHS))
+    count = min(max(100_000 // len(quantiles), 400), most)
     totals = [batch.sum(axis=0, dtype=float) for batch in joint_paths(quantiles, in_time, between, count)]
-    return np.asarray(np.quantile(np.hstack(totals), LEVELS, axis=1).T)
+    return np.asarray(np.quantile(np.sort(np.hstack(totals)), LEVELS, axis=1).T)
 
 
 def _square_root(correlation: Floats) -> Floats:

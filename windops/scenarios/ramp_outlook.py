@@ -54,13 +54,14 @@ def ramp_outlook(
     shifted = ranks + stormy
     stopped = shifted >= RAMP_PATHS
     paths = np.where(stopped, 0, at_ranks(quantiles_mw, np.minimum(shifted, RAMP_PATHS - 1)))
-    paths = np.column_stack([np.full(RAMP_PATHS, last_mw), paths])
-    stopped = np.column_stack([np.zeros(RAMP_PATHS, bool), stopped])
+    # Kept hour by hour in memory, which is how every step below walks through them.
+    paths = np.vstack([np.full(RAMP_PATHS, last_mw), paths.T]).T
+    stopped = np.vstack([np.zeros(RAMP_PATHS, bool), stopped.T]).T
     span, warnings, chances = span_h(rule), [], {}
     starts = np.arange(HORIZON_H + 1 - span)
     for direction in DIRECTIONS:
         ends = earliest_ends(paths, capacity_mw, rule, direction)
-        chances[direction] = (ends[:, starts] <= starts + span).mean(axis=0)
+        chances[direction] = np.count_nonzero(ends[:, :-span] <= starts + span, axis=0) / RAMP_PATHS
         rising = as_rise(paths, direction)
         for start in _likeliest_windows(chances[direction], rising.mean(axis=0), span, min_probability):
             window = _narrowed(ends, start, start + span, min_probability)
@@ -71,12 +72,11 @@ def ramp_outlook(
 def _likeliest_windows(chances: Floats, mean_rising: Floats, span: int, min_probability: float) -> list[int]:
     """Starts of windows that do not overlap. Of equally likely ones, that with the larger change wins."""
     change = np.nan_to_num(mean_rising[span:] - mean_rising[:-span])
-    chosen: list[int] = []
-    for start in np.lexsort((-change, -chances)).tolist():
-        if chances[start] < min_probability:
-            break
-        if all(abs(start - other) >= span for other in chosen):
+    chosen, taken = [], set[int]()
+    for start in np.lexsort((-change, -chances))[: np.count_nonzero(chances >= min_probability)].tolist():
+        if start not in taken:
             chosen.append(start)
+            taken.update(range(start - span + 1, start + span))
     return chosen
 
 
@@ -98,8 +98,12 @@ def _warning(
     direction: Direction, rising: Floats, stopped: Bools, ends: Ints, start: int, end: int
 ) -> RampWarning:
     ramping = ends[:, start] <= end
-    values = rising[ramping, start : end + 1]
-    sizes_mw = np.fmax.reduce(values - np.fmin.accumulate(values, axis=1), axis=1)
-    stops = np.diff(stopped[ramping, start : end + 1].astype(np.int8), axis=1)
-    storm = (stops == (1 if direction == "down" else -1)).any(axis=1).mean() > 0.5
-    return RampWarning(direction, start, end, float(np.median(sizes_mw)), float(ramping.mean()), bool(storm))
+    lowest, rises_mw = rising[:, start], np.zeros(len(rising))
+    for hour in range(start + 1, end + 1):
+        lowest = np.fmin(lowest, rising[:, hour])
+        rises_mw = np.maximum(rises_mw, rising[:, hour] - lowest)
+    sizes_mw, storm = np.sort(rises_mw[ramping]), False
+    if stopped[:, start : end + 1].any():
+        stops = np.diff(stopped[ramping, start : end + 1].astype(np.int8), axis=1)
+        storm = bool((stops == (1 if direction == "down" else -1)).any(axis=1).mean() > 0.5)
+    return RampWarning(direction, start, end, float(sizes_mw[len(sizes_mw) // 2]), len(sizes_mw) / len(ends), storm)

@@ -11,6 +11,7 @@ from windops.settings.ramps import RampSettings
 
 Direction = Literal["up", "down"]
 DIRECTIONS: tuple[Direction, ...] = ("up", "down")
+NEVER = 2**30
 
 
 @dataclass(frozen=True)
@@ -74,11 +75,11 @@ def earliest_ends(power: Floats, capacity: float, rule: RampRule, direction: Dir
     So the values from `start` to `end` hold a ramp exactly if `earliest_ends(...)[start] <= end`.
     """
     count = power.shape[-1]
-    places = np.arange(count, dtype=np.int32)
-    ends = np.full(power.shape, np.iinfo(np.int32).max, np.int32)
-    for hours, steep in reversed([*_steep_enough(as_rise(power, direction), capacity, rule, direction)]):
-        np.copyto(ends[..., :-hours], places[hours:], where=steep)
-    return np.minimum.accumulate(ends[..., ::-1], axis=-1)[..., ::-1]
+    spare = np.zeros_like(power, np.uint8)  # one more than the hours by which the quickest ramp beats the window
+    for hours, steep in _steep_enough(as_rise(power, direction), capacity, rule, direction):
+        np.maximum(spare[..., :-hours], steep * np.uint8(rule.window_h + 1 - hours), out=spare[..., :-hours])
+    ends = np.arange(count, dtype=np.int32) + (rule.window_h + 1) - spare + (spare == 0) * np.int32(NEVER)
+    return np.asarray(np.minimum.accumulate(ends[..., ::-1], axis=-1)[..., ::-1])
 
 
 def as_rise(power: Floats, direction: Direction) -> Floats:

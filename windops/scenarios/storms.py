@@ -20,7 +20,8 @@ def storm_chances(forecast: Forecast, history: History) -> Floats:
 
     The run counts because a trained model seldom forecasts more wind than it has ever been taught.
     """
-    hub_m, cut_out_ms, chances = history.site.hub_height_m, history.curve.cut_out_ms, np.zeros(HORIZON_H)
+    hub_m, cut_out_ms = history.site.hub_height_m, history.curve.cut_out_ms
+    chances: Floats = np.zeros(HORIZON_H)
     if "wind_speed_ms" in forecast.values:
         heights_m = history.hourly["wind_height_m"].to_numpy(float)
         measured_m = [hub_m, *heights_m[np.isfinite(heights_m)][-1:]][-1]

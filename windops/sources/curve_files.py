@@ -75,6 +75,8 @@ def read_maker_curve(path: Path) -> str:
         remedy = "Keep one column of speed and one of power, in a CSV file with decimal points."
         raise BadInput(re.sub(r"(Give|Choose one with) --.*", remedy, str(error))) from None
     known = np.isfinite(speed_ms + power)
+    if not known.any():
+        raise BadInput(f"{path} has no row with both a speed and a power. {reading}")
     try:
         return curve_text(curve_points(curve_text(list(zip(speed_ms[known], power[known], strict=True)))))
     except ValueError as error:

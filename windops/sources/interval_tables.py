@@ -1,7 +1,7 @@
 """The intervals of a table of prices or contracts, which may give only their starts."""
 
 import re
-from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,7 @@ def read_intervals(
 ) -> pd.DataFrame:
     """`start_time` and `end_time` by line. Without ends, a row lasts one step, at most `longest`."""
     columns, end_column = _start_columns(table), _column(table, END)
+    table = _months_as_days(table, columns[0], end_column)
     starts = table.times(columns, options.tz, options.date_order, series, allow_skipped=True)
     tz = zone_in_name(" ".join(columns)) or options.tz or "UTC"
     if end_column:
@@ -59,9 +60,9 @@ def other_columns(table: SmallTable) -> list[str]:
     return [name for name in table.cells if not any(pattern.fullmatch(key(name)) for pattern in patterns)]
 
 
-def _column(table: SmallTable, pattern: re.Pattern[str], but: Collection[str | None] = ()) -> str | None:
+def _column(table: SmallTable, pattern: re.Pattern[str]) -> str | None:
     """One in UTC is preferred, since it has no hour that comes twice."""
-    names = [name for name in table.cells if pattern.fullmatch(key(name)) and name not in but]
+    names = [name for name in table.cells if pattern.fullmatch(key(name))]
     return max(names, key=lambda name: zone_in_name(name) == "UTC", default=None)
 
 
@@ -73,6 +74,17 @@ def _start_columns(table: SmallTable) -> list[str]:
         return [found]
     problem = f"There is no column 'time' or 'start' among {listed(table.table.names)}. Add or rename one."
     raise table.fault(table.table.header_line, problem)
+
+
+def _months_as_days(table: SmallTable, start: str, end: str | None) -> SmallTable:
+    """A month alone, such as 2025-01 or 01/2025, starts on its first day and ends with its last."""
+    cells = table.cells.copy()
+    for column in filter(None, (start, end)):
+        year_first = cells[column].str.replace(r"^(\d\d?)[-/.](\d{4})$", r"\2-\1", regex=True)
+        if year_first.str.fullmatch(r"(19|2\d)\d\d[-/.]?(0?[1-9]|1[0-2])").all():
+            firsts = pd.to_datetime(year_first.str.replace(r"\D", "", regex=True), format="%Y%m")
+            cells[column] = (firsts + pd.DateOffset(months=int(column == end))).dt.strftime("%Y-%m-%d")
+    return replace(table, cells=cells)
 
 
 def _given_ends(
@@ -89,7 +101,10 @@ def _given_ends(
     local = ends.dt.tz_convert(require_zone(tz))
     # People write a period's last day, or its last minute, as its end.
     last_day = ~table.cells[column].str.contains(r"\d[:h]\d|[ T]\d\d?$") & (local == local.dt.normalize())
-    last_day &= (ends == starts) | ((local.dt.day != 1) & ~ends.isin(starts[ends != starts]))
+    if not (last_day & (ends == starts)).any():
+        names = table.cells[series] if series else np.zeros(len(starts))
+        chained = not set(zip(names, ends, strict=True)).isdisjoint(zip(names, starts, strict=True))
+        last_day &= (local.dt.day != 1) & (not chained)
     ends = ends.mask(last_day, _days_later(local, pd.DateOffset(days=1)))
     return ends.mask(ends.dt.minute == 59, ends.dt.floor("min") + HOUR / 60)
 

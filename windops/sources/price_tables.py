@@ -9,7 +9,7 @@ from windops.errors import BadInput
 from windops.markets.calendar import CCEE, MARKETS
 from windops.markets.prices import KINDS
 from windops.sources.interval_tables import other_columns, read_intervals, with_values
-from windops.sources.names import key, listed, plain
+from windops.sources.names import listed, plain
 from windops.sources.options import ReadOptions
 from windops.sources.small_tables import SmallTable
 from windops.times import HOUR
@@ -18,8 +18,8 @@ CURRENCY_SIGNS = {"€": "EUR", "£": "GBP", "R$": "BRL"}
 CURRENCIES = ("EUR", "GBP", "BRL", "DKK", "NOK", "SEK", "CHF", "PLN", "CZK", "HUF", "RON", "USD", "UYU")
 AREA_COLUMNS = ("area", "price_area", "bidding_zone", "zone", "submarket", "submercado")
 
-# Tried in order, on a column's name in lower case.
-_NO_PRICE = r"area|zone|currency|consumption|total|volume|status|[\[(]mwh?[\])]|(?<![a-z])_?mwh?$(?<!/mwh)"
+# On a column's name in lower case. The kinds are tried in order.
+_NO_PRICE = r"area|zone|currency|consumption|total|volume|status|^(?!.*(price|preco|precio|pld|eur|/mwh)).*mwh?\b"
 _KIND_PATTERNS = {
     "surplus": r"surplus|excess|(?<![a-z])long|positive.?imb|(^|/ )\+ ?imb",
     "shortfall": r"shortfall|deficit|(?<![a-z])short|negative.?imb|(^|/ )- ?imb",
@@ -79,7 +79,9 @@ def table_prices(table: SmallTable, options: ReadOptions, currency: str | None) 
             or (table.cells[currency_column].str.upper() if currency_column else ""),
         )
         parts.append(with_values(table, rows, "price"))
-    return pd.concat(parts)
+    rows = pd.concat(parts)
+    named = set(rows["currency"]) - {""}  # often only one column's name has it
+    return rows.assign(currency=named.pop()) if len(named) == 1 else rows
 
 
 def _mapped(table: SmallTable, maps: Sequence[str]) -> dict[str, str]:
@@ -96,9 +98,7 @@ def _recognised(table: SmallTable, currency: str | None) -> dict[str, str]:
     found: dict[str, list[str]] = {}
     for column in other_columns(table):
         name = plain(column).lower()
-        if re.search(_NO_PRICE, name) and not key(name).endswith(
-            tuple(f"{c.lower()}mwh" for c in CURRENCIES)
-        ):
+        if re.search(_NO_PRICE, name):
             continue
         if kind := next((kind for kind, pattern in _KIND_PATTERNS.items() if re.search(pattern, name)), None):
             found.setdefault(kind, []).append(column)

@@ -46,11 +46,13 @@ class Load:
         sensor_id = self._sensor_id(sensor, list(values), int(step_s[-1]))
         times = start_s.astype("M8[s]").astype("M8[us]")
         stored, stored_known_at = self._stored(sensor_id, times, list(values))
+        # A lone row's step may have been assumed. A few rows in a file show the true one.
+        other_step = (stored["step_s"] != step_s) & (len(times) > 3)
         fresh, changed = {}, {}
         for name, column in values.items():
             absent = np.isnan(stored[name])
             # The same reading may come again in another unit, a rounding away.
-            differs = ~absent & ~np.isclose(column, stored[name], rtol=1e-9, atol=1e-9)
+            differs = ~absent & (other_step | ~np.isclose(column, stored[name], rtol=1e-9, atol=1e-9))
             fresh[name], changed[name] = np.where(absent, column, np.nan), np.where(differs, column, np.nan)
         arrival = np.full(len(times), self.knowing.arrival.to_datetime64(), "M8[us]")
         ripe = times + step_s.astype("m8[s]") + self.knowing.delay.to_timedelta64()
@@ -63,7 +65,7 @@ class Load:
         self.counts["new"] += int((added & ~corrected).sum())
         self.counts["corrected"] += int(corrected.sum())
         self.counts["unchanged"] += int((~added & ~corrected).sum())
-        if added.any():
+        if added.any() or other_step.all():
             self.db.execute(
                 """INSERT INTO store.channels SELECT :sensor, unnest(CAST(:variables AS text[])), :step_s
                    ON CONFLICT (sensor_id, variable) DO UPDATE SET step_s = excluded.step_s
@@ -101,15 +103,17 @@ class Load:
         """The newest stored value of each variable at `times`, and when the newest row became known."""
         selected = ", ".join(f"coalesce({name}, 'NaN')" for name in names)
         [(content,)] = self.db.binary_rows(
-            f"""SELECT string_agg(record_send(ROW(time, known_at, load_id, {selected})), '')
+            f"""SELECT string_agg(record_send(ROW(time, known_at, load_id, step_s, {selected})), '')
                 FROM store.readings WHERE sensor_id = %(sensor)s AND time BETWEEN %(first)s AND %(last)s""",
             sensor=sensor_id,
             first=_moment(times[0]),
             last=_moment(times[-1]),
         )
         rows = read_records(
-            content, {"time": "time", "known_at": "time", "load": "i8"} | dict.fromkeys(names, "f8")
+            content,
+            {"time": "time", "known_at": "time", "load": "i8", "step_s": "i4"} | dict.fromkeys(names, "f8"),
         )
+        names = [*names, "step_s"]
         if not content:
             return {name: np.full(len(times), np.nan) for name in names}, np.full(len(times), "NaT", "M8[us]")
         versions = pd.DataFrame(rows).take(np.lexsort((rows["load"], rows["known_at"])))
@@ -156,14 +160,16 @@ class Load:
         if kind in self._load_ids:
             self.db.execute(
                 """UPDATE store.loads SET first_time = least(first_time, :first),
-                       last_time = greatest(last_time, :last), first_known_at = least(first_known_at, :first_known),
+                       last_time = greatest(last_time, :last),
+                       first_known_at = least(first_known_at, :first_known),
                        last_known_at = greatest(last_known_at, :last_known) WHERE id = :id""",
                 id=self._load_ids[kind],
                 **span,
             )
         else:
             self._load_ids[kind] = self.db.value(
-                """INSERT INTO store.loads (site_id, origin, first_time, last_time, first_known_at, last_known_at)
+                """INSERT INTO store.loads
+                       (site_id, origin, first_time, last_time, first_known_at, last_known_at)
                    VALUES (:site, :origin, :first, :last, :first_known, :last_known) RETURNING id""",
                 site=self.site_id,
                 origin=self.origin,

@@ -49,7 +49,8 @@ class Comparison:
 def fit_bins(speed_ms: Floats, power: Floats) -> Fit:
     """Straight lines between the means of the IEC bins that hold three readings, or any in a small set."""
     bins = bin_means(speed_ms, power, least_count=3 if len(power) >= 300 else 1)
-    return Fit(partial(np.interp, xp=bins.speeds_ms, fp=bins.powers), bins.powers, f"{len(bins.powers)} bins")
+    formula = f"{len(bins.powers)} bins"
+    return Fit(lambda speeds_ms: np.interp(speeds_ms, bins.speeds_ms, bins.powers), bins.powers, formula)
 
 
 def fitters(criterion: Criterion = "bic") -> dict[str, Fitter]:

@@ -49,8 +49,9 @@ def fit_robust_degree(speed_ms: Floats, power: Floats, degree: int, scale_by_bin
     _, points, counts = np.unique(np.rint(speed_ms * 100), return_inverse=True, return_counts=True)
     columns = (np.bincount(points, speed_ms) / counts / speed_ms[-1])[:, None] ** np.arange(degree + 1)
     bin_sizes = np.unique(bin_numbers(speed_ms), return_counts=True)[1]
-    least_scale = max(1e-3 * np.ptp(power), 1e-12)
-    weights, scaled = np.ones(len(power)), np.zeros(degree + 1)
+    least_scale = max(1e-3 * float(np.ptp(power)), 1e-12)
+    weights: Floats = np.ones(len(power))
+    scaled: Floats = np.zeros(degree + 1)
     for _ in range(51):
         totals = np.maximum(np.bincount(points, weights), 1e-12)
         before, scaled = scaled, _solve(columns, np.bincount(points, weights * power) / totals, totals**0.5)
@@ -85,7 +86,7 @@ def lasso_path(speed_ms: Floats, power: Floats) -> list[tuple[float, Fit, Bools]
     columns = np.vander(speed_ms / top_ms, TOP_DEGREE + 1, increasing=True)[:, 1:]
     means, deviations = columns.mean(axis=0), columns.std(axis=0)
     standardised = np.c_[(columns - means) / deviations, power - power.mean()] / np.sqrt(len(power))
-    factor = np.linalg.qr(standardised, mode="r")
+    factor = triangular_factor(standardised)
     design, target = factor[:TOP_DEGREE, :TOP_DEGREE], factor[:TOP_DEGREE, TOP_DEGREE]
     to_residual = solve_triangular(design, np.eye(TOP_DEGREE), trans="T")
     highest = float(np.abs(design.T @ target).max())
@@ -107,6 +108,11 @@ def fit_lasso(speed_ms: Floats, power: Floats, criterion: Criterion = "bic") -> 
     """The best of the sets of terms on the LASSO's path, each refitted by least squares."""
     survivors = sorted({_with_constant(kept) for _, _, kept in lasso_path(speed_ms, power)})
     return best_fit((fit_terms(speed_ms, power, terms) for terms in survivors), speed_ms, power, criterion)
+
+
+def triangular_factor(columns: Floats) -> Floats:
+    """The R of a QR: a small square on which any least squares among the columns has the same answer."""
+    return np.asarray(np.linalg.qr(columns, mode="r"))
 
 
 def _with_constant(kept: Bools) -> tuple[int, ...]:

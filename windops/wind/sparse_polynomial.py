@@ -8,7 +8,7 @@ import numpy as np
 
 from windops.records import Floats
 from windops.wind.fitting import Criterion, Fit, score
-from windops.wind.polynomials import TOP_DEGREE, fit_terms
+from windops.wind.polynomials import TOP_DEGREE, fit_terms, triangular_factor
 
 Terms = tuple[int, ...]
 
@@ -54,13 +54,13 @@ def fit_sparse_genetic(speed_ms: Floats, power: Floats, criterion: Criterion = "
 def _fitness(speed_ms: Floats, power: Floats, criterion: Criterion) -> Callable[[Terms], float]:
     """One QR of [V | p] shrinks every candidate's least squares to 12 rows, however long the record."""
     columns = np.vander(speed_ms / speed_ms.max(), GENES, increasing=True)
-    factor = np.linalg.qr(np.c_[columns, power], mode="r")
+    factor = triangular_factor(np.c_[columns, power])
 
     @cache
     def fitness(terms: Terms) -> float:
         if not terms:
             return np.inf
-        unexplained = np.linalg.qr(factor[:, [*terms, GENES]], mode="r")[-1, -1]
+        unexplained = triangular_factor(factor[:, [*terms, GENES]])[-1, -1]
         return score(criterion, float(unexplained) ** 2, len(power), len(terms))
 
     return fitness

@@ -1,6 +1,6 @@
 """What a column measures, from its name in English, Portuguese or Spanish.
 
-A name is understood only if every word in it is. So `Reactive power` and `Gear oil temperature` are left alone.
+A name is understood only if every word in it is, so `Reactive power` and `Oil temperature` are left alone.
 """
 
 import re

@@ -46,19 +46,16 @@ def _nrg(table: Table) -> Format | None:
     if not line or not any(re.match(r"Ch\d+_\w+_", name) for name in table.head[line - 1]):
         return None
     table, targets = table.with_header(line), {}
-    by_unit = {"Anem": ["wind_speed_ms"], "Vane": ["wind_direction_deg"]}
+    by_kind = {"Anem": ["wind_speed_ms"], "Vane": ["wind_direction_deg"]}
     for name in table.names:
-        if channel := re.fullmatch(r"(Ch\d+)_(\w+?)_(?:([\d.]+)m)?_\w*?_Avg_(.+)", name):
+        if channel := re.fullmatch(r"(Ch\d+)_([A-Za-z\d]+)_(?:([\d.]+)m)?_\w*?_Avg_(.+)", name):
             number, kind, height, unit = channel.groups()
-            variables = by_unit.get(kind, ["temperature_c", "pressure_hpa", "humidity_pct"])
-            if variable := next((variable for variable in variables if find_unit(variable, unit)), None):
-                # With no height, an anemometer cannot be told from a spare channel.
-                if (
-                    height
-                    or kind not in by_unit
-                    or not any(re.search(rf"_{kind}_\d", n) for n in table.names)
-                ):
-                    targets[name] = f"{variable}:{unit}" + (f"@{height}m/{number}" if height else "")
+            variables = by_kind.get(kind, ["temperature_c", "pressure_hpa", "humidity_pct"])
+            variable = next((variable for variable in variables if find_unit(variable, unit)), None)
+            # Beside anemometers that have a height, one without is a spare channel.
+            spare = not height and kind in by_kind and any(re.search(rf"_{kind}_\d", n) for n in table.names)
+            if variable and not spare:
+                targets[name] = f"{variable}:{unit}" + (f"@{height}m/{number}" if height else "")
     return Format("NRG SymphoniePRO", table, targets, _stated(table, "time zone"))
 
 

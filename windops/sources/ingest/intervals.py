@@ -144,9 +144,9 @@ class Intervals:
             if far > MOST_FAR_ABOVE * positive:
                 column = next(name for name, m in self.read.layout.meanings.items() if m.variable == variable)
                 raise self.read.table.source.fault(
-                    f"{value_mw:g} MW is far above the site's capacity of {self.capacity_mw:g} MW, as are {far} "
-                    f"of {positive} readings. If {column!r} is in kW, give --map '{column}={variable}:kW'; "
-                    "else check the plant and the site's capacity_mw.",
+                    f"{value_mw:g} MW is far above the site's capacity of {self.capacity_mw:g} MW, as are "
+                    f"{far} of {positive} readings. If {column!r} is in kW, give "
+                    f"--map '{column}={variable}:kW'; else check the plant and the site's capacity_mw.",
                     line,
                 )
 
@@ -154,7 +154,7 @@ class Intervals:
         conflicts, first = self.tally["conflicts"], self._first_conflict
         if first and conflicts > max(2, MOST_CONFLICTING * self.tally["records"]):
             raise self.read.table.source.fault(
-                f"{first.reason}, and {conflicts} readings clash like that. If the file holds several series, "
-                "name the column that tells them apart: --map 'COLUMN=turbine' or --map 'COLUMN=plant'.",
+                f"{first.reason}, and {conflicts} readings clash so. If the file holds several series, "
+                "name the column that parts them: --map 'COLUMN=turbine' or --map 'COLUMN=plant'.",
                 first.line,
             )

@@ -24,6 +24,7 @@ class Layout:
     time_columns: list[str]
     meanings: dict[str, Meaning]  # by column
     roles: dict[str, str]  # by column
+    recalled: dict[str, str]  # the remembered maps that were used
 
     def columns_for(self, role: str) -> list[str]:
         return [name for name in self.roles if self.roles[name] == role]
@@ -41,9 +42,8 @@ def find_layout(
     recalled = {
         name: target for pattern, target in remembered.items() for name in matching(pattern, table.names)
     }
-    said = {
-        name: read_target(name, target) for name, target in (recalled | mapped_columns(table, maps)).items()
-    }
+    typed = mapped_columns(table, maps)
+    said = {name: read_target(name, target) for name, target in (recalled | typed).items()}
     meanings = {name: meaning for name, meaning in said.items() if isinstance(meaning, Meaning)}
     given = {name: role for name, role in said.items() if isinstance(role, str)}
     others = [name for name in table.names if name not in said]
@@ -52,27 +52,26 @@ def find_layout(
         if name not in roles and (meaning := _meaning(found, name)):
             meanings[name] = meaning
     roles = {name: role for name, role in roles.items() if role not in given.values()} | given
-    stamp = [name for name in given if given[name] == "time"] if "date" not in given.values() else []
-    stamp = stamp[:1] if stamp and ":" not in "".join(sample[stamp[0]][:1].str[:3]) else []
-    stamp = stamp or time_columns(roles, sample) or unnamed_time_column(sample)
+    if {"date", "hour"} & set(given.values()):  # then no other column is the whole stamp
+        roles = {name: role for name, role in roles.items() if role != "time" or name in given}
+    stamp = time_columns(roles, sample) or unnamed_time_column(sample)
     if not stamp:
         problem = f"There is no time column among {listed(table.names)}. Name it with --map 'COLUMN=time'."
         raise table.source.fault(problem, table.header_line)
     meanings = _one_column_each(table, _without_lone_guesses(meanings))
     if not meanings:
-        rest = [name for name in table.names if name not in stamp]
         raise table.source.fault(
-            f"There is no column of measurements that windops knows, such as power_mw or wind_speed_ms, among "
-            f"{listed(table.names)}. Say what one is: --map '{(rest or ['COLUMN'])[-1]}=power_mw:kW'.",
+            "There is no column of measurements, such as power_mw or wind_speed_ms, among "
+            f"{listed(table.names)}. Say what one is: --map 'COLUMN=power_mw:kW'.",
             table.header_line,
         )
     for name, meaning in meanings.items():
         if meaning.unit is None and QUANTITIES[meaning.variable] == "power":
             raise table.source.fault(
-                f"The column {name!r} gives no unit. Add it: --map '{name}=power_mw:kW' (or MW, kWh, MWh, pu).",
+                f"The column {name!r} gives no unit. Add it, as in --map '{name}=power_mw:kW'.",
                 table.header_line,
             )
-    return Layout(stamp, meanings, roles)
+    return Layout(stamp, meanings, roles, {name: recalled[name] for name in recalled if name not in typed})
 
 
 def _is_header(patterns: Sequence[str], row: Row) -> bool:

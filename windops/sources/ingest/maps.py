@@ -37,7 +37,7 @@ def mapped_columns(table: Table, maps: dict[str, str]) -> dict[str, str]:
     targets = {}
     for pattern, target in maps.items():
         if not (names := matching(pattern, table.names)):
-            problem = f"--map names {pattern!r}, but there is no such column. Use one of: {listed(table.names, 30)}."
+            problem = f"There is no column {pattern!r}. Give --map one of: {listed(table.names, 30)}."
             raise table.source.fault(problem, table.header_line)
         targets |= dict.fromkeys(names, target)
     return targets

@@ -51,6 +51,11 @@ class Measurements:
             [key(self.format.name)] if self.plants else memory.subjects_of(self.format.name, self.layout)
         )
         self.recalled = memory.remembered_options(habits, subjects)
+        self.recalled_names = [
+            name
+            for name in ("tz", "stamp", "plant")
+            if getattr(self.recalled, name) and not getattr(given, name)
+        ]
         self.options = self._settle_options(given)
         self.rows = RowReader(self.table, self.options, self.recalled, site.tz)
         self.variables = [v for v in MEASURED if any(m.variable == v for m in self.layout.meanings.values())]
@@ -76,7 +81,9 @@ class Measurements:
         return replace(found, targets={self.plants[0][0]: "power_mw@"})
 
     def _site_names(self) -> list[str]:
-        return [name for name in (getattr(self.site, "ons_id", None), self.site.name, self.site.id) if name]
+        return [
+            name for name in (self.site.ons_code, self.site.ute_code, self.site.name, self.site.id) if name
+        ]
 
     def _settle_options(self, given: ReadOptions) -> ReadOptions:
         if given.tz:
@@ -118,7 +125,9 @@ class Measurements:
         columns = [name for name in columns if "subsiste" not in key(name)] or columns
         if columns:
             present = plants_in_rows(self.table, columns)
-            self.plants = choose_plant(self.table, present, self.options.plant, self._site_names())
+            # A site that has an ONS code takes no other plant's rows, even if they are the only ones.
+            code = self.site.ons_code if "idons" in map(key, columns) else None
+            self.plants = choose_plant(self.table, present, self.options.plant or code, self._site_names())
         for cells in self.rows.chunks():
             if columns and self.plants:
                 chosen = rows_of(cells, columns, self.plants)

@@ -19,8 +19,8 @@ _NAMES = {
     "month": "month mes",
     "day": "day dia",
     "minute": "minute min minuto",
-    "turbine": "turbine turbineid turbinename windturbine windturbinename wtg wtgid turbid turbina aerogerador"
-    " aerogenerador aeg",
+    "turbine": "turbine turbineid turbinename windturbine windturbinename wtg wtgid turbid turbina"
+    " aerogerador aerogenerador aeg",
     "height": "height heightm altura alturam",
     "plant": "site siteid plant plantid plantname farm windfarm usina parque central planta zoneid pricearea"
     " idons nomusina ceg idsubsistema idsubsistena nomsubsistema",

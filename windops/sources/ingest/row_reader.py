@@ -23,7 +23,7 @@ class RowReader:
 
     table: Table
     options: ReadOptions
-    usual: ReadOptions = ReadOptions()
+    usual: ReadOptions
     likely_tz: str = "UTC"  # only ever suggested
     rows_read: int = 0
     used_tz: str | None = None

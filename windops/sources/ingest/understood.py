@@ -28,6 +28,7 @@ def describe(intervals: Intervals) -> list[str]:
     }
     closing = {
         "ignored": listed(ignored, 30),
+        "remembered": _remembered(read),
         "missing": f"{read.sentinels} values are codes for no reading" if read.sentinels else "",
         "note": _doubt(intervals),
     }
@@ -59,6 +60,12 @@ def _columns(read: Measurements) -> list[str]:
         unit = f", read as {read.units[name].name}" if name in read.units else ""
         groups[meaning.variable + (_place(meaning.sensor) if few else ""), unit].append(name)
     return [f"{what}: {listed(names)}{unit}" for (what, unit), names in groups.items()]
+
+
+def _remembered(read: Measurements) -> str:
+    options = [f"--{name} {getattr(read.options, name)}" for name in read.recalled_names]
+    maps = [f"--map '{name}={target}'" for name, target in read.layout.recalled.items()]
+    return listed(options + maps, 6)
 
 
 def _place(sensor: Sensor) -> str:

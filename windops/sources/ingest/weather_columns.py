@@ -10,11 +10,12 @@ from windops.sources.names import key
 from windops.sources.units import Unit, find_unit, units_of
 
 _NAMES = {
-    "issue_time": "issuetime issued issuedat issuedate refdatetime reftime referencetime referencedatetime run"
-    " runtime rundate init inittime initializationtime initialisationtime basetime forecastreferencetime"
+    "issue_time": "issuetime issued issuedat issuedate refdatetime reftime referencetime referencedatetime"
+    " run runtime rundate init inittime initializationtime initialisationtime basetime forecastreferencetime"
     " emissao emision rodada",
     "valid_time": "validtime valid validat validdate validdatetime targettime validade",
-    "lead_h": "leadh lead leadtime leadhours leadtimeh horizon horizonh hors step steph forecasthour horizonte",
+    "lead_h": "leadh lead leadtime leadhours leadtimeh horizon horizonh hors step steph forecasthour"
+    " horizonte",
     "member": "member number ensemblemember ensmember realization membro miembro",
 }
 ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
