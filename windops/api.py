@@ -79,11 +79,11 @@ class Store:
 
         if job == "run":
             outcomes = run(self._db, sites, None if as_of is None else clock_at(as_of))
-        elif job in STEPS:
+        elif job == "pull" or job in STEPS:
             outcomes = run_step(self._db, job, sites, clock_at(as_of))
         else:
-            raise BadInput(f"There is no job {job!r}. Choose run, {', '.join(STEPS)}.")
-        return pd.DataFrame(outcomes, columns=["site", "job", "ok", "message"])
+            raise BadInput(f"There is no job {job!r}. Choose run, pull, {', '.join(STEPS)}.")
+        return pd.DataFrame([outcome[:4] for outcome in outcomes], columns=["site", "job", "ok", "message"])
 
 
 def open_store(home: str | Path | None = None, database_url: str | None = None) -> Store:

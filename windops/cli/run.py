@@ -27,6 +27,20 @@ def run(
 
 
 @app.command()
+def pull(
+    sites: SiteIds = None,
+    as_of: Annotated[
+        str | None,
+        typer.Option(
+            "--as-of", metavar="TIME", help="Ask for data up to then. It is still known on arrival."
+        ),
+    ] = None,
+) -> None:
+    """Fetch what is new from the sites' feeds."""
+    run_one_step("pull", sites, as_of)
+
+
+@app.command()
 def train(
     sites: SiteIds = None,
     as_of: AsOf = None,

@@ -9,6 +9,7 @@ from windops.jobs.batch import Step, run_steps
 from windops.jobs.clean import clean_site
 from windops.jobs.forecast import forecast_site
 from windops.jobs.portfolio import forecast_portfolios, verify_portfolios
+from windops.jobs.pull import pull_sites
 from windops.jobs.train import train_if_due, train_site
 from windops.jobs.verify import verify_site
 from windops.models.registry import parse_spec
@@ -37,13 +38,17 @@ def run(
     train: bool = True,
     workers: int = 1,
 ) -> list[Outcome]:
-    """Pull, clean, train if due, forecast and verify; and, unless it is a replay, alert."""
+    """Pull, clean, train if due, forecast and verify; and, unless it is a replay, alert.
+
+    With a `clock` nothing is pulled, since nothing that arrives now was known by then.
+    """
     sites = _chosen(db, site_ids)
-    clock = clock or clock_at()
+    outcomes = [] if clock else pull_sites(db, sites, clock_at())
+    clock = clock or clock_at()  # after the pull, so that the steps see what it brought
     steps = STEPS | {"train": train_if_due}
     if not train:
         del steps["train"]
-    outcomes = run_steps(db, steps, sites, clock, workers if len(sites) >= FEWEST_SITES_FOR_WORKERS else 1)
+    outcomes += run_steps(db, steps, sites, clock, workers if len(sites) >= FEWEST_SITES_FOR_WORKERS else 1)
     outcomes += forecast_portfolios(db, clock, site_ids) + verify_portfolios(db, clock, site_ids)
     return outcomes if clock.mode == "replay" else outcomes + watch(db, site_ids)
 
@@ -51,7 +56,9 @@ def run(
 def run_step(
     db: Database, job: str, site_ids: Sequence[str], clock: Clock, workers: int = 1, model: str | None = None
 ) -> list[Outcome]:
-    """One of `STEPS`. `model` is the forecaster for `train`."""
+    """`pull`, or one of `STEPS`. `model` is the forecaster for `train`."""
+    if job == "pull":
+        return _pull(db, _chosen(db, site_ids), clock)
     sites, step = _chosen(db, site_ids), STEPS[job]
     if model:
         parse_spec(model)
@@ -60,6 +67,15 @@ def run_step(
         workers = 1
     outcomes = run_steps(db, {job: step}, sites, clock, workers)
     return outcomes + (PORTFOLIO_STEPS[job](db, clock, site_ids) if job in PORTFOLIO_STEPS else [])
+
+
+def _pull(db: Database, sites: Sequence[Site], clock: Clock) -> list[Outcome]:
+    outcomes = pull_sites(db, sites, clock)
+    if sites and not outcomes:
+        say("There is no feed to pull. Add one with `windops feed add`.")
+    elif outcomes and clock.mode == "replay":
+        say("What came is known from now on. `windops backfill` fetches a period as history, for replays.")
+    return outcomes
 
 
 def _chosen(db: Database, site_ids: Sequence[str]) -> list[Site]:

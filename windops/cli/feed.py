@@ -1,0 +1,89 @@
+"""`windops feed ...`"""
+
+from typing import Annotated
+
+import typer
+
+from windops.cli.options import SiteId, database, print_csv
+from windops.progress import say
+
+app = typer.Typer(
+    name="feed", help="Live sources of measurements, weather and outages.", no_args_is_help=True
+)
+
+
+@app.command()
+def add(
+    site_id: SiteId,
+    kind: Annotated[
+        str,
+        typer.Argument(
+            metavar="KIND", help="folder, sftp, url, ons, adme, sql, open-meteo, ecmwf, gfs or grib."
+        ),
+    ],
+    settings: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[WHERE] [KEY=VALUE]...",
+            help="The folder, address or models, and any of the settings in `windops feed kinds KIND`.",
+        ),
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option(help="By default the kind; a second feed needs its own.")
+    ] = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Change the feed that has this name.")] = False,
+) -> None:
+    """Add a live source, which `pull` and `run` then read."""
+    from windops.jobs.feeds import add_feed
+    from windops.store.sites import load_farm
+
+    with database() as db:
+        say(add_feed(db, load_farm(db, site_id), kind, settings or (), name, replace))
+
+
+@app.command("list")
+def list_all(sites: Annotated[list[str] | None, typer.Argument(metavar="[SITE]...")] = None) -> None:
+    """Print feeds, their marks and how each last fared, as CSV."""
+    from windops.store.feeds import list_feeds
+    from windops.store.sites import load_farm
+
+    with database() as db:
+        print_csv(list_feeds(db, [load_farm(db, site_id).id for site_id in sites or ()]))
+
+
+@app.command()
+def test(site_id: SiteId, name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
+    """Fetch from one of a site's feeds, or all, say what was understood, and store nothing."""
+    from windops.jobs.feeds import try_feeds
+    from windops.store.sites import load_farm
+
+    failed = False
+    with database() as db:
+        for feed, intake in try_feeds(db, load_farm(db, site_id), name):
+            failed |= bool(intake.faults)
+            say(f"{'Error: ' if intake.faults else ''}{feed}: {intake.summary}.")
+            for line in intake.understood:
+                say(f"  {line}")
+    say("Nothing was stored.")
+    raise typer.Exit(int(failed))
+
+
+@app.command()
+def remove(site_id: SiteId, name: Annotated[str, typer.Argument(metavar="NAME")]) -> None:
+    """Stop reading a source. What it has brought stays."""
+    from windops.jobs.feeds import remove_feed
+    from windops.store.sites import load_farm
+
+    with database() as db:
+        remove_feed(db, load_farm(db, site_id), name)
+    say(f"Removed {name}.")
+
+
+@app.command()
+def kinds(kind: Annotated[str | None, typer.Argument(metavar="[KIND]")] = None) -> None:
+    """List the kinds of feed, or the settings of one."""
+    from windops.sources.feeds.kinds import KINDS, describe_settings
+
+    lines = describe_settings(kind) if kind else {name: each.summary for name, each in KINDS.items()}
+    for name, text in lines.items():
+        print(f"{name:<{max(map(len, lines))}}  {text}")

@@ -1,0 +1,101 @@
+"""What a feed is asked for, and what it hands back."""
+
+from collections.abc import Callable, Collection, Hashable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from threading import Lock
+from typing import Any, Literal, NamedTuple, TypeVar
+from uuid import uuid4
+
+import pandas as pd
+
+from windops.errors import WindopsError
+from windops.records import WeatherRun
+from windops.site import Site
+
+Value = TypeVar("Value")
+Place = tuple[float, float]  # latitude, longitude
+Purpose = Literal["pull", "replay", "test", "backfill"]
+
+
+class FeedError(WindopsError):
+    """A source cannot be reached, refuses us, or answers with something unusable."""
+
+
+class Shared:
+    """What the feeds of one pull have in common, so that a thousand sites ask for a thing only once."""
+
+    def __init__(self, folder: Path, places: Collection[Place]) -> None:
+        self.folder = folder
+        self.places = sorted(set(places))
+        self.closers: list[Callable[[], None]] = []
+        self._locks: dict[Hashable, Lock] = {}
+        self._results: dict[Hashable, Any] = {}
+
+    def once(self, key: Hashable, work: Callable[[], Value]) -> Value:
+        """The first thread to ask does the work. The others wait, and get its result or its fault."""
+        with self._locks.setdefault(key, Lock()):
+            if key not in self._results:
+                try:
+                    self._results[key] = work()
+                except WindopsError as error:
+                    self._results[key] = error
+        result: Value | WindopsError = self._results[key]
+        if isinstance(result, WindopsError):
+            raise result.with_traceback(None)
+        return result
+
+    def new_path(self) -> Path:
+        """For a download. It is deleted when the pull ends, if not before."""
+        return self.folder / uuid4().hex
+
+
+@dataclass(frozen=True)
+class Request:
+    site: Site
+    start: pd.Timestamp
+    end: pd.Timestamp
+    now: pd.Timestamp
+    purpose: Purpose
+    shared: Shared
+    taken: Mapping[str, str] = field(default_factory=dict)  # the version of each item that is stored
+    stored_runs: frozenset[tuple[str, pd.Timestamp]] = frozenset()  # source and issue time, in a backfill
+
+
+class File(NamedTuple):
+    path: Path
+    origin: str  # its name in messages
+    item: str = ""  # with `version`, what to remember once it is stored
+    version: str = ""
+    unsettled: bool = False  # it was written a moment ago, so a fault may only mean that more is coming
+    shared: bool = False  # other feeds may still read `path`
+
+
+class Rows(NamedTuple):
+    frame: pd.DataFrame  # with columns named as a file's would be
+    origin: str
+
+
+class Runs(NamedTuple):
+    runs: list[WeatherRun]  # whoever stores them sets `known_at`
+    item: str = ""
+    version: str = ""
+
+
+class Listing(NamedTuple):
+    """The items that are still worth remembering."""
+
+    items: Collection[str]
+
+
+class Note(NamedTuple):
+    text: str
+
+
+class Fault(NamedTuple):
+    """One item failed, and the feed goes on to the next."""
+
+    text: str
+
+
+Delivery = File | Rows | Runs | Listing | Note | Fault
