@@ -18,6 +18,11 @@ def test_the_formula_for_a_2000_kw_turbine():
     assert power_kw == approx([0, 748.75, 2000, 2000, 0], abs=0.01)
 
 
+def test_a_tenth_more_speed_gives_a_third_more_power_in_the_cubic_zone():
+    slower_kw, faster_kw = formula_power_kw(np.array([8, 8.8]), 2000, 80, 3.5, 25)
+    assert faster_kw / slower_kw == approx(1.331)
+
+
 @pytest.mark.parametrize(
     ("rated_kw", "diameter_m", "reaches_rated_ms"),
     [(1500, 77, 10.35), (2000, 80, 11.10), (4500, 128, 10.63), (5000, 128, 11.01)],

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from windops.evaluation import leaderboard
-from windops.evaluation.verification import SCORES, Hours, in_band, select, summarise
+from windops.evaluation.point_scores import POINT_SCORES, point_scores
+from windops.evaluation.verification import SCORES, Hours, in_band, scorable, select, summarise
 from windops.forecast import Forecast
 from windops.records import LEAD_BANDS_H
 from windops.site import Site
@@ -51,14 +52,16 @@ def scores_table(trials: Sequence[Trial]) -> pd.DataFrame:
                 row: dict[str, Any] = dict(
                     zip(KEYS, (trial.site.id, trial.model, variable, *band_h), strict=True)
                 )
-                row |= summarise(in_band(hours, band_h))
+                band = in_band(hours, band_h)
+                kept = scorable(band)
+                row |= summarise(band) | point_scores(kept["mean"], kept["actual"])
                 if variable == "power_mw" and row["hours"]:
                     row |= {
                         f"{name}_pct": round(100 * row[name] / trial.site.capacity_mw, 4)
                         for name in ("pinball", "mae")
                     }
                 rows.append(row)
-    columns = [*KEYS, "hours", *SCORES, "pinball_pct", "mae_pct", "hours_left_out", "left_out"]
+    columns = [*KEYS, "hours", *SCORES, "pinball_pct", "mae_pct", *POINT_SCORES, "hours_left_out", "left_out"]
     return pd.DataFrame(rows, columns=columns)
 
 

@@ -53,12 +53,6 @@ def correlation(forecast: Floats, actual: Floats) -> float:
     return float(np.corrcoef(forecast, actual)[0, 1]) if np.ptp(forecast) and np.ptp(actual) else np.nan
 
 
-def rmse_parts(forecast: Floats, actual: Floats) -> tuple[float, float, float]:
-    """Errors of offset, amplitude and timing, each as actual less forecast. Their squares sum to the MSE."""
-    timing = 2 * (actual.std() * forecast.std() - np.cov(forecast, actual, bias=True)[0, 1])
-    return float((actual - forecast).mean()), float(actual.std() - forecast.std()), max(timing, 0) ** 0.5
-
-
 def fac2(forecast: Floats, actual: Floats) -> float:
     """Share of positive outcomes that the forecast is within a factor of two of. A calm has no ratio."""
     positive = actual > 0
