@@ -115,4 +115,13 @@ def test_a_live_forecast_needs_only_the_lookback_before_training():
     loaded = replace(history, hourly=history.hourly[900 - 720 :])
 
     np.testing.assert_allclose(forecaster.predict(loaded, at(950)), forecaster.predict(history, at(950)))
-    assert (forecaster.restarts()["deletions"] > 0).all()
+
+
+@pytest.mark.parametrize(("deletion", "restarts"), [("none", "3 started and 0 "), ("counter", "and [1-9]")])
+def test_each_team_shows_its_restarts_and_how_its_vote_is_shared(deletion, restarts):
+    lesson = synthetic.lesson(synthetic.farm(25, weather=False), full_after=100, deletion=deletion)
+
+    shown = OnlineKernels.fit(lesson).explain()
+
+    assert shown.query("kind == 'team'")["name"].str.contains(restarts).tolist() == [True] * 11
+    np.testing.assert_allclose(shown.query("kind == 'member'").groupby("lead_to_h")["share"].sum(), 1)

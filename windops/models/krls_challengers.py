@@ -60,12 +60,17 @@ class Challengers:
         votes[self.bank.rows == 0] = np.nan
         return votes.reshape(*self.shape, -1)
 
-    def combine(self, votes: Floats) -> Floats:
+    def weights(self) -> Floats:
+        """Each member's share of its team's vote; NaN in a team that has learnt nothing."""
         rows = self.bank.rows.reshape(self.shape)
         grown = rows >= max(self.rules.votes_after, 1)
         voters = np.where(grown.any(axis=1, keepdims=True), grown, rows > 0)
         errors = self.usual_errors if self.rules.weighted else np.ones(self.shape)
-        return np.asarray(np.vecmat(vote_weights(errors, voters), np.where(voters[..., None], votes, 0)))
+        return vote_weights(errors, voters)
+
+    def combine(self, votes: Floats) -> Floats:
+        weights = self.weights()
+        return np.asarray(np.vecmat(weights, np.where(weights[..., None] > 0, votes, 0)))
 
     def learn(self, x: Floats, y: Floats, votes: Floats, taught: Flags) -> Flags:
         """Teach the chosen teams a pair, judging members by the `votes` that they cast for it at the time.

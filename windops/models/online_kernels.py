@@ -171,13 +171,20 @@ class OnlineKernels(PointForecaster):
     method = OnlineMethod
     learns_online = True
 
-    def restarts(self) -> pd.DataFrame:
-        """How many machines each lead's team has started and deleted; none deleted means no competition."""
+    def explain(self) -> pd.DataFrame:
+        """Each lead's team with its restarts (none deleted means no competition), and its members' votes."""
         (fit,) = self.fits
         assert isinstance(fit, OnlineMethod)
-        return pd.DataFrame(
-            {"lead_h": ANCHORS_H, "births": fit.teams.births, "deletions": fit.teams.deletions}
-        )
+        teams, rows = fit.teams, []
+        learnt_h, votes = teams.bank.rows.reshape(teams.shape), np.nan_to_num(teams.weights())
+        for team, lead_h in enumerate(ANCHORS_H):
+            restarts = f"{teams.births[team]} started and {teams.deletions[team]} deleted"
+            rows.append(("team", restarts, lead_h, lead_h, 1.0))
+            rows += [
+                ("member", f"machine {number} after {hours} hours", lead_h, lead_h, vote)
+                for number, (hours, vote) in enumerate(zip(learnt_h[team], votes[team], strict=True), start=1)
+            ]
+        return pd.DataFrame(rows, columns=["kind", "name", "lead_from_h", "lead_to_h", "share"])
 
 
 def _pooled(lesson: Lesson, options: KernelOptions) -> list[str]:
