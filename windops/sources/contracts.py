@@ -5,27 +5,35 @@ from pathlib import Path
 
 import pandas as pd
 
-from windops.sources.interval_tables import other_columns, read_intervals, with_values
+from windops.sources.interval_columns import other_columns, read_timed_table
+from windops.sources.interval_tables import OPEN_END, read_intervals, with_values
 from windops.sources.names import key, listed
 from windops.sources.options import ReadOptions
-from windops.sources.small_tables import SmallTable, read_table
+from windops.sources.small_tables import SmallTable
 from windops.times import HOUR
 
 NAME_COLUMNS = ("contract", "contract_id", "name", "contrato", "counterparty", "contraparte", "buyer")
 _WHAT = (
-    "(contract(ed)?|contrat(o|ad[ao])|sold|volume|quantity|montante|amount|power|potencia|energy|energia)*"
+    "(contract(ed)?|contrat(o|ad[ao])|sold|vendid[ao]|volumen?|quantity|quantidade|montante|amount"
+    "|power|potencia|energy|energia|de|in|em|en)*"
 )
 _AMOUNT = re.compile(f"{_WHAT}(?P<prefix>[kmg])w(?P<hours>h)?(m|med|medios?|avg)?")
+SIDE_COLUMNS = ("side", "direction", "buy_sell", "type", "tipo", "operacao", "operacion")
+PURCHASES = ("buy", "bought", "purchase", "compra")
 IN_MEGA = {"k": 1e-3, "m": 1.0, "g": 1e3}
 
 
 def read_contracts(path: Path, options: ReadOptions, site_id: str) -> pd.DataFrame:
     """`contract`, `start_time`, `end_time` and `contracted_mw`. Energy is spread evenly over its interval."""
-    table = read_table(path, options.sheet)
+    table = read_timed_table(path, options.sheet)
     column, unit = _amount_column(table)
     name_column = table.find(*NAME_COLUMNS)
     rows = read_intervals(table, options, name_column)
     amounts = table.numbers(column, options.decimal) * IN_MEGA[unit["prefix"]]
+    if side_column := table.find(*SIDE_COLUMNS):
+        amounts = amounts.mask(table.cells[side_column].map(key).isin(PURCHASES), -amounts.abs())
+    if unit["hours"] and (endless := rows["end_time"] == OPEN_END).any():
+        raise table.fault(endless.idxmax(), "Energy cannot be spread over a time with no end. Give its end.")
     hours = (rows["end_time"] - rows["start_time"]) / HOUR if unit["hours"] else 1
     rows = rows.assign(contract=table.cells[name_column] if name_column else "", amount=amounts)
     rows = with_values(table, rows.assign(contracted_mw=(amounts / hours).round(9)), "amount")

@@ -7,11 +7,11 @@ import pandas as pd
 
 from windops.markets.calendar import CCEE, DAY_AHEAD, Market
 from windops.settings.areas import area_name
+from windops.sources.interval_columns import read_timed_table
 from windops.sources.names import listed
 from windops.sources.options import ReadOptions
 from windops.sources.price_documents import COLUMNS, entsoe_prices, is_omie_file, omie_prices
 from windops.sources.price_tables import is_pld_file, pld_prices, table_prices
-from windops.sources.small_tables import read_table
 from windops.sources.tables import OLD_EXCEL, PARQUET
 from windops.sources.unpack import ZIP, Source, open_bytes, read_text
 
@@ -54,7 +54,7 @@ def _by_layout(
         return entsoe_prices(source, text), DAY_AHEAD
     if is_omie_file(text):
         return omie_prices(source, text), DAY_AHEAD
-    table = read_table(source.path, options.sheet)
+    table = read_timed_table(source.path, options.sheet)
     if is_pld_file(table):
         return pld_prices(table, options), CCEE
     if market.name == CCEE:
