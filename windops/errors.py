@@ -9,6 +9,10 @@ class BadInput(WindopsError):
     """A file, option or setting cannot be used as it is."""
 
 
+class EmptyTable(BadInput):
+    """A table has a header and no rows, as a feed's file has at the start of its day."""
+
+
 class NotFound(WindopsError):
     """The site, forecast, model or feed asked for does not exist."""
 

@@ -1,7 +1,7 @@
 """Loading archived weather runs."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryFile
 
@@ -49,8 +49,10 @@ def ingest_weather_file(
     *,
     run_every_s: int | None = None,
     again: bool = False,
+    live: bool = False,
+    origin: str | None = None,
 ) -> LoadedRuns:
-    """Each run is known `delay` after its issue time. All of the file is stored, or none of it."""
+    """Each run is known `delay` after its issue time, or now if `live`. All is stored, or nothing."""
     if not re.fullmatch(r"\w[\w .-]{0,63}", source):
         raise BadInput(
             f"--source {source!r} cannot be used. Give up to 64 letters, digits, '_', '-' and '.'."
@@ -58,17 +60,18 @@ def ingest_weather_file(
     habits, maps = load_habits(db, site.id), split_maps(options.maps)
     of_maps, of_options = f"weather maps:{source}", [f"weather options:{source}"]
     usual = memory.remembered_options(habits, of_options)
-    table = open_table(Source(path, printable(path), options.sheet), is_weather_header)
+    table = open_table(Source(path, origin or printable(path), options.sheet), is_weather_header)
     rows = RowReader(table, memory.first_given(options, ReadOptions(tz=usual.tz)), usual)
     with TemporaryFile() as scratch:
         read = WeatherTable(rows, maps, memory.remembered_maps(habits, of_maps), run_every_s, scratch)
         stored, issue_times = 0, []
         with (
             db.transaction(lock=f"weather:{site.id}"),
-            progress(f"Loading {path}", read.spool.count) as advance,
+            progress(f"Loading {table.source.name}", read.spool.count) as advance,
         ):
             is_new = again or is_new_file(db, site.id, read.spool, rows.set_aside, source)
             for runs in read.runs(source, delay):
+                runs = [replace(run, known_at=now()) for run in runs] if live else runs
                 issue_times += [run.issue_time for run in runs]
                 stored += save_runs(db, site.id, runs, now()) if is_new else 0
                 advance(sum(next(iter(run.values.values())).size for run in runs))

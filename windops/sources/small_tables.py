@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from windops.errors import BadInput
+from windops.errors import BadInput, EmptyTable
 from windops.sources.headers import HeaderTest, Row
 from windops.sources.names import key, listed, shortened
 from windops.sources.numbers import find_decimal, parse_numbers
@@ -84,9 +84,11 @@ class SmallTable:
             raise self.fault(cells.index[0], f"{shortened(cells.iloc[0].replace('|', ' '))!r} {problem}")
 
 
-def read_table(path: Path, sheet: str | None = None, is_header: HeaderTest | None = None) -> SmallTable:
+def read_table(
+    path: Path, sheet: str | None = None, is_header: HeaderTest | None = None, origin: str | None = None
+) -> SmallTable:
     """`is_header` may pick the header among rows of text, where titles could be taken for it."""
-    table = open_table(Source(path, str(path), sheet), is_header)
+    table = open_table(Source(path, origin or str(path), sheet), is_header)
     frames, count = [], 0
     for cells, bad in table.chunks():
         if bad:
@@ -96,5 +98,5 @@ def read_table(path: Path, sheet: str | None = None, is_header: HeaderTest | Non
         if count > MAX_CELLS:
             raise table.source.fault(f"It has more than the limit of {MAX_CELLS:,} cells. {SPLIT}")
     if not count:
-        raise table.source.fault("It has a header but no rows. Check the export that made it.")
+        raise EmptyTable(table.source.fault("It has a header but no rows. Check the export that made it."))
     return SmallTable(table, pd.concat(frames))

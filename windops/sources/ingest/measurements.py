@@ -8,6 +8,7 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
+from windops.errors import EmptyTable
 from windops.records import MEASURED, Floats, Ints, Sensor
 from windops.site import Site
 from windops.sources.ingest import habits as memory
@@ -210,4 +211,4 @@ def _no_rows(table: Table) -> Exception:
     for _, bad in table.chunks():
         if bad:
             return table.source.fault(f"{bad[0].reason}. Check the separator and the header.", bad[0].line)
-    return table.source.fault("It is empty but for a header. Check the export that made it.")
+    return EmptyTable(table.source.fault("It is empty but for a header. Check the export that made it."))
