@@ -12,7 +12,7 @@ from tests import synthetic
 from tests.synthetic import at
 from windops.errors import BadInput, NotEnoughHistory
 from windops.models.history import HOURLY_COLUMNS, UPPER_BOUND
-from windops.models.registry import FORECASTERS, forecaster_class
+from windops.models.registry import FORECASTERS, check_spec, forecaster_class
 from windops.records import HORIZON_H, LEVELS
 from windops.times import HOUR
 
@@ -161,9 +161,13 @@ def test_a_tiny_history_is_refused_plainly_or_forecast_from(name, hours):
         assert_sound(forecaster.predict(lesson.history, at(hours + 0.5)), 1, "power_share")
 
 
-def test_an_unknown_option_is_refused_by_name(name):
-    with pytest.raises(BadInput, match="colour"):
+def test_an_unknown_option_is_refused_alike_when_typed_and_when_fitted(name):
+    with pytest.raises(BadInput, match="colour") as when_fitted:
         forecaster_class(name).fit(synthetic.lesson(FARM, hours=TAUGHT_H, colour="red"))
+    with pytest.raises(BadInput) as when_typed:
+        check_spec(f"{name}:colour=red")
+
+    assert str(when_typed.value) == str(when_fitted.value)
 
 
 def test_nothing_beats_the_noise_of_an_autoregression(name):

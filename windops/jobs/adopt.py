@@ -6,7 +6,7 @@ import pandas as pd
 
 from windops.errors import BadInput, NotFound
 from windops.jobs.sites import change_site
-from windops.models.registry import DEFAULT_MODEL, parse_spec
+from windops.models.registry import DEFAULT_MODEL, guests_text, parse_guests, parse_spec
 from windops.store.connection import Database
 from windops.store.sites import load_farm
 
@@ -40,8 +40,13 @@ def best_blend(ranks: pd.DataFrame) -> str:
     widest = ranks.assign(span_h=ranks["lead_from_h"] - ranks["lead_to_h"]).sort_values(["span_h", "rank"])
     blends = [options for name, options in map(parse_spec, widest["model"]) if name == DEFAULT_MODEL]
     options = blends[0] if blends else {}
-    winners = {parse_spec(spec)[0] for spec in ranks.loc[ranks["rank"] == 1, "model"]} - ALWAYS_IN_BLEND
-    if members := sorted(winners | set(filter(None, options.get("with", "").split("+")))):
-        options["with"] = "+".join(members)
+    guests = parse_guests(options.get("with", ""))
+    winners = set(ranks.loc[ranks["rank"] == 1, "model"])
+    # Of two forms of one method, the blend takes the one that did better over all leads.
+    for name, own_options in map(parse_spec, widest.loc[widest["model"].isin(winners), "model"]):
+        if name not in ALWAYS_IN_BLEND:
+            guests.setdefault(name, own_options)
+    if guests:
+        options["with"] = guests_text(guests)
     written = ",".join(f"{key}={value}" for key, value in options.items())
     return f"{DEFAULT_MODEL}:{written}" if written else DEFAULT_MODEL

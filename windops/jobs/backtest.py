@@ -18,7 +18,7 @@ from windops.evaluation.verification import SCORED, Hours, Issued, join, last_va
 from windops.forecast import VALUE_COLUMNS, VARIABLES, Forecast, forecast_table
 from windops.jobs.history import load_truth
 from windops.jobs.replay import replay
-from windops.models.registry import DEFAULT_MODEL, parse_spec
+from windops.models.registry import DEFAULT_MODEL, check_spec
 from windops.progress import progress
 from windops.records import HORIZON_H
 from windops.reports.backtest import backtest_page
@@ -62,7 +62,7 @@ def backtest(
 ) -> pd.DataFrame:
     """Write forecasts.csv, scores.csv, leaderboard.csv and report.html into `out`, and return the scores."""
     for spec in specs:
-        parse_spec(spec)
+        check_spec(spec)
     sites = choose_sites(db, site_ids)
     if not sites:
         raise NotFound("There is no site to backtest. Name one, or resume a paused one.")

@@ -12,7 +12,7 @@ from windops.jobs.portfolio import forecast_portfolios, verify_portfolios
 from windops.jobs.pull import pull_sites
 from windops.jobs.train import train_if_due, train_site
 from windops.jobs.verify import verify_site
-from windops.models.registry import parse_spec
+from windops.models.registry import check_spec
 from windops.progress import say
 from windops.site import Site
 from windops.store.connection import Database
@@ -61,7 +61,7 @@ def run_step(
         return _pull(db, _chosen(db, site_ids), clock)
     sites, step = _chosen(db, site_ids), STEPS[job]
     if model:
-        parse_spec(model)
+        check_spec(model)
         step = partial(train_site, spec=model)
     if job != "train" and len(sites) < FEWEST_SITES_FOR_WORKERS:
         workers = 1

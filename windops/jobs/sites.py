@@ -8,7 +8,7 @@ import pandas as pd
 
 from windops.clock import now
 from windops.errors import BadInput
-from windops.models.registry import parse_spec
+from windops.models.registry import check_spec
 from windops.settings.quality import QualitySettings
 from windops.settings.turbine import TurbineSettings
 from windops.site import Site, build_site
@@ -137,7 +137,7 @@ def _checked(settings: Mapping[str, object]) -> Site:
         settings = {**settings, "turbine_curve": read_maker_curve(Path(curve).expanduser())}
     site = build_site(settings)
     if site.model:
-        parse_spec(site.model)
+        check_spec(site.model)
     return site
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from windops.errors import BadInput, NotEnoughHistory
+from windops.errors import NotEnoughHistory
 from windops.models import standby
 from windops.models.examples import Examples, choose_layout, draw_cells, draw_examples, draw_issues
 from windops.models.explanation import explain_inputs, explain_members
@@ -21,7 +21,7 @@ from windops.models.mixing import GAP_KNOTS_H, TRUST_KNOTS, Mixing
 from windops.models.network import QuantileNetworks
 from windops.models.outlook import SourceFits, freshness
 from windops.models.protocol import Forecaster, Lesson
-from windops.models.registry import forecaster_class, parse_spec
+from windops.models.registry import forecaster_class, parse_guests
 from windops.models.run_grid import hour_numbers
 from windops.models.situation import Cells, Situation, truth_at
 from windops.models.standby import Standby, usual_shares
@@ -67,7 +67,7 @@ class Blend(Member):
     @classmethod
     def fit(cls, lesson: Lesson) -> Self:
         """Fit without some blocks of days, weigh the members on those, then let them learn those too."""
-        guests = _guest_names(lesson)
+        guests = _guest_options(lesson)
         lesson = replace(lesson, options={})
         simple, basis = Standby.fit(lesson), _basis(lesson)
         if basis["hours"] < FEWEST_LEARNING_HOURS:
@@ -83,7 +83,7 @@ class Blend(Member):
         trial_simple = Standby.around(simple.physical, partial)
         trial = cls(lesson.target, trial_simple, layout, learners, trial_guests, prior, basis)
         weighed = trial._weighed(replace(lesson, truth=lesson.truth.where(held)))
-        return weighed._revised(lesson, examples)
+        return weighed._revised(lesson, examples, guests)
 
     def refresh(self, lesson: Lesson) -> Self:
         """Take in the newest hours, keeping the weights. A young site, or one with new inputs, fits afresh."""
@@ -91,8 +91,8 @@ class Blend(Member):
         grown = any(count > REFIT_GROWTH * self.basis.get(name, 0) for name, count in basis.items())
         if self.layout is None or grown or basis["hours"] * REFIT_GROWTH < self.basis["hours"]:
             return self.fit(lesson)
-        lesson = replace(lesson, options={})
-        return self._revised(lesson, draw_examples(lesson, self.layout, REFRESH_SHARE))
+        guests, lesson = _guest_options(lesson), replace(lesson, options={})
+        return self._revised(lesson, draw_examples(lesson, self.layout, REFRESH_SHARE), guests)
 
     def quantiles(self, cells: Cells) -> Floats:
         trust = self._trust(cells)
@@ -180,9 +180,9 @@ class Blend(Member):
         shares += explain_inputs(self.learners["network"], self.layout.names, rows, cells)
         return replace(self, mixing=mixing, shares=shares)
 
-    def _revised(self, lesson: Lesson, examples: Examples) -> Self:
+    def _revised(self, lesson: Lesson, examples: Examples, options: dict[str, dict[str, str]]) -> Self:
         guests = {
-            name: (getattr(guest, "refresh", None) or type(guest).fit)(lesson)
+            name: (getattr(guest, "refresh", None) or type(guest).fit)(replace(lesson, options=options[name]))
             for name, guest in self.guests.items()
         }
         learners = {name: learner.revise(examples) for name, learner in self.learners.items()}
@@ -191,21 +191,17 @@ class Blend(Member):
         )
 
 
-def _guest_names(lesson: Lesson) -> list[str]:
-    names = [
-        parse_spec(name)[0] for name in read_options(BlendOptions, lesson.options).guests.split("+") if name
-    ]
-    if "blend" in names:
-        raise BadInput("A blend cannot be a member of itself. Take `blend` out of the option `with`.")
-    return [name for name in dict.fromkeys(names) if name not in (*standby.NAMES, *LEARNERS)]
+def _guest_options(lesson: Lesson) -> dict[str, dict[str, str]]:
+    guests = parse_guests(read_options(BlendOptions, lesson.options).guests)
+    return {name: options for name, options in guests.items() if name not in (*standby.NAMES, *LEARNERS)}
 
 
-def _fit_guests(names: list[str], lesson: Lesson) -> dict[str, Forecaster]:
+def _fit_guests(options: dict[str, dict[str, str]], lesson: Lesson) -> dict[str, Forecaster]:
     """A guest for which the history is too short joins at a later fit."""
     guests = {}
-    for name in names:
+    for name in options:
         try:
-            guests[name] = forecaster_class(name).fit(lesson)
+            guests[name] = forecaster_class(name).fit(replace(lesson, options=options[name]))
         except NotEnoughHistory:
             continue
     return guests

@@ -1,7 +1,8 @@
 """The forecasters by name. Each is imported only when it is used, since torch and LightGBM load slowly."""
 
+from collections.abc import Mapping
 from importlib import import_module
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from windops.errors import BadInput
 
@@ -37,6 +38,19 @@ FORECASTERS = {
     "online-kernels": Entry("online_kernels:OnlineKernels", "kernel machines that learn from each new hour"),
 }
 
+# The class of options of each forecaster that has any.
+OPTIONS = {
+    "blend": "blend:BlendOptions",
+    "wavelet-mlp": "wavelet_networks:DenseOptions",
+    **{f"wavelet-{kind}": "wavelet_networks:WaveletOptions" for kind in ("rnn", "lstm", "gru", "cnn")},
+    "ssa-mlp": "ssa_mlp:SsaOptions",
+    "wang-mendel": "wang_mendel:WangMendelOptions",
+    "anfis": "anfis:AnfisOptions",
+    "kernel-density": "kernel_store:DensityOptions",
+    "swarm-network": "swarm_network:SwarmOptions",
+    "online-kernels": "online_kernels:KernelOptions",
+}
+
 
 def parse_spec(spec: str) -> tuple[str, dict[str, str]]:
     """Split `NAME` or `NAME:KEY=VALUE,KEY=VALUE` into the name and the options."""
@@ -49,7 +63,38 @@ def parse_spec(spec: str) -> tuple[str, dict[str, str]]:
     return name, {key.strip(): value.strip() for key, _, value in pairs}
 
 
+def parse_guests(text: str) -> dict[str, dict[str, str]]:
+    """Split a blend's `with`, written `NAME+NAME:KEY=VALUE:KEY=VALUE`, into the options of each guest."""
+    guests: dict[str, dict[str, str]] = {}
+    for part in filter(None, text.split("+")):
+        name, options = parse_spec(part.replace(":", ",").replace(",", ":", 1))
+        if name == DEFAULT_MODEL:
+            raise BadInput("A blend cannot be a member of itself. Take `blend` out of the option `with`.")
+        if guests.setdefault(name, options) != options:
+            raise BadInput(f"A blend takes {name} once. Keep one of its forms in the option `with`.")
+    return guests
+
+
+def guests_text(guests: Mapping[str, Mapping[str, str]]) -> str:
+    return "+".join(":".join([name, *map("=".join, guests[name].items())]) for name in sorted(guests))
+
+
+def check_spec(spec: str) -> None:
+    """Refuse a bad name or option when it is typed, and not in the night's training."""
+    from windops.models.toolkit import read_options
+
+    name, options = parse_spec(spec)
+    guests = parse_guests(options.get("with", "")) if name == DEFAULT_MODEL else {}
+    for each, given in {name: options, **guests}.items():
+        if given:
+            read_options(_imported(OPTIONS.get(each, "toolkit:Options")), given)
+
+
 def forecaster_class(name: str) -> "type[Forecaster]":
-    module, _, attribute = FORECASTERS[name].path.partition(":")
-    found: type[Forecaster] = getattr(import_module(f"windops.models.{module}"), attribute)
+    found: type[Forecaster] = _imported(FORECASTERS[name].path)
     return found
+
+
+def _imported(path: str) -> Any:
+    module, _, attribute = path.partition(":")
+    return getattr(import_module(f"windops.models.{module}"), attribute)
