@@ -1,11 +1,15 @@
 """`windops outage ...`"""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from windops.cli.ingest import DateOrder, Decimal, Sheet, Zone
 from windops.cli.options import SiteId, database, print_csv
+from windops.errors import BadInput
 from windops.progress import say
+from windops.sources.options import ReadOptions
 
 app = typer.Typer(name="outage", help="Declare planned outages and limits on output.", no_args_is_help=True)
 
@@ -44,6 +48,39 @@ def add(
     for number in numbers:
         print(number)
     say(f"Declared. `windops forecast {site_id}` takes it in at once." if numbers else "It stands already.")
+
+
+@app.command("import")
+def import_file(
+    site_id: SiteId,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="start, end, available_mw, limit_mw, reason.")],
+    tz: Zone = None,
+    maps: Annotated[
+        list[str] | None, typer.Option("--map", metavar="COLUMN=MEANING[:UNIT]", help="What a column is.")
+    ] = None,
+    plant: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The site's name in a column of sites.")
+    ] = None,
+    sheet: Sheet = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    as_of: DeclaredAt = None,
+) -> None:
+    """Declare the outages and limits in a table, a row for each: all of them or none."""
+    from windops.clock import clock_at
+    from windops.jobs.ingest import printable
+    from windops.jobs.outages import import_outages
+    from windops.store.sites import load_farm
+
+    options = ReadOptions(tz, None, None, tuple(maps or ()), plant, sheet, date_order, decimal)
+    name, declared_at = printable(file), clock_at(as_of).as_of if as_of else None
+    with database() as db:
+        done = import_outages(db, load_farm(db, site_id), file, options, name, declared_at=declared_at)
+    if not done.rows:
+        raise BadInput(
+            f"{name}: It has no row for {site_id}. If it calls the site otherwise, give --plant NAME."
+        )
+    say(f"{name}: {done.declared} declared and {done.cancelled} cancelled, of {done.rows}.")
 
 
 @app.command("list")

@@ -3,7 +3,7 @@
 import logging
 import traceback
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -18,8 +18,9 @@ from windops.errors import BadInput, WindopsError
 from windops.site import Site
 from windops.sources.feeds import kinds
 from windops.sources.feeds.deliveries import Delivery, Fault, Note, Purpose, Request, Shared
+from windops.sources.feeds.grib import grib_as_runs
 from windops.sources.feeds.secrets import scrub
-from windops.sources.feeds.settings import FeedSettings, WindowSettings
+from windops.sources.feeds.settings import FeedSettings, TableSettings, WindowSettings
 from windops.store.connection import Database
 from windops.store.feeds import Feed, load_items, stored_runs
 from windops.times import DAY, iso
@@ -121,9 +122,9 @@ def _has_room(running: list[list[_Underway]]) -> bool:
 
 
 @contextmanager
-def _sharing(sites: Iterable[Site]) -> Iterator[Shared]:
+def _sharing(sites: Collection[Site]) -> Iterator[Shared]:
     with TemporaryDirectory(prefix="windops-pull-", ignore_cleanup_errors=True) as folder:
-        shared = Shared(Path(folder), [(site.lat, site.lon) for site in sites])
+        shared = Shared(Path(folder), sites)
         try:
             yield shared
         finally:
@@ -149,13 +150,20 @@ def _prepare(db: Database, feed: Feed, request: Request) -> Fetch:
         request = replace(request, start=max(reached, request.end - settings.catch_up) - behind)
         if feed.mark and request.start > feed.mark:
             notes.append(Note(f"{iso(feed.mark)} to {iso(request.start)} is left to `windops backfill`"))
-    return Fetch(feed, settings, request, _deliveries(feed.kind, settings, request, notes))
+    return Fetch(feed, settings, request, _deliveries(feed, settings, request, notes))
 
 
-def _deliveries(kind: str, settings: FeedSettings, request: Request, notes: list[Note]) -> Iterator[Delivery]:
+def _deliveries(
+    feed: Feed, settings: FeedSettings, request: Request, notes: list[Note]
+) -> Iterator[Delivery]:
     yield from notes
     try:
-        yield from kinds.fetch(kind, settings, request)
+        deliveries = kinds.fetch(feed.kind, settings, request)
+        if isinstance(settings, TableSettings) and settings.holds == "weather":
+            deliveries = grib_as_runs(
+                deliveries, settings.source or feed.name, settings.history_delay(), request
+            )
+        yield from deliveries
     except WindopsError as error:
         yield Fault(str(error))
     except Exception as error:

@@ -1,19 +1,22 @@
 """Storing what feeds deliver. Each delivery goes in wholly or not at all, and a bad one stops no other."""
 
+import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from windops.clock import now
-from windops.errors import DatabaseError, WindopsError
+from windops.errors import DatabaseError, EmptyTable, WindopsError
 from windops.jobs.feed_fetching import Fetch, describe_bug
 from windops.jobs.ingest import Loaded, ingest_file, ingest_rows
+from windops.jobs.ingest_weather import ingest_weather_file
+from windops.jobs.outages import import_outages
 from windops.records import WeatherRun
 from windops.sources.feeds.deliveries import Fault, FeedError, File, Listing, Note, Rows, Runs
 from windops.sources.feeds.secrets import scrub
-from windops.sources.feeds.settings import TableSettings
+from windops.sources.feeds.settings import TableSettings, WindowSettings
 from windops.store.connection import Database
 from windops.store.feeds import keep_items, note_item, note_pull
 from windops.store.weather import save_runs
@@ -34,9 +37,9 @@ class Intake:
     understood: list[str] = field(default_factory=list)
     summary: str = ""
 
-    def reach(self, moment: pd.Timestamp | None) -> None:
-        if moment is not None:
-            self.newest = max(self.newest or moment, moment)
+    def add(self, counts: Mapping[str, int], times: Sequence[pd.Timestamp]) -> None:
+        self.counts.update(counts)
+        self.newest = max(filter(None, [self.newest, *times]), default=None)
 
 
 def take_all(db: Database, fetches: Iterable[Fetch]) -> str:
@@ -61,7 +64,7 @@ def take(db: Database, fetch: Fetch) -> Intake:
                 keep_items(db, fetch.feed.id, delivery.items)
         else:
             _try_to_store(db, fetch, delivery, intake, hidden)
-        if not intake.faults:
+        if not intake.faults or not isinstance(fetch.settings, WindowSettings):
             intake.mark = intake.newest
     intake.summary = scrub(_summary(intake), hidden)
     intake.understood = [scrub(line, hidden) for line in intake.understood]
@@ -77,19 +80,17 @@ def _try_to_store(
 ) -> None:
     try:
         with db.transaction():
-            if isinstance(delivery, Runs):
-                _store_runs(db, fetch, delivery.runs, intake)
-            else:
-                _store_table(db, fetch, delivery, intake)
-            if not isinstance(delivery, Rows) and delivery.version and fetch.request.purpose == "pull":
-                note_item(db, fetch.feed.id, delivery.item, delivery.version)
+            _store(db, fetch, delivery, intake)
+            if fetch.request.purpose == "pull":
+                for item, version in delivery.taken.items():
+                    note_item(db, fetch.feed.id, item, version)
     except DatabaseError:
         raise
     except WindopsError as error:
         if isinstance(delivery, File) and delivery.unsettled and fetch.request.purpose != "test":
-            intake.notes.append(f"{delivery.origin} may still be being written, and waits for the next pull")
+            intake.notes.append(delivery.waiting().text)
         else:
-            intake.faults.append(str(error))
+            intake.faults.append(_as_settings(str(error)))
     except Exception as error:
         intake.faults.append(describe_bug(error, hidden))
     finally:
@@ -97,41 +98,61 @@ def _try_to_store(
             delivery.path.unlink(missing_ok=True)
 
 
-def _store_table(db: Database, fetch: Fetch, table: File | Rows, intake: Intake) -> None:
-    settings, site = fetch.settings, fetch.request.site
+def _as_settings(message: str) -> str:
+    """The readers name the options of `ingest` in their remedies: --tz UTC is a feed's tz=UTC."""
+    value_follows = r"( (?=['A-Z\d]|[dmy]{3}\b|point|comma|start|end))?"
+    options = rf"--(tz|stamp|step|map|plant|sheet|date-order|decimal)\b{value_follows}"
+    return re.sub(options, lambda found: f"{found[1].replace('-', '_')}=", message)
+
+
+def _store(db: Database, fetch: Fetch, delivery: File | Rows | Runs, intake: Intake) -> None:
+    settings, site, live = fetch.settings, fetch.request.site, fetch.request.purpose != "backfill"
+    if isinstance(delivery, Runs):
+        arrival = now()
+        runs = [replace(run, known_at=arrival) for run in delivery.runs] if live else delivery.runs
+        intake.add({"runs": save_runs(db, site.id, runs, arrival)}, [run.issue_time for run in runs])
+        intake.understood += [_describe_run(run) for run in runs[-1:] if fetch.request.purpose == "test"]
+        return
     assert isinstance(settings, TableSettings)
-    options, delay = settings.read_options(), pd.Timedelta(settings.history_delay())
-    live = fetch.request.purpose != "backfill"
-    if isinstance(table, Rows):
-        loaded = ingest_rows(db, site, table.frame, options, origin=table.origin, delay=delay, live=live)
+    options, delay, origin = settings.read_options(), pd.Timedelta(settings.history_delay()), delivery.origin
+    if isinstance(delivery, Rows):
+        _count(ingest_rows(db, site, delivery.frame, options, origin=origin, delay=delay, live=live), intake)
+    elif settings.holds == "outages":
+        planned = import_outages(db, site, delivery.path, options, origin, (fetch.feed.id, delivery.item))
+        intake.add({"outages declared": planned.declared, "outages cancelled": planned.cancelled}, [])
+    elif settings.holds == "weather":
+        source = settings.source or fetch.feed.name
+        read = ingest_weather_file(db, site, delivery.path, source, delay, options, live=live, origin=origin)
+        intake.add({"runs": read.stored, "rows set aside": read.set_aside}, read.issue_times)
+        intake.understood = read.understood
     else:
-        loaded = ingest_file(db, site, table.path, options, origin=table.origin, delay=delay, live=live)
-    _count_readings(loaded, intake)
+        try:
+            _count(
+                ingest_file(db, site, delivery.path, options, origin=origin, delay=delay, live=live), intake
+            )
+        except EmptyTable:
+            intake.notes.append(f"{origin} has no rows yet")
 
 
-def _count_readings(loaded: Loaded, intake: Intake) -> None:
-    intake.counts.update(
-        {
-            "new readings": loaded.new,
-            "corrected readings": loaded.corrected,
-            "rows set aside": loaded.set_aside,
-        }
-    )
-    intake.reach(loaded.last_time)
+def _count(loaded: Loaded, intake: Intake) -> None:
+    counts = {"new readings": loaded.new, "corrected readings": loaded.corrected}
+    counts["rows set aside"] = 0 if loaded.seen_before else loaded.set_aside
+    intake.add(counts, [loaded.last_time] if loaded.last_time else [])
     intake.understood = loaded.understood or intake.understood
 
 
-def _store_runs(db: Database, fetch: Fetch, runs: list[WeatherRun], intake: Intake) -> None:
-    arrival, delay = now(), fetch.settings.history_delay()
-    is_history = fetch.request.purpose == "backfill"
-    for run in runs:
-        intake.reach(run.issue_time)
-    runs = [replace(run, known_at=run.issue_time + delay if is_history else arrival) for run in runs]
-    intake.counts["new or longer runs"] += save_runs(db, fetch.request.site.id, runs, arrival)
+def _describe_run(run: WeatherRun) -> str:
+    members, last = max(map(len, run.values.values())), iso(pd.Timestamp(run.valid_times[-1]))
+    ensemble = f", {members} members" if members > 1 else ""
+    return f"{run.source}: the run of {iso(run.issue_time)}, to {last}{ensemble}: {', '.join(run.values)}"
 
 
 def _summary(intake: Intake) -> str:
-    brought = ", ".join(f"{count} {what}" for what, count in intake.counts.items() if count)
+    brought = ", ".join(
+        f"{count} {re.sub('(reading|run|row|outage)s', lambda noun: noun[1], what) if count == 1 else what}"
+        for what, count in intake.counts.items()
+        if count
+    )
     if brought and intake.newest:
         brought += f", the newest of {iso(intake.newest)}"
     outcome = [brought] if brought else [] if intake.faults else ["nothing new"]

@@ -25,9 +25,10 @@ class FeedError(WindopsError):
 class Shared:
     """What the feeds of one pull have in common, so that a thousand sites ask for a thing only once."""
 
-    def __init__(self, folder: Path, places: Collection[Place]) -> None:
+    def __init__(self, folder: Path, sites: Collection[Site]) -> None:
         self.folder = folder
-        self.places = sorted(set(places))
+        self.sites = list(sites)
+        self.places = sorted({(site.lat, site.lon) for site in sites})
         self.closers: list[Callable[[], None]] = []
         self._locks: dict[Hashable, Lock] = {}
         self._results: dict[Hashable, Any] = {}
@@ -65,21 +66,29 @@ class Request:
 class File(NamedTuple):
     path: Path
     origin: str  # its name in messages
-    item: str = ""  # with `version`, what to remember once it is stored
-    version: str = ""
+    item: str  # with `version`, what to remember once it is stored
+    version: str
     unsettled: bool = False  # it was written a moment ago, so a fault may only mean that more is coming
     shared: bool = False  # other feeds may still read `path`
+    folder: str = ""
+
+    @property
+    def taken(self) -> Mapping[str, str]:
+        return {self.item: self.version}
+
+    def waiting(self) -> "Note":
+        return Note(f"{self.origin} may still be being written, and waits for the next pull")
 
 
 class Rows(NamedTuple):
     frame: pd.DataFrame  # with columns named as a file's would be
     origin: str
+    taken: Mapping[str, str] = {}
 
 
 class Runs(NamedTuple):
-    runs: list[WeatherRun]  # whoever stores them sets `known_at`
-    item: str = ""
-    version: str = ""
+    runs: list[WeatherRun]  # `known_at` is as for history, and a live pull puts their arrival in its place
+    taken: Mapping[str, str] = {}  # the items and versions to remember once they are stored
 
 
 class Listing(NamedTuple):

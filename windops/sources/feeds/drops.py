@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Callable, Iterable, Iterator
 from fnmatch import fnmatch
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from pydantic import Field, field_validator
 
@@ -40,6 +40,10 @@ class FolderSettings(DropSettings):
         return str(Path(path).expanduser().absolute())
 
 
+class GribFolderSettings(FolderSettings):
+    holds: Literal["weather"] = Field("weather", description="Always weather.")
+
+
 class Entry(NamedTuple):
     modified_s: float
     name: str
@@ -65,14 +69,18 @@ def fetch_folder(settings: FolderSettings, request: Request) -> Iterator[Deliver
     def copy(name: str, target: Path) -> None:
         shutil.copyfile(Path(settings.path, name), target)
 
-    yield from new_files(settings, request, entries, copy)
+    yield from new_files(settings, request, settings.path, entries, copy)
 
 
 def new_files(
-    settings: DropSettings, request: Request, entries: Iterable[Entry], copy: Callable[[str, Path], None]
+    settings: DropSettings,
+    request: Request,
+    folder: str,
+    entries: Iterable[Entry],
+    copy: Callable[[str, Path], None],
 ) -> Iterator[Delivery]:
     """Oldest first, so that a correction follows what it corrects. A copy cannot grow while it is read."""
-    wanted = sorted(entry for entry in entries if _is_wanted(entry.name.lower(), settings.pattern.lower()))
+    wanted = sorted(entry for entry in entries if _is_wanted(entry, settings.pattern))
     fresh = [entry for entry in wanted if request.taken.get(entry.item) != entry.version]
     if request.purpose == "test":
         fresh = fresh or wanted[-1:]
@@ -94,12 +102,13 @@ def new_files(
             continue
         young = abs(request.now.timestamp() - entry.modified_s) < settings.settle.total_seconds()
         unsettled = young or path.stat().st_size != entry.size
+        file = File(path, entry.item, entry.item, entry.version, unsettled, folder=folder)
         # A plan that is cut short between two lines would cancel the outages that follow.
         if unsettled and (settings.holds == "outages" or not _may_be_whole(path)):
             path.unlink()
-            yield Note(f"{entry.item} may still be being written, and waits for the next pull")
+            yield file.waiting()
         else:
-            yield File(path, entry.item, entry.item, entry.version, unsettled)
+            yield file
 
 
 def _entry(found: os.DirEntry[str]) -> Entry | None:
@@ -109,8 +118,9 @@ def _entry(found: os.DirEntry[str]) -> Entry | None:
         return None
 
 
-def _is_wanted(name: str, pattern: str) -> bool:
-    return fnmatch(name, pattern) and not NOT_DATA.search(name)
+def _is_wanted(entry: Entry, pattern: str) -> bool:
+    name = entry.name.lower()
+    return entry.size > 0 and fnmatch(name, pattern.lower()) and not NOT_DATA.search(name)
 
 
 def _may_be_whole(path: Path) -> bool:

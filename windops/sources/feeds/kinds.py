@@ -26,6 +26,17 @@ class Kind(NamedTuple):
 
 KINDS = {
     "folder": Kind("drops", "FolderSettings", "fetch_folder", "Files dropped in a folder."),
+    "sftp": Kind("sftp", "SftpSettings", "fetch_sftp", "Files in a folder of an SFTP server."),
+    "url": Kind("urls", "UrlSettings", "fetch_url", "Files at an HTTP(S) address, which may hold dates."),
+    "ons": Kind("presets", "OnsSettings", "fetch_ons", "A plant in the open data of Brazil's ONS."),
+    "adme": Kind("presets", "AdmeSettings", "fetch_adme", "A plant in the open data of Uruguay's ADME."),
+    "sql": Kind("historian", "SqlSettings", "fetch_sql", "A table or query in an SQL historian."),
+    "open-meteo": Kind(
+        "open_meteo", "OpenMeteoSettings", "fetch_open_meteo", "Weather models and ensembles."
+    ),
+    "ecmwf": Kind("grib_servers", "EcmwfSettings", "fetch_runs", "ECMWF's open GRIB2 data."),
+    "gfs": Kind("grib_servers", "GfsSettings", "fetch_runs", "NOAA's GFS as GRIB2."),
+    "grib": Kind("drops", "GribFolderSettings", "fetch_folder", "GRIB files dropped in a folder."),
 }
 
 

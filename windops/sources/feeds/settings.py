@@ -3,7 +3,7 @@
 from datetime import timedelta
 from typing import Annotated, ClassVar, Literal
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, field_validator
 
 from windops.errors import BadInput
 from windops.settings.base import Duration, Settings
@@ -18,6 +18,13 @@ SourceName = Annotated[str, Field(pattern=r"^\w[\w .-]{0,63}$")]
 
 SECOND, MINUTE, HOUR, DAY = (timedelta(seconds=seconds) for seconds in (1, 60, 3600, 86400))
 WEATHER_DELAY = 6 * HOUR
+
+
+def _split_numbers(value: object) -> object:
+    return value.replace(",", " ").split() if isinstance(value, str) else value
+
+
+Numbers = Annotated[tuple[PositiveInt, ...], BeforeValidator(_split_numbers)]
 
 
 class FeedSettings(Settings):

@@ -1,0 +1,81 @@
+"""Weather from Open-Meteo: the newest run of each model, or past runs for a backfill."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from windops.sources.feeds.deliveries import Delivery, Fault, FeedError, Note, Request, Runs
+from windops.sources.feeds.open_meteo_api import MODELS, Api, OpenMeteoSettings
+from windops.sources.feeds.open_meteo_archives import past_runs
+from windops.times import DAY, HOUR, iso
+
+
+def fetch_open_meteo(settings: OpenMeteoSettings, request: Request) -> Iterator[Delivery]:
+    """A request for each model, since each has its own run time, and one that fails stops no other."""
+    for name in settings.models:
+        api = Api(settings, request, name)
+        try:
+            yield from past_runs(api) if request.purpose == "backfill" else _newest_run(api)
+        except FeedError as error:
+            yield Fault(f"{name}: {error}")
+
+
+def _newest_run(api: Api) -> Iterator[Delivery]:
+    """No reply names its run, so the metadata does. A run taken in doubt is taken again once that is over."""
+    request, doubt = api.request, ""
+    taken = "" if request.purpose == "test" else request.taken.get(api.name, "")
+    try:
+        issue_time, settled = _announced_run(api)
+        if not settled:
+            if taken:
+                yield Note(
+                    f"{api.name}: a new run is still reaching the servers, and waits for the next pull"
+                )
+                return
+            doubt = " unsettled"
+    except FeedError as error:
+        issue_time, doubt = (request.now - api.delay).floor(api.model.every_h * HOUR), " assumed"
+        yield Note(
+            f"{api.name}: the run is assumed to be that of {iso(issue_time)}, as its metadata failed: {error}"
+        )
+    if issue_time > request.end:
+        yield Note(f"{api.name}: its newest run is later than {iso(request.end)}")
+        return
+    version = iso(issue_time) + doubt
+    if taken == version or (doubt and taken >= iso(issue_time)):
+        return
+    hours = (f"{moment:%Y-%m-%dT%H:%M}" for moment in (issue_time, issue_time + api.settings.reach))
+    period = dict(zip(("start_hour", "end_hour"), hours, strict=True))
+    run = api.run(
+        issue_time, api.hourly(api.live_service, api.variables(), api.settings.reach / DAY, **period)
+    )
+    if run is None:
+        raise FeedError(
+            f"Every wind speed from {iso(issue_time)} on is null. Check the model and its heights."
+        )
+    yield Runs([run], {api.name: version})
+
+
+def _announced_run(api: Api) -> tuple[pd.Timestamp, bool]:
+    """The newest run's time, and whether every server has it by now."""
+    names = api.model.metadata if api.name in MODELS else api.settings.metadata or api.model.metadata
+    grids = [_metadata(api, name) for name in names]
+    issue_times = {issue_time for issue_time, _ in grids}
+    settled = all(api.request.now >= available + api.settings.settle for _, available in grids)
+    # Between the arrival of one grid's run and the other's, a reply mixes two runs; the older names it.
+    return min(issue_times), settled
+
+
+def _metadata(api: Api, name: str) -> tuple[pd.Timestamp, pd.Timestamp]:
+    url = api.address(api.live_service, f"data/{name}/static/meta.json")
+    reply = api.request.shared.once(url, lambda: api.json(url, calls=0))
+    try:
+        issue_time, available = (
+            pd.Timestamp(int(reply[f"last_run_{what}_time"]), unit="s", tz="UTC").as_unit("us")
+            for what in ("initialisation", "availability")
+        )
+    except (KeyError, TypeError, ValueError, OverflowError):
+        raise FeedError("It gives no run time.") from None
+    if not api.request.now - 365 * DAY < issue_time <= api.request.now:
+        raise FeedError(f"It gives the impossible run time {iso(issue_time)}.")
+    return issue_time, available

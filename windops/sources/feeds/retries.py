@@ -1,0 +1,37 @@
+"""Trying again after a fault that may pass."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from tenacity import Retrying, retry_if_exception_type, stop_after_attempt, wait_exponential, wait_random
+
+from windops.sources.feeds.deliveries import FeedError
+from windops.sources.feeds.settings import FeedSettings
+
+Value = TypeVar("Value")
+
+LONGEST_WAIT_S = 60
+
+
+class Passing(FeedError):
+    """Such as a time-out or an overloaded server. Its message has no full stop yet."""
+
+    def __init__(self, problem: str, status: int | None = None) -> None:
+        super().__init__(problem)
+        self.status = status  # of the reply, if there was one
+
+
+def with_retries(work: Callable[[], Value], settings: FeedSettings, patient: bool = True) -> Value:
+    tries, wait_s = 1 + settings.retries * patient, settings.retry_wait.total_seconds()
+    retrying = Retrying(
+        retry=retry_if_exception_type(Passing),
+        stop=stop_after_attempt(tries),
+        # The random part keeps many sites from all coming back at once.
+        wait=wait_exponential(wait_s, LONGEST_WAIT_S) + wait_random(0, wait_s / 2),
+        reraise=True,
+    )
+    try:
+        return retrying(work)
+    except Passing as error:
+        count = f", in {tries} tries" if tries > 1 else ""
+        raise Passing(f"{error}{count}. Check the source; the next pull catches up.", error.status) from None
