@@ -145,7 +145,7 @@ def test_the_backfill_dag_replays_a_period(up):
 
 
 def test_a_failed_pull_and_a_failed_site_show_red_but_stop_nothing(up):
-    up.command("feed", "add", "east", *DEAD_FEED)
+    up.command("feed", "add", "east", "folder", up.home / "unmounted")
     up.command("outage", "add", "west", "--from", iso(now()), "--to", iso(now() + DAY), "--available-mw", 1)
     up.db.execute("ALTER TABLE store.forecasts ADD CHECK (site_id <> 'west') NOT VALID")
     run = up.api.finished("windops_hourly", up.api.trigger("windops_hourly"))

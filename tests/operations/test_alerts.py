@@ -7,9 +7,10 @@ from tests.mail_server import mail_server, use_mail_server
 from tests.operations.live_farm import add_live_farm, live_data
 from windops.clock import clock_at, now
 from windops.jobs.alerts import update_alerts
-from windops.jobs.batch import attempt
+from windops.jobs.retention import apply_retention
+from windops.store.alerts import Problem, clear_alerts, start_alerts
 from windops.store.schema import open_database
-from windops.times import HOUR, iso
+from windops.times import DAY, HOUR, iso
 
 
 @pytest.fixture
@@ -71,9 +72,25 @@ def test_pausing_a_site_closes_its_alerts_without_saying_that_all_is_well(db, wi
 
 def test_a_failed_backup_alerts_those_who_watch_the_installation(db, windops, inbox, monkeypatch, tmp_path):
     monkeypatch.setenv("WINDOPS_ALERT_RECIPIENTS", "chief@example.org")
-    attempt(db, "backup", None, clock_at(), (tmp_path / "gone").read_text)
+    monkeypatch.setenv("WINDOPS_BACKUP_DIR", str(tmp_path / "backups"))
+    (tmp_path / "backups").touch()
+    assert "backup failed" in windops("db", "nightly", ok=False).err
     windops("alerts")
-    assert [message["Subject"] for message in inbox.messages] == ["[windops] ALERT: failed:backup"]
+    (tmp_path / "backups").unlink()
+    windops("db", "nightly")
+    windops("alerts")
+    subjects = [message["Subject"] for message in inbox.messages]
+    assert subjects == ["[windops] ALERT: failed:backup", "[windops] Cleared: failed:backup"]
+    assert len(list((tmp_path / "backups").glob("nightly-*.zip"))) == 1
+
+
+def test_retention_drops_only_alerts_that_cleared_long_ago(db):
+    for kind, cleared_at in {"old": now() - 91 * DAY, "recent": now() - 89 * DAY, "open": None}.items():
+        alerts = start_alerts(db, [Problem(None, kind, "", "")], now() - 200 * DAY)
+        if cleared_at:
+            clear_alerts(db, alerts, cleared_at)
+    apply_retention(db, clock_at())
+    assert {row.kind for row in db.rows("SELECT kind FROM alerts")} == {"recent", "open"}
 
 
 def test_a_replay_raises_no_alert(db, windops, inbox):

@@ -1,12 +1,13 @@
 import json
+import os
 
 import pandas as pd
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests import farm
-from tests.operations.live_farm import add_live_farm
-from windops.clock import Clock
+from tests.operations.live_farm import add_live_farm, live_data
+from windops.clock import Clock, now
 from windops.jobs.status import site_status
 from windops.store.job_runs import Outcome, record_run
 from windops.times import DAY, HOUR, iso
@@ -96,3 +97,28 @@ def test_one_failed_pull_is_let_pass_and_two_are_not(db, issued):
         return kinds(db, ISSUED)
 
     assert [pull(3, False), pull(2, False), pull(1, True)] == [set(), {"failed:pull"}, set()]
+
+
+def test_a_silent_feed_shows_behind_a_working_source_and_is_not_told_twice(db, windops, tmp_path):
+    def silences(hours_on):
+        return {kind for kind in kinds(db, now() + hours_on * HOUR) if "silent" in kind}
+
+    add_live_farm(windops, tmp_path)
+    (tmp_path / "drop").mkdir()
+    windops("feed", "add", "farm", "folder", tmp_path / "drop", "--name", "mast")
+    windops("pull")
+    assert silences(0) == set()
+    db.execute("UPDATE store.feeds SET created_at = created_at - interval '5 hours'")
+    assert silences(0) == {"feed-silent:mast"}
+    assert silences(4) == {"measurements-silent"}
+    windops("alerts")
+    assert silences(4) == {"measurements-silent", "feed-silent:mast"}  # or it would be mailed as cleared
+    farm.write(live_data()[0].tail(2), tmp_path / "drop/new.csv")
+    os.utime(tmp_path / "drop/new.csv", (0, (now() - HOUR).timestamp()))
+    windops("pull")
+    assert silences(0) == set()
+
+
+def test_the_age_of_measurements_is_found_however_old_they_are(db, issued):
+    for age_h in (1, 100, 10_000):
+        assert site_status(db, (), ISSUED + age_h * HOUR).sites[0].measured_until == ISSUED

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from windops.cli.options import database
+from windops.cli.options import database, exit_if_failed
 from windops.progress import say
 
 app = typer.Typer(name="db", help="Look after the database.", no_args_is_help=True)
@@ -61,11 +61,19 @@ def restore(
 @app.command()
 def thin() -> None:
     """Apply the retention policy, as the nightly job does."""
-    from windops.clock import clock_at
-    from windops.jobs.retention import apply_retention
+    from windops.jobs.upkeep import run_upkeep
 
     with database() as db:
-        say(apply_retention(db, clock_at()))
+        exit_if_failed(run_upkeep(db, ["retention"]))
+
+
+@app.command()
+def nightly() -> None:
+    """Thin, then make the day's backup and drop the oldest, as the nightly DAG does. For cron."""
+    from windops.jobs.upkeep import run_upkeep
+
+    with database() as db:
+        exit_if_failed(run_upkeep(db, ["retention", "backup"]))
 
 
 @app.command()

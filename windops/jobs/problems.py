@@ -38,8 +38,10 @@ def site_problems(
     facts: Facts, as_of: pd.Timestamp, served: Served, alerted: Container[str]
 ) -> list[Problem]:
     """`alerted` holds the kinds whose alert is open."""
+    silences = list(_silences(facts, as_of))
     return [
-        *_silences(facts, as_of),
+        *silences,
+        *_silent_feeds(facts, as_of, {problem.kind for problem in silences}, alerted),
         *_forecast_problems(facts, as_of),
         *_skill_drift(facts, "skill-drift" in alerted),
         *_deadlines_at_risk(facts, as_of, served, alerted),
@@ -47,9 +49,10 @@ def site_problems(
 
 
 def job_problem(site_id: str | None, job: str, message: str) -> Problem:
-    again = "`windops outbox send`" if job == "mail" else f"`windops {job} {site_id}`" if site_id else "it"
+    again = f"{job} {site_id}" if site_id else "outbox send" if job == "mail" else "db nightly"
     remedy = (
-        f"Mend the cause, then run {again} or wait for the next run. The view job_runs has every attempt."
+        f"Mend the cause, then run `windops {again}` or wait for the next run."
+        " The view job_runs has every attempt."
     )
     return Problem(site_id, f"failed:{job}", f"The job {job} failed: {message}", remedy)
 
@@ -78,6 +81,26 @@ def _silences(facts: Facts, as_of: pd.Timestamp) -> Iterator[Problem]:
             "`windops outbox list` says why. If urgent, pass it on from `windops outbox show`.",
             late=True,
         )
+
+
+def _silent_feeds(
+    facts: Facts, as_of: pd.Timestamp, silences: Container[str], alerted: Container[str]
+) -> Iterator[Problem]:
+    """A feed that brings nothing and does not fail, which another source of the site would otherwise hide."""
+    site = facts.site
+    # The mark of measurements is the start of an interval, which lasts up to an hour.
+    patience = {"measurements": site.measurements_silent_after + HOUR, "weather": site.weather_silent_after}
+    for feed in facts.feeds:
+        kind = f"feed-silent:{feed.name}"
+        told_otherwise = feed.failing or f"{feed.holds}-silent" in silences
+        since = max(feed.mark or feed.added_at, feed.added_at)
+        if as_of - since > patience[feed.holds] and (kind in alerted or not told_otherwise):
+            yield Problem(
+                site.id,
+                kind,
+                f"The feed {feed.name} has brought no {feed.holds} since {_when(feed.mark or since, as_of)}.",
+                f"Check it with `windops feed test {site.id}`, or take it away with `windops feed remove`.",
+            )
 
 
 def _forecast_problems(facts: Facts, as_of: pd.Timestamp) -> Iterator[Problem]:

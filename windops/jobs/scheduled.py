@@ -16,12 +16,11 @@ import pandas as pd
 from windops.clock import Clock, clock_at, now
 from windops.errors import DatabaseError, WindopsError
 from windops.jobs.alerts import watch
-from windops.jobs.backup import nightly_backup
-from windops.jobs.batch import Step, attempt, run_steps
+from windops.jobs.batch import Step, run_steps
 from windops.jobs.history import Workspace
 from windops.jobs.portfolio import forecast_portfolios, verify_portfolios
-from windops.jobs.retention import apply_retention
 from windops.jobs.run import STEPS
+from windops.jobs.upkeep import run_upkeep
 from windops.site import Site
 from windops.store.job_runs import Outcome, sites_done
 from windops.store.scenarios import portfolios_of
@@ -131,10 +130,9 @@ def publish_batch(site_ids: Sequence[str]) -> None:
         raise_failures(publish(db, site_ids, clock_at()))
 
 
-def upkeep(job: Literal["retention", "backup"]) -> None:
-    work, clock = {"retention": apply_retention, "backup": nightly_backup}[job], clock_at()
+def upkeep(job: str) -> None:
     with open_database() as db:
-        raise_failures([attempt(db, job, None, clock, partial(work, db, clock))])
+        raise_failures(run_upkeep(db, [job]))
 
 
 def backfill_period(site_id: str, start: str, end: str, every: str) -> None:
@@ -154,8 +152,8 @@ def give_way() -> None:
     os.nice(max(0, BACKGROUND_NICENESS - os.nice(0)))
 
 
-def raise_failures(outcomes: Sequence[Outcome | None]) -> None:
-    failures = [outcome for outcome in outcomes if outcome and not outcome.ok]
+def raise_failures(outcomes: Sequence[Outcome]) -> None:
+    failures = [outcome for outcome in outcomes if not outcome.ok]
     if lost := next((outcome for outcome in failures if outcome.transient), None):
         raise DatabaseError(lost.message)
     if failures:

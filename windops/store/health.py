@@ -1,5 +1,6 @@
 """What the store knows of each site's health, in a few queries however many sites there are."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -11,6 +12,16 @@ from windops.store.connection import Database
 
 SKILL_LEAD_H = 48
 FEWEST_SCORED_DAYS = 4
+# Ever further back, since a sensor of neither power nor wind, such as a thermometer, is read to the bound.
+LOOK_BACK = (":as_of - interval '6 hours'", ":as_of - interval '14 days'", "'-infinity'")
+
+
+class FeedMark(NamedTuple):
+    name: str
+    holds: str  # measurements or weather
+    mark: datetime | None  # None until it has brought something
+    added_at: datetime
+    failing: bool
 
 
 class Facts(NamedTuple):
@@ -27,6 +38,7 @@ class Facts(NamedTuple):
     skill_before: float | None  # in the 28 days before those
     coverage: float | None
     mail_waiting_since: datetime | None
+    feeds: list[FeedMark]
 
 
 def _skill(period: str) -> str:
@@ -36,15 +48,19 @@ def _skill(period: str) -> str:
             / nullif(sum(hours * pinball / (1 - skill_climatology)) FILTER (WHERE {period}), 0) END"""
 
 
+def _measured_until(since: str) -> str:
+    return f"""(SELECT max(last.until) FROM store.sensors n, LATERAL (
+            SELECT time + step_s * interval '1 second' AS until FROM store.readings
+            WHERE sensor_id = n.id AND time >= {since} AND time < :as_of AND known_at <= :as_of
+              AND num_nonnulls(power_mw, wind_speed_ms) > 0
+            ORDER BY time DESC LIMIT 1) last
+        WHERE n.site_id = s.id)"""
+
+
 _CHOSEN = "(cardinality(CAST(:ids AS text[])) = 0 OR s.id = ANY(:ids) OR s.portfolio = ANY(:ids))"
 _FACTS = f"""
     SELECT s.id, s.settings, s.paused,
-        (SELECT max(last.until) FROM store.sensors n, LATERAL (
-             SELECT time + step_s * interval '1 second' AS until FROM store.readings
-             WHERE sensor_id = n.id AND time < :as_of AND known_at <= :as_of
-               AND num_nonnulls(power_mw, wind_speed_ms) > 0
-             ORDER BY time DESC LIMIT 1) last
-         WHERE n.site_id = s.id),
+        coalesce({", ".join(map(_measured_until, LOOK_BACK))}),
         (SELECT issue_time FROM store.weather_runs WHERE site_id = s.id AND known_at <= :as_of
          ORDER BY issue_time DESC LIMIT 1),
         (SELECT v.known_at FROM store.model_decisions d JOIN store.model_versions v ON v.id = d.model_id
@@ -71,7 +87,22 @@ _FACTS = f"""
 def load_facts(db: Database, site_ids: Sequence[str], as_of: pd.Timestamp) -> list[Facts]:
     """Of the named sites and portfolios with their members, or of all."""
     rows = db.rows(_FACTS, ids=list(site_ids), as_of=as_of, week_ago=(as_of - pd.Timedelta(days=7)).date())
-    return [Facts(Site(id=site_id, **settings), *rest) for site_id, settings, *rest in rows]
+    feeds = _feed_marks(db)
+    return [
+        Facts._make((Site(id=site_id, **settings), *rest, feeds[site_id]))
+        for site_id, settings, *rest in rows
+    ]
+
+
+def _feed_marks(db: Database) -> dict[str, list[FeedMark]]:
+    """A feed of outages is left out, as it may rightly have nothing to say for months."""
+    feeds = defaultdict(list)
+    for site_id, *mark in db.rows(
+        """SELECT site_id, name, holds, mark, created_at, failures > 0 FROM store.feeds
+           WHERE holds <> 'outages' ORDER BY name"""
+    ):
+        feeds[site_id].append(FeedMark(*mark))
+    return feeds
 
 
 def failing_jobs(

@@ -92,6 +92,7 @@ def thin_logs(db: Database, before: pd.Timestamp) -> int:
            WHERE state IN ('sent', 'written') AND created_at < :before AND content <> ''""",
         before=before,
     )
+    db.execute("DELETE FROM store.alerts WHERE cleared_at < :before", before=before)
     return db.execute("DELETE FROM store.job_runs WHERE started_at < :before", before=before).rowcount
 
 
