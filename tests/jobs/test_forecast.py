@@ -109,7 +109,7 @@ def test_the_default_model_delivers_with_a_label_whatever_is_lacking(windops, tm
 
 def test_a_mast_alone_gets_power_through_the_curve(windops, tmp_path):
     add_farm(windops, tmp_path, HOURS.drop(columns="power_mw"))
-    windops("site", "set", "farm", "turbine_curve=0:0,30:3000")
+    windops("site", "set", "farm", "turbine_curve=0:0,15:1500,30:3000")
     windops("run", "--as-of", NOW)
 
     power, speed = exported(windops), exported(windops, "--variable", "wind_speed_ms")

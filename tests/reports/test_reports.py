@@ -9,7 +9,7 @@ import pytest
 from idessem.dessem import Renovaveis
 from openpyxl import load_workbook
 
-from tests.farm import add_farm, at, exported, measurements, table, weather
+from tests.farm import CAPACITY_MW, add_farm, at, exported, measurements, table, weather
 from tests.mail_server import mail_server, use_mail_server
 from windops.reports.wording import load_wording
 
@@ -58,7 +58,8 @@ def test_ons_has_48_steps_a_day_that_keep_each_hours_energy(windops, tmp_path):
     deck = Renovaveis.read(str(files["renovaveis.dat"]))
     records = deck.eolica_geracao(df=True)
     np.testing.assert_allclose(records["geracao"], steps["previsao_mw"], atol=0.001)
-    assert records.iloc[47].tolist()[:7] == [994, 11, 23, 1, 12, 0, 0]
+    span = [f"{part}_{end}" for end in ("inicio", "fim") for part in ("dia", "hora", "meia_hora")]
+    assert records.loc[47, ["codigo_usina", *span]].tolist() == [994, 11, 23, 1, 12, 0, 0]
     assert (deck.eolicabarra().codigo_barra, deck.eolicasubm().submercado) == (6074, "NE")
 
 
@@ -127,7 +128,7 @@ def test_the_operator_sees_yesterdays_outcome_and_the_change(windops, tmp_path):
         means.append(exported(windops)["mean"].to_numpy())
     page = read(report(windops, "operator", tmp_path, *AS_OF)[".html"])
 
-    number = load_wording("operator", "en", "UTC", None).number
+    number = load_wording("operator", "en", "UTC", None, CAPACITY_MW).energy
     metered_mwh = HOURS["power_mw"][39 * 24 : 40 * 24].sum()
     assert f"expected {number(means[0][:24].sum())} MWh and {number(metered_mwh)} MWh were metered" in page
     assert f"{number(means[2][:144].sum() - means[1][24:].sum(), '+')} MWh over the 144 hours" in page
@@ -214,7 +215,8 @@ def test_a_template_changes_columns_and_wording(windops, tmp_path):
     windops("report", "templates", tmp_path / "own")
     windops("site", "set", "farm", f"report_templates={tmp_path / 'own'}")
     template = tmp_path / "own" / "ute.toml"
-    text = 'separator = ";"\ndecimal = ","\n[columns]\nHora = "time"\n"Límite" = "available_mw"\n[words]\ntitle = "Parque $name"'
+    text = 'separator = ";"\ndecimal = ","\n[columns]\nHora = "time"\n"Límite" = "available_mw"\n'
+    text += '[words]\ntitle = "Parque $name"'
     template.write_text(text, "utf-8-sig")
 
     files = report(windops, "ute", tmp_path)
@@ -231,7 +233,7 @@ def test_a_template_changes_columns_and_wording(windops, tmp_path):
 
 def test_the_languages_have_the_same_words_and_blanks():
     def blanks(language):
-        words = load_wording("operator", language, "UTC", None).words
+        words = load_wording("operator", language, "UTC", None, CAPACITY_MW).words
         return {key: set(Template(text).get_identifiers()) for key, text in words.items()}
 
     assert blanks("en") == blanks("pt") == blanks("es")

@@ -47,9 +47,8 @@ def issue_report(db: Database, site: Site, kind: str, day: date | None, clock: C
     forecast = _forecast_for(db, site, kind, day, tz, clock)
     issue_day = forecast.issue_time.tz_convert(tz).date()
     day = day or (issue_day + timedelta(days=1) if kind == "ons" else issue_day)
-    outlook = gather_outlook(
-        db, site, forecast, load_wording(kind, language, tz, site.report_templates), clock
-    )
+    wording = load_wording(kind, language, tz, site.report_templates, site.capacity_mw)
+    outlook = gather_outlook(db, site, forecast, wording, clock)
     others: list[Forecast | None] = []
     if kind == "ons":
         report, others = _ons(db, outlook, day, clock)

@@ -44,7 +44,7 @@ def ons_report(
     )
     lost = lost[lost[words("lost_mwh")] > 0].round(3).sort_values(words("lost_date"), kind="stable")
     totals = [
-        [words.label("reason", name), words.number(mwh)] for name, mwh in lost_mwh.sum().items() if mwh > 0
+        [words.label("reason", name), words.energy(mwh)] for name, mwh in lost_mwh.sum().items() if mwh > 0
     ]
     losses = Section(
         words("lost_heading"),
@@ -81,7 +81,7 @@ def _days(outlook: Outlook, steps: pd.DataFrame) -> list[Section]:
         reasons = ["reason"] if of_day["reason"].notna().any() else []
         rows = [[words(f"column_{name}") for name in ("time", "step", *PAGE_NUMBERS, *reasons)]]
         for step in of_day.fillna({"reason": ""}).to_dict("records"):
-            numbers = [words.number(step[name]) for name in PAGE_NUMBERS]
+            numbers = [words.power(step[name]) for name in PAGE_NUMBERS]
             rows.append([step["time"], str(step["step"]), *numbers, *(step[name] for name in reasons)])
         sections.append(Section(f"{words.day(day)} (MW)", table=rows))
     return sections

@@ -18,6 +18,7 @@ from windops.times import DAY, HOUR
 
 RECENT = 7 * DAY
 STORM_WORTH_SAYING = 0.1
+RAMPS_SHOWN = 8
 SHORTEST_WINDOW_H = 6
 SOUND_DATA_SHARE = 0.9
 DOWN = ("stopped", "blade_icing")
@@ -57,7 +58,7 @@ def operator_report(briefing: Briefing, day: date) -> Report:
     week = weekly_energy(outlook.paths_mw, forecast.valid_times).iloc[0]
     total = words(
         "week_total",
-        **{k: words.number(week[q]) for k, q in (("mean", "mean"), ("low", lower), ("high", upper))},
+        **{k: words.energy(week[q]) for k, q in (("mean", "mean"), ("low", lower), ("high", upper))},
     )
     chart = fan_chart(words, forecast, briefing.measured_mw.iloc[-48:])
     sections = [
@@ -85,7 +86,7 @@ def _attention(briefing: Briefing) -> Section:
         next_day_mwh = farm.forecast.mean()[:24].sum() if farm.forecast else np.nan
         urgency = min((place for place, _ in troubles), default=np.inf)
         text = "; ".join(text for _, text in troubles) or words("all_well")
-        rows.append((urgency, -farm.site.capacity_mw, [farm.site.title, text, words.number(next_day_mwh)]))
+        rows.append((urgency, -farm.site.capacity_mw, [farm.site.title, text, words.energy(next_day_mwh)]))
     count = words("attention_count", count=sum(np.isfinite(row[0]) for row in rows), total=len(rows))
     header = [words("site"), words("attention"), words("next_day_mwh")]
     return Section(words("sites"), [count], table=[header, *(cells for *_, cells in sorted(rows))])
@@ -114,21 +115,23 @@ def _warnings(briefing: Briefing) -> Section:
             lines.append(
                 words("storm", name=farm.site.title, percent=percent, **_span(words, first, start, end))
             )
+    likeliest = briefing.ramps.sort_values(["storm", "probability"], ascending=False).head(RAMPS_SHOWN)
+    lines = lines or [words("no_storm")]
+    if briefing.ramps.empty:
+        lines.append(words("no_ramp"))
+    elif len(briefing.ramps) > RAMPS_SHOWN:
+        lines.append(words("likeliest_ramps", count=RAMPS_SHOWN, total=len(briefing.ramps)))
     rows = [
         [
             f"{words.moment(ramp.start_time)}–{ramp.end_time.tz_convert(words.tz):%H:%M}",
             words(f"ramp_{ramp.direction}") + (f" ({words('cut_out')})" if ramp.storm else ""),
-            words.number(ramp.size_mw),
+            words.power(ramp.size_mw),
             f"{100 * ramp.probability:.0f} %",
         ]
-        for ramp in briefing.ramps.itertuples()
+        for ramp in likeliest.sort_values("start_time").itertuples()
     ]
     table = [[words("when"), words("ramp"), "MW", words("chance")], *rows] if rows else []
-    return Section(
-        words("warnings"),
-        [*(lines or [words("no_storm")]), *([] if rows else [words("no_ramp")])],
-        table=table,
-    )
+    return Section(words("warnings"), lines, table=table)
 
 
 def _energy_and_change(briefing: Briefing) -> Section:
@@ -138,12 +141,12 @@ def _energy_and_change(briefing: Briefing) -> Section:
         now_mw, before_mw = (pd.Series(each.mean(), each.valid_times) for each in (outlook.forecast, before))
         change_mw = (now_mw - before_mw).reindex(now_mw.index)
         changes = [change_mw[day.start : day.end - HOUR].sum(skipna=False) for day in days.itertuples()]
-        cells = [words("change"), *(words.number(change_mwh, "+") for change_mwh in changes)]
+        cells = [words("change"), *(words.energy(change_mwh, "+") for change_mwh in changes)]
         rows = [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
         note = words(
             "changed",
             time=words.moment(before.issue_time),
-            mwh=words.number(change_mw.sum(), "+"),
+            mwh=words.energy(change_mw.sum(), "+"),
             hours=change_mw.count(),
         )
     return Section(words("energy"), [note, band_note(outlook)], table=rows)
@@ -157,7 +160,7 @@ def _maintenance(outlook: Outlook) -> Section:
         words(
             "window",
             hours=end - start,
-            mwh=words.number(potential["mean"].iloc[start:end].sum()),
+            mwh=words.energy(potential["mean"].iloc[start:end].sum()),
             **_span(words, outlook.forecast.issue_time, start, end),
         )
         for start, end in _spells(quiet)
@@ -186,9 +189,9 @@ def _yesterday(briefing: Briefing) -> Section:
         "outcome",
         time=words.moment(forecast.issue_time),
         hours=len(both),
-        forecast=words.number(both["mean"].sum()),
-        actual=words.number(both["actual"].sum()),
-        error=words.number((both["q50"] - both["actual"]).abs().mean()),
+        forecast=words.energy(both["mean"].sum()),
+        actual=words.energy(both["actual"].sum()),
+        error=words.power((both["q50"] - both["actual"]).abs().mean()),
         inside=both["actual"].between(both[lower], both[upper]).sum(),
         lower=lower,
         upper=upper,

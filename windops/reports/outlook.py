@@ -82,7 +82,7 @@ def energy_rows(outlook: Outlook, days: pd.DataFrame) -> list[list[str]]:
     for day in days.to_dict("records"):
         part = "" if day["whole_day"] else f" ({day['hours']:g} h)"
         rows.append(
-            [words.day(day["day"]) + part, *(words.number(day[name]) for name in ("mean", lower, upper))]
+            [words.day(day["day"]) + part, *(words.energy(day[name]) for name in ("mean", lower, upper))]
         )
     return rows
 

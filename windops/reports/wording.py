@@ -3,6 +3,7 @@
 import tomllib
 from dataclasses import dataclass
 from datetime import date
+from math import floor, log10
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -20,6 +21,7 @@ class Wording:
     words: dict[str, str]
     layout: dict[str, Any]  # the report's own template, without its words
     folders: tuple[Path, ...]  # the user's, if any
+    capacity_mw: float
 
     def __call__(self, key: str, **values: object) -> str:
         """The sentence named `key`, with each `$name` filled in."""
@@ -29,12 +31,16 @@ class Wording:
         """The words for a code, such as a fallback's label; the code itself if there are none."""
         return self.words.get(f"{kind}_{name.replace('-', '_')}", name)
 
-    def number(self, value: float, sign: str = "") -> str:
-        """Three digits or more, with the language's decimal mark."""
-        if pd.isna(value):
-            return "–"
-        decimals = 0 if abs(value) >= 1000 else 1 if abs(value) >= 10 else 2
-        return f"{value:{sign}z.{decimals}f}".replace(".", self("decimal_mark"))
+    def power(self, value_mw: float) -> str:
+        return self._number(value_mw, self.capacity_mw)
+
+    def energy(self, value_mwh: float, sign: str = "") -> str:
+        return self._number(value_mwh, 10 * self.capacity_mw, sign)
+
+    def _number(self, value: float, scale: float, sign: str = "") -> str:
+        """The decimals that give `scale` three digits, so that a column of numbers lines up."""
+        decimals = max(0, 2 - floor(log10(scale)))
+        return "–" if pd.isna(value) else f"{value:{sign}z.{decimals}f}".replace(".", self("decimal_mark"))
 
     def day(self, day: date) -> str:
         weekdays = self("weekdays").split()
@@ -55,7 +61,7 @@ class Wording:
         return pd.DataFrame({heading: fields[name] for heading, name in self.layout["columns"].items()})
 
 
-def load_wording(kind: str, language: str, tz: str, folder: Path | None) -> Wording:
+def load_wording(kind: str, language: str, tz: str, folder: Path | None, capacity_mw: float) -> Wording:
     """A user's file needs only what it changes, except that its `columns` replace all of windops's."""
     if folder and not folder.is_dir():
         raise BadInput(f"report_templates={folder} is no folder. Make it with `windops report templates`.")
@@ -68,7 +74,7 @@ def load_wording(kind: str, language: str, tz: str, folder: Path | None) -> Word
                 content = _read(path, known_words=set(words) if path.parent != TEMPLATES else None)
                 words |= content.pop("words", {})
                 layout |= content
-    return Wording(language, tz, words, layout, own)
+    return Wording(language, tz, words, layout, own, capacity_mw)
 
 
 def _read(path: Path, known_words: set[str] | None) -> dict[str, Any]:
