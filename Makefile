@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test lint drill pins
+.PHONY: setup demo test lint drill pins settings-page
 
 setup: .venv/.installed
 
@@ -26,6 +26,9 @@ lint: setup
 # Needs redis-server on the PATH.
 drill: setup
 	$(BIN)/python -m benchmarks.drill
+
+settings-page: setup
+	$(BIN)/python scripts/make_settings_page.py > docs/settings.md
 
 # After changing the dependencies in pyproject.toml.
 pins:

@@ -91,7 +91,7 @@ def windops(db, capsys):
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real samples and data, which may not be redistributed."""
-    folder = Path(__file__).resolve().parents[2] / "shared"
+    folder = Path(os.environ.get("WINDOPS_TEST_FILES") or Path(__file__).resolve().parents[2] / "shared")
     if not (folder / "data").is_dir():
-        pytest.skip("the real samples and data are not beside this checkout")
+        pytest.skip("the real samples and data are not here; WINDOPS_TEST_FILES names their folder")
     return folder
