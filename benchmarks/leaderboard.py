@@ -1,4 +1,4 @@
-"""Every forecaster through `windops backtest` on five public cases, ranked on identical hours.
+"""Every forecaster through the replay of `windops backtest` on five public cases, on identical hours.
 
     python -m benchmarks.leaderboard --data DIR --out DIR [--case NAME]... [--model SPEC]...
 
@@ -16,19 +16,21 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
-from benchmarks.cases import ISSUE_EVERY, Case, hourly_means, load_case
+from benchmarks.cases import Case, hourly_means, load_case
 from benchmarks.tables import markdown
 from windops import cli
 from windops.evaluation import scores
 from windops.evaluation.leaderboard import ALL_LEADS_H, rank_models
 from windops.evaluation.verification import WIND_SCALE_MS, Hours
-from windops.jobs.backtest import Period, backtest
+from windops.forecast import forecast_table
+from windops.jobs.replay import replay
 from windops.models.history import UPPER_BOUND
-from windops.models.registry import FORECASTERS
+from windops.models.registry import FORECASTERS, parse_spec
 from windops.progress import say
 from windops.records import LEAD_BANDS_H, QUANTILES
 from windops.store import server
 from windops.store.schema import open_database
+from windops.store.sites import load_site
 from windops.times import HOUR, ISO_FORMAT, instants
 
 CASES = ("haute-borne", "ons-northeast", "guanambi", "livramento", "gefcom12-1")
@@ -46,7 +48,7 @@ def run_case(case: Case, specs: Sequence[str], folder: Path) -> dict[str, Hours]
                 _ingest(case, Path(scratch))
                 for spec in missing:
                     say(f"{case.site.id}: {spec}")
-                    np.savez_compressed(paths[spec], **_losses(case, spec, Path(scratch) / "backtest"))
+                    np.savez_compressed(paths[spec], **_losses(case, spec))
             finally:
                 server.stop(Path(scratch))
     return {spec: dict(np.load(path)) for spec, path in paths.items()}
@@ -71,8 +73,8 @@ def leaderboard(results: dict[str, Hours], digits: int) -> pd.DataFrame:
                 "All leads": number(overall["pinball"]),
                 "Behind the best": "" if overall["rank"] == 1 else f"{behind} ({low} to {high})",
                 "Inside": f"{100 * result['inside'].mean():.0f} %",
-                "Train": f"{result['train_cpu_s']:.1f}",
-                "Forecast": f"{result['forecast_cpu_s']:.1f}",
+                "Train": f"{result['train_cpu_s']:.0f}",
+                "Forecast": f"{result['forecast_cpu_s']:.0f}",
             }
         )
     return pd.DataFrame(rows)
@@ -109,31 +111,29 @@ def _windops(*arguments: object) -> None:
             raise
 
 
-def _losses(case: Case, spec: str, out: Path) -> Hours:
+def _losses(case: Case, spec: str) -> Hours:
     """Against raw hourly means, as the baselines are: in per cent of capacity, or in m/s."""
     power = case.target == "power_share"
-    period = Period(case.first_issue, case.last_issue, ISSUE_EVERY, retrain=None)
     with open_database() as db:
-        backtest(db, [case.site.id], period, out, [spec], ["power_mw" if power else "wind_speed_ms"])
-    forecasts = pd.read_csv(out / "forecasts.csv", engine="pyarrow")
-    if forecasts["fallback"].astype(str).str.contains("no-model|model-failed").any():
-        raise SystemExit(
-            f"{spec} did not issue all its own forecasts at {case.site.id}, so it cannot be ranked."
-        )
-    valid_times = pd.DatetimeIndex(forecasts["valid_time"])
+        batches = list(replay(db, load_site(db, case.site.id), spec, case.issues, retrain=None))
+    forecasts = [forecast for batch in batches for forecast in batch.forecasts]
+    if any(forecast.model != parse_spec(spec)[0] for forecast in forecasts):
+        raise SystemExit(f"{spec} left some forecasts to the standby at {case.site.id}, so it is not ranked.")
+    table = forecast_table(forecasts, "power_mw" if power else "wind_speed_ms")
+    valid_times = pd.DatetimeIndex(table["valid_time"])
     actual = hourly_means(case)[case.target].reindex(valid_times).to_numpy()
     scored = np.isfinite(actual)
-    quantiles = forecasts.loc[scored, list(QUANTILES)].to_numpy() / (case.site.capacity_mw if power else 1)
+    quantiles = table.loc[scored, list(QUANTILES)].to_numpy() / (case.site.capacity_mw if power else 1)
     ones = np.ones(len(quantiles))
     upper, full_scale = ones * UPPER_BOUND[case.target], ones * (1 if power else WIND_SCALE_MS)
-    costs = pd.read_csv(out / "leaderboard.csv").iloc[0]
     return {
         "valid_time": instants(valid_times)[scored],
-        "lead_h": forecasts["lead_h"].to_numpy()[scored],
+        "lead_h": table["lead_h"].to_numpy()[scored],
         "left_out": np.full(len(quantiles), ""),
         "pinball": scores.pinball(quantiles, actual[scored]) * (100 if power else 1),
         "inside": scores.inside_band(*scores.outcome_levels(quantiles, actual[scored], upper, full_scale)),
-        **{name: np.array(costs[name]) for name in ("train_cpu_s", "forecast_cpu_s")},
+        "train_cpu_s": np.array(sum(batch.train_cpu_s for batch in batches)),
+        "forecast_cpu_s": np.array(sum(batch.forecast_cpu_s for batch in batches)),
     }
 
 

@@ -86,7 +86,7 @@ class Blend(Member):
         return weighed._revised(lesson, examples, guests)
 
     def refresh(self, lesson: Lesson) -> Self:
-        """Take in the newest hours, keeping the weights. A young site, or one with new inputs, fits afresh."""
+        """Take in the newest hours, keeping the weights. A young site, or new inputs, mean a fresh fit."""
         basis = _basis(lesson)
         grown = any(count > REFIT_GROWTH * self.basis.get(name, 0) for name, count in basis.items())
         if self.layout is None or grown or basis["hours"] * REFIT_GROWTH < self.basis["hours"]:
