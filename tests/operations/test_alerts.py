@@ -84,6 +84,17 @@ def test_a_failed_backup_alerts_those_who_watch_the_installation(db, windops, in
     assert len(list((tmp_path / "backups").glob("nightly-*.zip"))) == 1
 
 
+def test_sending_by_hand_ends_the_problem_of_failed_mail(windops, monkeypatch):
+    port = use_mail_server(monkeypatch)
+    add_idle_site(windops, "north", "a@example.org")
+    for _ in range(2):
+        windops("alerts", ok=False)
+    assert "failed:mail" in windops("status", "--format", "json", ok=False).out
+    with mail_server(port):
+        windops("outbox", "send")
+    assert "failed:mail" not in windops("status", "--format", "json", ok=False).out
+
+
 def test_retention_drops_only_alerts_that_cleared_long_ago(db):
     for kind, cleared_at in {"old": now() - 91 * DAY, "recent": now() - 89 * DAY, "open": None}.items():
         alerts = start_alerts(db, [Problem(None, kind, "", "")], now() - 200 * DAY)

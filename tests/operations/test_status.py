@@ -90,13 +90,17 @@ def test_skill_pools_losses_and_drifts_when_it_falls_below_the_weeks_before(db, 
     assert kinds(db, ISSUED) == {"skill-drift"}
 
 
-def test_one_failed_pull_is_let_pass_and_two_are_not(db, issued):
+def test_one_failed_pull_is_let_pass_and_two_are_not(db, windops, issued, tmp_path):
     def pull(hours_ago, ok):
         moment = ISSUED - hours_ago * HOUR
         record_run(db, Outcome("farm", "pull", ok, "timed out"), Clock(moment, "live"), moment, 1)
         return kinds(db, ISSUED)
 
-    assert [pull(3, False), pull(2, False), pull(1, True)] == [set(), {"failed:pull"}, set()]
+    windops("feed", "add", "farm", "folder", tmp_path, "--name", "mast")
+    assert [pull(5, False), pull(4, False), pull(3, True)] == [set(), {"failed:pull"}, set()]
+    assert [pull(2, False), pull(1, False)] == [set(), {"failed:pull"}]
+    windops("feed", "remove", "farm", "mast")
+    assert kinds(db, ISSUED) == set()
 
 
 def test_a_silent_feed_shows_behind_a_working_source_and_is_not_told_twice(db, windops, tmp_path):

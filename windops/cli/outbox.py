@@ -47,7 +47,7 @@ def send(
     ] = None,
 ) -> None:
     """Deliver the pending mail now, or the mails named. Nobody gets a mail twice."""
-    from windops.jobs.mail import deliver, send_again
+    from windops.jobs.mail import send_again, send_pending
     from windops.settings.operations import check_address
 
     if to and not mails:
@@ -57,4 +57,4 @@ def send(
     except ValueError as error:
         raise BadInput(f"--to cannot be used: {error}.") from None
     with database() as db:
-        say((send_again(db, mails, recipients) if mails else deliver(db)) or "No mail is pending.")
+        say((send_again(db, mails, recipients) if mails else send_pending(db)) or "No mail is pending.")

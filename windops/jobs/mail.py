@@ -12,12 +12,14 @@ from copy import deepcopy
 from email import message_from_bytes, policy
 from email.message import EmailMessage, Message
 from email.utils import format_datetime, parseaddr
+from functools import partial
 from pathlib import Path
 from uuid import uuid4
 
-from windops.clock import Clock, now
+from windops.clock import Clock, clock_at, now
 from windops.errors import WindopsError
 from windops.jobs import smtp
+from windops.jobs.batch import attempt
 from windops.store import outbox
 from windops.store.connection import Database
 from windops.store.outbox import Mail
@@ -96,6 +98,14 @@ def deliver(db: Database, mail_ids: Sequence[int] | None = None) -> str | None:
     if faults:
         raise Undelivered(f"{_shortened(faults)}. `windops outbox list` shows what is left.")
     return _shortened(notes)
+
+
+def send_pending(db: Database) -> str | None:
+    """`deliver` as a job with its row, so that a success by hand clears the alert of earlier failures."""
+    outcome = attempt(db, "mail", None, clock_at(), partial(deliver, db))
+    if outcome and not outcome.ok:
+        raise Undelivered(outcome.message)
+    return outcome.message if outcome else None
 
 
 def send_again(db: Database, mail_ids: Sequence[int], recipients: Sequence[str] = ()) -> str | None:

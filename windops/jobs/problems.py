@@ -98,7 +98,7 @@ def _silent_feeds(
             yield Problem(
                 site.id,
                 kind,
-                f"The feed {feed.name} has brought no {feed.holds} since {_when(feed.mark or since, as_of)}.",
+                f"Feed {feed.name} has brought no {feed.holds} since {_when(feed.mark or since, as_of)}.",
                 f"Check it with `windops feed test {site.id}`, or take it away with `windops feed remove`.",
             )
 

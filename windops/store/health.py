@@ -110,7 +110,8 @@ def failing_jobs(
 ) -> Sequence[Any]:
     """`site_id`, `job` and `message` where a job's last runs, as many as `failures` says, all failed.
 
-    Without `site_ids`, jobs on the whole database count too. A job not tried for two days is forgotten.
+    Without `site_ids`, jobs on the whole database count too. A job not tried for two days is forgotten,
+    and so is the pull of a site whose feeds have been removed.
     """
 
     def last_runs(owner: str) -> str:
@@ -127,6 +128,7 @@ def failing_jobs(
                 SELECT * FROM unnest(CAST(:jobs AS text[]), CAST(:failures AS integer[])) j(job, failures))
             SELECT s.id AS site_id, j.job, last.message FROM store.sites s, j, {last_runs("= s.id")}
             WHERE last.failed = j.failures AND {_CHOSEN}
+              AND (j.job <> 'pull' OR EXISTS (SELECT FROM store.feeds WHERE site_id = s.id))
             UNION ALL
             SELECT NULL, j.job, last.message FROM j, {last_runs("IS NULL")}
             WHERE last.failed = j.failures AND cardinality(:ids) = 0""",
