@@ -26,6 +26,11 @@ settings.load_profile("seeded")
 _database_numbers = count()
 
 
+def pytest_configure(config):
+    # Not in pyproject.toml, where it would load numpy before the thread counts above are set.
+    config.addinivalue_line("filterwarnings", "error::pandas.errors.PandasChangeWarning")
+
+
 @pytest.fixture(autouse=True)
 def home(tmp_path, monkeypatch):
     """Keep each test away from the user's own installation, mail server and feeds."""

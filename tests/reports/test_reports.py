@@ -100,7 +100,7 @@ def test_ons_lists_constrained_off_energy_by_reason(windops, tmp_path):
 def test_ute_has_168_hours_in_the_chosen_band_as_csv_and_xlsx(windops, tmp_path):
     windops("site", "set", "farm", "report_band_pct=90")
     files = report(windops, "ute", tmp_path, *AS_OF)
-    hours, sheet = pd.read_csv(files[".csv"]), pd.read_excel(files[".xlsx"])
+    hours, sheet = pd.read_csv(files[".csv"]), pd.read_excel(files[".xlsx"], engine="openpyxl")
 
     assert hours["banda_superior_mw"].equals(exported(windops)["q95"])
     assert sheet["pronostico_mw"].equals(hours["pronostico_mw"])
