@@ -23,7 +23,7 @@ SITES = Param([], type=["array", "null"], description="Sites or portfolios, one 
 
 
 def options(cron: str | None, priority: int, timeout: timedelta) -> dict[str, Any]:
-    """After downtime only the newest tick runs. A task runs even when those before it have failed."""
+    """Ticks missed in downtime are not made up. A task runs even when those before it have failed."""
     return {
         "schedule": cron and CronTriggerTimetable(cron, timezone="UTC", run_immediately=True),
         "catchup": False,

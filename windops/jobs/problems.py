@@ -69,8 +69,8 @@ def _silences(facts: Facts, as_of: pd.Timestamp) -> Iterator[Problem]:
                 site.id,
                 f"{what}-silent",
                 f"No {what} since {_when(newest, as_of)}.",
-                f"Check the source with `windops feed test {site.id}`, or load files with `windops {command}`."
-                " Forecasts go on meanwhile, with wider bands.",
+                f"Check the source with `windops feed test {site.id}`, or load files with"
+                f" `windops {command}`. Forecasts go on meanwhile, with wider bands.",
                 late=True,
             )
     if facts.mail_waiting_since and as_of - facts.mail_waiting_since > MAIL_PATIENCE:

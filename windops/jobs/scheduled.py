@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import partial
 from math import ceil
+from random import shuffle
 from typing import Literal, TypedDict
 
 import pandas as pd
@@ -19,6 +20,7 @@ from windops.jobs.alerts import watch
 from windops.jobs.batch import Step, run_steps
 from windops.jobs.history import Workspace
 from windops.jobs.portfolio import forecast_portfolios, verify_portfolios
+from windops.jobs.pull import pull_sites
 from windops.jobs.run import STEPS
 from windops.jobs.upkeep import run_upkeep
 from windops.site import Site
@@ -109,10 +111,10 @@ def run_portfolios(job: Literal["forecast", "verify"], site_ids: Sequence[str], 
 
 
 def pull_batch(site_ids: Sequence[str]) -> None:
-    from windops.jobs.pull import pull_sites
-
     with open_database() as db:
-        raise_failures(pull_sites(db, choose_sites(db, site_ids), clock_at()))
+        sites = choose_sites(db, site_ids)
+        shuffle(sites)  # a batch that runs out of time must not leave out the same sites every hour
+        raise_failures(pull_sites(db, sites, clock_at()))
 
 
 def due_batches() -> list[list[str]]:
