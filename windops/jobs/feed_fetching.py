@@ -128,6 +128,7 @@ def _sharing(sites: Collection[Site]) -> Iterator[Shared]:
         try:
             yield shared
         finally:
+            shared.ended.set()
             for close in shared.closers:
                 close()
 
@@ -138,10 +139,11 @@ def _prepare(db: Database, feed: Feed, request: Request) -> Fetch:
     except BadInput as error:
         return Fetch(feed, FeedSettings(), request, [Fault(f"{error} Add the feed again with --replace.")])
     notes = []
-    if request.purpose in ("pull", "test"):
-        request = replace(request, taken=load_items(db, feed.id))
-    elif settings.holds == "outages":  # an old plan would bring back what has been cancelled since
+    # An old plan would bring back what has been cancelled since.
+    if settings.holds == "outages" and request.purpose in ("replay", "backfill"):
         return Fetch(feed, settings, request, [Note("outages are only pulled live")])
+    if request.purpose != "replay":
+        request = replace(request, taken=load_items(db, feed.id))
     if isinstance(settings, WindowSettings) and request.purpose != "backfill":
         if feed.mark is None or feed.mark > request.end:
             reached, behind = min(feed.created_at, request.end), settings.lookback
@@ -167,4 +169,5 @@ def _deliveries(
     except WindopsError as error:
         yield Fault(str(error))
     except Exception as error:
-        yield Fault(describe_bug(error, settings.hidden()))
+        if not request.shared.ended.is_set():  # else its connection and its folder were taken from under it
+            yield Fault(describe_bug(error, settings.hidden()))

@@ -81,7 +81,7 @@ def _try_to_store(
     try:
         with db.transaction():
             _store(db, fetch, delivery, intake)
-            if fetch.request.purpose == "pull":
+            if fetch.request.purpose != "replay":
                 for item, version in delivery.taken.items():
                     note_item(db, fetch.feed.id, item, version)
     except DatabaseError:
@@ -126,10 +126,14 @@ def _store(db: Database, fetch: Fetch, delivery: File | Rows | Runs, intake: Int
         intake.add({"runs": read.stored, "rows set aside": read.set_aside}, read.issue_times)
         intake.understood = read.understood
     else:
+        # What a server says now holds, even if it said the same before a correction. A file that is dropped
+        # a second time is more likely a mistake.
+        again = isinstance(settings, WindowSettings)
         try:
-            _count(
-                ingest_file(db, site, delivery.path, options, origin=origin, delay=delay, live=live), intake
+            loaded = ingest_file(
+                db, site, delivery.path, options, origin=origin, delay=delay, live=live, again=again
             )
+            _count(loaded, intake)
         except EmptyTable:
             intake.notes.append(f"{origin} has no rows yet")
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from threading import Lock
+from threading import Event, Lock
 from typing import Any, Literal, NamedTuple, TypeVar
 from uuid import uuid4
 
@@ -29,6 +29,7 @@ class Shared:
         self.folder = folder
         self.sites = list(sites)
         self.places = sorted({(site.lat, site.lon) for site in sites})
+        self.ended = Event()  # for a thread that was given up on
         self.closers: list[Callable[[], None]] = []
         self._locks: dict[Hashable, Lock] = {}
         self._results: dict[Hashable, Any] = {}
@@ -74,7 +75,8 @@ class File(NamedTuple):
 
     @property
     def taken(self) -> Mapping[str, str]:
-        return {self.item: self.version}
+        """A file's time is too coarse to show a change just after it was read."""
+        return {} if self.unsettled else {self.item: self.version}
 
     def waiting(self) -> "Note":
         return Note(f"{self.origin} may still be being written, and waits for the next pull")

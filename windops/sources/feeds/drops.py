@@ -97,8 +97,10 @@ def new_files(
             copy(entry.name, path)
         except FileNotFoundError:
             continue  # renamed or cleared away since the listing
-        except PermissionError:
-            yield Fault(f"{entry.item}: Permission denied. Let the user that pulls read it.")
+        except OSError as error:
+            yield Fault(
+                f"{entry.item}: {error.strerror or error}. Check that the user who pulls may read it."
+            )
             continue
         young = abs(request.now.timestamp() - entry.modified_s) < settings.settle.total_seconds()
         unsettled = young or path.stat().st_size != entry.size

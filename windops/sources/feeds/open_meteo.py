@@ -51,7 +51,7 @@ def _newest_run(api: Api) -> Iterator[Delivery]:
     )
     if run is None:
         raise FeedError(
-            f"Every wind speed from {iso(issue_time)} on is null. Check the model and its heights."
+            f"The reply has no wind speed from {iso(issue_time)} on. Check the model and its heights."
         )
     yield Runs([run], {api.name: version})
 

@@ -191,7 +191,7 @@ def read_hourly(reply: Any, variables: list[str], model: str) -> Hourly:
             raise ValueError("its times are out of order")
         members: dict[str, dict[int, Floats]] = {}
         for key, column in columns.items():
-            name, member = re.fullmatch(r"(.*?)(?:_member(\d+))?", key.removesuffix(f"_{model}")).groups()  # type: ignore[union-attr]
+            name, _, member = key.removesuffix(f"_{model}").partition("_member")
             if name in variables and any(value is not None for value in column):
                 values = _in_our_units(name, np.array(column, float), units.get(key, ""))
                 members.setdefault(name, {})[int(member or 0)] = values
@@ -209,6 +209,10 @@ def _in_our_units(name: str, values: Floats, unit_text: str) -> Floats:
 
 
 def _stacked(members: dict[int, Floats], count: int) -> Floats:
-    if max(members) >= MOST_MEMBERS or any(values.shape != (count,) for values in members.values()):
+    """A column may stop before the times do."""
+    if max(members) >= MOST_MEMBERS or any(len(values) > count for values in members.values()):
         raise ValueError("its values do not match its times")
-    return np.array([members.get(member, np.full(count, np.nan)) for member in range(max(members) + 1)])
+    grid = np.full((max(members) + 1, count), np.nan)
+    for member, values in members.items():
+        grid[member, : len(values)] = values
+    return grid

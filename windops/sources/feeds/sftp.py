@@ -120,9 +120,10 @@ class _Session:
         try:
             with target.open("wb") as file:
                 self._connected().getfo(posixpath.join(self.address.folder, name), file)
-        except (FileNotFoundError, PermissionError):
-            raise
         except BROKEN as error:
+            is_answer = isinstance(error, OSError) and not isinstance(error, TimeoutError | ConnectionError)
+            if is_answer and self.client and self.transport and self.transport.is_active():
+                raise  # about this file alone
             raise self._broke(error) from None
 
     def close(self) -> None:

@@ -10,8 +10,8 @@ from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from email.utils import parsedate_to_datetime
 from http.cookiejar import CookieJar, DefaultCookiePolicy
-from threading import Lock, Semaphore
-from time import monotonic, sleep, time
+from threading import Event, Lock, Semaphore
+from time import monotonic, time
 from typing import IO, Annotated, Any, TypeVar
 from urllib.parse import urlsplit
 
@@ -61,12 +61,12 @@ class _Host:
     failures: int = 0
     given_up: str = ""  # why it is asked nothing more
 
-    def wait_for_turn(self, calls: float, per_minute: int | None) -> None:
+    def wait_for_turn(self, calls: float, per_minute: int | None, ended: Event) -> None:
         with self.lock:
-            sleep(max(0, self.quiet_until_s - monotonic()))
+            ended.wait(max(0, self.quiet_until_s - monotonic()))
             if per_minute:
                 while self.spent and sum(cost for _, cost in self.spent) + calls > per_minute:
-                    sleep(max(0, self.spent.popleft()[0] + 60 - monotonic()))
+                    ended.wait(max(0, self.spent.popleft()[0] + 60 - monotonic()))
                 self.spent.append((monotonic(), calls))
 
 
@@ -96,9 +96,9 @@ class Web:
         )
 
         def ask() -> Value:
-            if host.given_up:
-                raise FeedError(host.given_up)
-            host.wait_for_turn(calls, self.per_minute)
+            host.wait_for_turn(calls, self.per_minute, self.shared.ended)
+            if host.given_up or self.shared.ended.is_set():
+                raise FeedError(host.given_up or "The pull has ended.")
             with host.turns or nullcontext():
                 return self._ask(host, url, address, read, {**self.headers, **(headers or {})})
 
