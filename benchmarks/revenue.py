@@ -91,11 +91,18 @@ def daily_revenue(
     first, last, retrain = trade.periods[period]
     site = Site(id=name, capacity_mw=trade.capacity_mw, lat=54.5, lon=7)
     case = Case(site, output, parse_time(first), parse_time(last))
-    forecasts = daily_forecasts([case], f"{first}T08:00Z", f"{last}T08:00Z", retrain, out / f"{name}-{period}")
-    files = [read_prices(data / name / file, MARKET, ReadOptions(), currency=trade.currency) for file in trade.price_files]
+    forecasts = daily_forecasts(
+        [case], f"{first}T08:00Z", f"{last}T08:00Z", retrain, out / f"{name}-{period}"
+    )
+    files = [
+        read_prices(data / name / file, MARKET, ReadOptions(), currency=trade.currency)
+        for file in trade.price_files
+    ]
     prices = pd.concat(flattened(rows) for _, rows in pd.concat(files).groupby("kind"))
-    known_at = prices["end_time"] + IMBALANCE_DELAY * (prices["kind"] != "spot")
-    metered = output.assign(start_time=output["time"], end_time=output["time"] + pd.Timedelta(minutes=trade.period_min))
+    known_at = prices["end_time"].where(prices["kind"] == "spot", prices["end_time"] + IMBALANCE_DELAY)
+    metered = output.assign(
+        start_time=output["time"], end_time=output["time"] + pd.Timedelta(minutes=trade.period_min)
+    )
     days = []
     for forecast in track(forecasts[name], name, len(forecasts[name])):
         day = (forecast.issue_time + DAY).date()
@@ -105,10 +112,16 @@ def daily_revenue(
         metered_mw[np.isnan(actual.surplus + actual.shortfall)] = np.nan
         for label, changes in strategies.items():
             settings = MarketSettings(bid_period_min=trade.period_min, **changes)
-            known = prices[(known_at <= gate) & (prices["end_time"] > gate.floor("D") - settings.cost_window_days * DAY)]
+            known = prices[
+                (known_at <= gate) & (prices["end_time"] > gate.floor("D") - settings.cost_window_days * DAY)
+            ]
             bid = day_ahead_bid(settings, forecast, MARKET, day, [Plan(trade.capacity_mw)], known)
             if settled := settle_day_ahead(bid.periods, metered_mw, actual, settings, trade.currency):
-                row |= {"metered_mwh": settled.metered_mwh, label: settled.revenue, "perfect foresight": settled.revenue_perfect}
+                row |= {
+                    "metered_mwh": settled.metered_mwh,
+                    label: settled.revenue,
+                    "perfect foresight": settled.revenue_perfect,
+                }
         days += [row] if row else []
     return pd.DataFrame(days)[["metered_mwh", *strategies, "perfect foresight"]]
 

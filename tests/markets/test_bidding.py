@@ -35,7 +35,9 @@ def site(**settings):
 
 
 def forecast(day=JUNE, quantiles=EVEN):
-    return Forecast("farm", parse_time(f"{day}T08:00Z") - DAY, {"power_mw": with_mean(quantiles, 100, 100)}, "test")
+    return Forecast(
+        "farm", parse_time(f"{day}T08:00Z") - DAY, {"power_mw": with_mean(quantiles, 100, 100)}, "test"
+    )
 
 
 def hourly_prices(end, hours=720, **kinds):
@@ -124,6 +126,19 @@ def test_a_single_price_moves_the_bid_no_further_than_its_bound():
     assert volumes(imbalance_rule="single-price", shortfall_cost=5, **bound) == {30}
 
 
+def test_a_spread_with_a_daily_cycle_leans_each_hour_its_own_way():
+    # The past ends at the gate, so each of its days runs from noon to noon.
+    prices = {"spot": 50, "imbalance": np.tile(np.repeat([60, 40], 12), 30)}
+    hourly_mw = bid(prices=prices, bid_period_min=60).periods["volume_mw"]
+    assert hourly_mw.tolist() == [60] * 12 + [40] * 12
+
+
+def test_a_daily_cycle_that_is_only_chance_barely_moves_the_cost_ratio():
+    surplus, shortfall = np.random.default_rng(0).exponential(10, (2, 720))
+    offers_mw = volumes(prices={"spot": 50, "surplus": 50 - surplus, "shortfall": 50 + shortfall})
+    assert max(offers_mw) - min(offers_mw) < 4
+
+
 def test_a_single_prices_spread_that_is_only_noise_barely_moves_the_bid():
     noise = np.repeat([30, -30] * 15, 24)
     [volume] = volumes(prices={"spot": 50.5, "imbalance": 50 + noise}, single_price_bound=0.2)
@@ -145,7 +160,9 @@ def test_the_price_floor_follows_the_trading_day_unless_it_is_set():
 
 
 def settled(spot, surplus, shortfall, metered_mw, **settings):
-    periods = bid(surplus_cost=1, shortfall_cost=3, **settings).periods[:4]  # 25 MW for an hour; the median is 50
+    periods = bid(surplus_cost=1, shortfall_cost=3, **settings).periods[
+        :4
+    ]  # 25 MW for an hour; the median is 50
     prices = Prices(*(np.full(4, price, float) for price in (spot, surplus, shortfall)))
     return settle_day_ahead(periods, np.broadcast_to(metered_mw, 4), prices, site(**settings), "EUR")
 
@@ -192,7 +209,9 @@ def test_an_auction_of_other_periods_is_refused():
 
 
 @pytest.mark.parametrize(("day", "count"), [(date(2025, 3, 30), 92), (date(2025, 10, 26), 100)])
-@pytest.mark.parametrize("settings", [{}, {"id": "é" * 64, "price_area": "DK2", "eic_party": "11XEXAMPLE-----1"}])
+@pytest.mark.parametrize(
+    "settings", [{}, {"id": "é" * 64, "price_area": "DK2", "eic_party": "11XEXAMPLE-----1"}]
+)
 def test_the_schedule_is_valid_by_entsoes_schema(shared, day, count, settings):
     schema = etree.XMLSchema(file=shared / "samples/entsoe/iec62325-451-2-schedule_v5_2.xsd")
     text, warnings = schedule_document(bid(day), site(**settings), parse_time("2025-01-01T10:00:00.5Z"))

@@ -95,11 +95,18 @@ def _cost(setting: float | None, past_costs: Floats, hour_of_day: Ints) -> Estim
     if setting is not None:
         return Estimate(np.full(24, setting), np.zeros(24), 0)
     known = np.isfinite(past_costs)
-    costs, days = past_costs[known], np.flatnonzero(known) // 24
-    if len(costs) < FEWEST_DAYS * 24:
+    if known.sum() < FEWEST_DAYS * 24:
         return None
     # Hours of one day move together, so days are the independent sample.
-    count = np.bincount(days)
-    daily = np.bincount(days, costs)[count > 0] / count[count > 0]
-    error = daily.std(ddof=1) / np.sqrt(len(daily))
-    return Estimate(np.full(24, costs.mean()), np.full(24, error), len(costs) // 24)
+    days = np.flatnonzero(known) // 24
+    costs = np.full((days[-1] + 1, 24), np.nan)
+    costs[days, hour_of_day[known]] = past_costs[known]
+    costs = costs[np.unique(days)]
+    daily = np.nanmean(costs, axis=1)
+    swings = np.nan_to_num(costs - daily[:, None])
+    swings = (np.roll(swings, 1, axis=1) + swings + np.roll(swings, -1, axis=1)) / 3
+    cycle, noise = swings.mean(axis=0), swings.var(axis=0, ddof=1) / len(costs)
+    # James and Stein's rule: the share of the cycle's variance that chance alone would not give.
+    trust = max(1 - noise.mean() / max((cycle**2).mean(), 1e-12), 0)
+    error = np.sqrt(daily.var(ddof=1) / len(costs) + trust * noise)
+    return Estimate(past_costs[known].mean() + trust * cycle, error, int(known.sum()) // 24)

@@ -40,7 +40,7 @@ class MarketSettings(Settings):
         None, description="Loss on each MWh sold and not produced; else estimated from past prices."
     )
     cost_window_days: int = Field(
-        90, ge=1, le=1100, description="Days of past prices from which those costs are estimated."
+        180, ge=7, le=1100, description="Days of past prices from which those costs are estimated."
     )
     single_price_bound: float = Field(
         0.1, ge=0, le=0.49, description="Under a single price, how far the bid's level may move from 0.5."
