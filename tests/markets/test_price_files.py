@@ -171,7 +171,7 @@ def test_hours_and_periods_that_count_from_one_start_at_midnight(file, header, d
     ids=range(7),
 )
 def test_downloads_from_portals_need_no_option(file, text, expected):
-    rows = prices(file(text))
+    rows = prices(file(text + "\n"))
     assert list(zip(rows["area"], rows["kind"], rows["price"], strict=True)) == expected
     assert {span[:2] for span in spans(rows)} == {("07-13T00:00", 1)}
 
@@ -185,6 +185,17 @@ def test_downloads_from_portals_need_no_option(file, text, expected):
 )
 def test_pld_may_have_a_column_for_each_day_or_submarket(file, text):
     assert spans(prices(file(text), "ccee", "NE")) == [("01-13T03:00", 1, 1058.6)]
+
+
+def test_a_sheet_with_units_notes_and_accountants_numbers_is_read(file):
+    lines = [f"2025-01-13,{hour}.0,({hour}.5)" for hour in range(1, 25)]
+    rows = prices(file("\n".join(["date,hour,price", ",-,GBP", *lines, "Source: our desk,,"])), tz="UTC")
+    assert (spans(rows)[0], len(rows), set(rows["currency"])) == (("01-13T00:00", 1, -1.5), 24, {"GBP"})
+
+
+def test_a_contracts_name_is_the_same_however_it_was_typed(file):
+    text = "contract,month,mw\nLeil\u00e3o A,2025-01,1\nLeila\u0303o\u00a0A,2025-02,1\n"
+    assert set(read_contracts(file(text), ReadOptions("UTC"), "farm")["contract"]) == {"Leilão A"}
 
 
 def test_a_price_for_a_date_lasts_the_day(file):

@@ -52,7 +52,7 @@ _KNOWN = {*_NAMES.values(), "GER"}  # Nord Pool's name for DE-LU, which its orde
 
 def area_name(text: str) -> str:
     """The short name of a zone or submarket. One that is not known here stays as written, in capitals."""
-    name = text.rpartition("|")[2].strip().upper()  # ENTSO-E writes BZN|DK2
+    name = text.rpartition("|")[2].strip(" .").upper()  # ENTSO-E writes BZN|DK2
     return _NAMES.get(name, name)
 
 

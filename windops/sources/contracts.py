@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from windops.progress import say
 from windops.sources.interval_columns import other_columns, read_timed_table
 from windops.sources.interval_tables import OPEN_END, read_intervals, with_values
 from windops.sources.names import key, listed
@@ -30,6 +31,9 @@ def read_contracts(path: Path, options: ReadOptions, site_id: str) -> pd.DataFra
     name_column = table.find(*NAME_COLUMNS)
     rows = read_intervals(table, options, name_column)
     amounts = table.numbers(column, options.decimal) * IN_MEGA[unit["prefix"]]
+    if amounts.notna().any() and (empty := amounts.isna()).any():
+        problem = f"It has no amount, so nothing is contracted, in {empty.sum()} such rows."
+        say(f"Warning: {table.fault(empty.idxmax(), problem)}")
     if side_column := table.find(*SIDE_COLUMNS):
         amounts = amounts.mask(table.cells[side_column].map(key).isin(PURCHASES), -amounts.abs())
     if unit["hours"] and (endless := rows["end_time"] == OPEN_END).any():

@@ -28,12 +28,23 @@ _PATTERNS = (START, END, DATE, MONTH, YEAR, CLOCK, PERIOD)
 
 
 def read_timed_table(path: Path, sheet: str | None) -> SmallTable:
-    """The table without its totals. Its header may hold dates or numbers, or leave the times unnamed."""
+    """The table without totals and notes. Its header may hold dates or numbers, or leave the times unnamed."""
     table = read_table(path, sheet)
     if not table.table.header_line:
         table = read_table(path, sheet, _is_odd_header)
-    totals = table.cells.iloc[:, 0].str.fullmatch(r"(?i)(total|sum|soma|suma|average|mean|m[eé]dia):?")
-    return replace(table, cells=table.cells[~totals])
+    # A name typed in two ways would be two contracts, which add up.
+    cells = table.cells.apply(
+        lambda column: column.str.normalize("NFKC").str.replace(r"\s+", " ", regex=True)
+    )
+    if len(figures := cells.index[cells.apply(lambda column: column.str.contains(r"\d")).any(axis=1)]):
+        # Words above the first figure are units, and those below the last are notes.
+        units = table.table.units or ({} if figures[0] == cells.index[0] else cells.iloc[0].to_dict())
+        table, cells = (
+            replace(table, table=replace(table.table, units=units)),
+            cells.loc[figures[0] : figures[-1]],
+        )
+    totals = cells.iloc[:, 0].str.fullmatch(r"(?i)(total|sum|soma|suma|average|mean|m[eé]dia):?")
+    return replace(table, cells=cells[~totals])
 
 
 def other_columns(table: SmallTable) -> list[str]:

@@ -62,16 +62,16 @@ def _intervals(starts: pd.Series, ends: pd.Series) -> pd.DataFrame:
 
 def _counts_from_one(table: SmallTable, columns: list[str]) -> bool:
     """Markets number a day's periods from 1, and its hours too. Hours that start from 0 are the clock's."""
-    if len(columns) < 2 or not table.cells[columns[1]].str.fullmatch(r"0?[1-9]\d?|100").all():
+    if len(columns) < 2 or not table.cells[columns[1]].str.fullmatch(r"(0?[1-9]\d?|100)([.,]0+)?").all():
         return False
-    return bool(PERIOD.fullmatch(key(columns[1])) or table.cells[columns[1]].astype(int).max() >= 23)
+    return bool(PERIOD.fullmatch(key(columns[1])) or table.numbers(columns[1]).max() >= 23)
 
 
 def _numbered_periods(table: SmallTable, columns: list[str], options: ReadOptions) -> pd.DataFrame:
     """They count on through a change of the clocks, so the last of a whole day gives their length."""
     midnights = table.times(columns[0], options.tz, options.date_order)
     day_ends = _days_later(midnights.dt.tz_convert(require_zone(options.tz or "UTC")), pd.DateOffset(days=1))
-    numbers = table.cells[columns[1]].astype(int)
+    numbers = table.numbers(columns[1]).astype(int)
     by_day = ((day_ends - midnights) / numbers).groupby(midnights).min()
     # Periods have only ever become shorter, which tells a day that is cut short from one of longer periods.
     by_day = by_day.where(by_day.isin([HOUR, HOUR / 2, HOUR / 4])).ffill().bfill().cummin()

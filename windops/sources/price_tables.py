@@ -57,7 +57,7 @@ def _pld(table: SmallTable, days: pd.Series, column: str, options: ReadOptions) 
         "price": _prices(table, column, options),
         "currency": "BRL",
     }
-    return pd.DataFrame(rows).dropna(subset="price")
+    return _one_price_at_a_time(table, pd.DataFrame(rows).dropna(subset="price"))
 
 
 def table_prices(table: SmallTable, options: ReadOptions, currency: str | None) -> pd.DataFrame:
@@ -92,7 +92,8 @@ def _heading(table: SmallTable, column: str) -> str:
 def _prices(table: SmallTable, column: str, options: ReadOptions) -> pd.Series:
     if "kwh" in _heading(table, column).lower():
         raise table.fault(table.table.header_line, f"{column!r} is for a kWh. Give prices for a MWh.")
-    bare = table.cells[column].str.replace(f"[ \u00a0]*(?:{_CURRENCY})(?:/MWh)?[ \u00a0]*", "", regex=True)
+    bare = table.cells[column].str.replace(f" ?(?:{_CURRENCY})(?:/MWh)? ?", "", regex=True)
+    bare = bare.str.replace(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", regex=True)  # as accountants write
     prices = replace(table, cells=table.cells.assign(**{column: bare})).numbers(column, options.decimal)
     if (coded := prices.isin(MISSING_CODES)).any():
         problem = f"{prices[coded].iloc[0]:.0f} is taken for a missing price, in {coded.sum()} rows."
