@@ -35,7 +35,7 @@ def places(lons):
 def test_paths_keep_each_hours_quantiles_with_their_mass_at_zero():
     quantiles = np.clip(np.linspace(-1, 9, 168)[:, None] + 2 * ndtri(LEVELS), 0, 10)
     paths = draw_paths(quantiles, InTime())
-    assert np.quantile(paths, LEVELS, axis=0).T == pytest.approx(quantiles, abs=0.02)
+    assert pytest.approx(quantiles, abs=0.02) == np.quantile(paths, LEVELS, axis=0).T
     assert (paths.min(), paths.max()) == (0, 10)
 
 
@@ -50,7 +50,9 @@ def test_joint_paths_keep_quantiles_and_both_correlations():
     paths = np.concatenate([*joint_paths(np.array([NORMAL, 2 * NORMAL]), InTime(), uniform(2, 0.6))], axis=2)
     assert np.quantile(paths[1], [0.1, 0.9]) == pytest.approx(2 * NORMAL[0, [2, 18]], abs=0.05)
     assert np.corrcoef(paths[0].ravel(), paths[1].ravel())[0, 1] == pytest.approx(0.6, abs=0.02)
-    assert np.corrcoef(paths[0, 30], paths[0, 33])[0, 1] == pytest.approx(InTime().correlation()[30, 33], abs=0.07)
+    assert np.corrcoef(paths[0, 30], paths[0, 33])[0, 1] == pytest.approx(
+        InTime().correlation()[30, 33], abs=0.07
+    )
 
 
 @pytest.mark.parametrize(("correlation", "deviation"), [(0, 2), (0.5, 10**0.5), (1, 4)])
@@ -83,7 +85,9 @@ def test_hours_and_members_without_a_forecast_get_a_stand_in():
     ],
 )
 def test_energy_follows_the_local_day(issued, tz, day, hours):
-    days = daily_energy(np.full((5, 168), 2.0), pd.date_range(issued, periods=168, freq="h"), tz).set_index("day")
+    days = daily_energy(np.full((5, 168), 2.0), pd.date_range(issued, periods=168, freq="h"), tz).set_index(
+        "day"
+    )
     assert days.loc[day, ["hours", "q50"]].tolist() == [hours, 2 * hours]
     assert days["mean"].sum() == 2 * 168
     assert days["whole_day"].tolist() == [False, *[True] * 6, False]
@@ -93,7 +97,9 @@ def test_a_weeks_band_lies_between_independent_hours_and_added_quantiles():
     times = pd.date_range("2025-01-01T00:00Z", periods=168, freq="h")
     [week] = weekly_energy(draw_paths(NORMAL, InTime()), times).itertuples()
     assert week.mean == pytest.approx(1680)
-    assert week.q90 - week.q10 == pytest.approx(2 * ndtri(0.9) * InTime().correlation().sum() ** 0.5, rel=0.06)
+    assert week.q90 - week.q10 == pytest.approx(
+        2 * ndtri(0.9) * InTime().correlation().sum() ** 0.5, rel=0.06
+    )
 
 
 @pytest.mark.parametrize("kept", [0.6, 0.93])
@@ -105,7 +111,8 @@ def test_past_errors_give_back_their_own_correlation(kept):
 
 def test_without_errors_smoother_output_means_errors_that_last_longer():
     rough, smooth = (
-        estimate_in_time(Evidence(0.5 + 0.15 * red_noise((720,), kept), SHARES, NO_SCORES)) for kept in (0.7, 0.96)
+        estimate_in_time(Evidence(0.5 + 0.15 * red_noise((720,), kept), SHARES, NO_SCORES))
+        for kept in (0.7, 0.96)
     )
     assert rough.basis == "measurements"
     lag_one = [found.in_time.correlation()[80, 81] for found in (rough, smooth)]

@@ -5,10 +5,12 @@ import pandas as pd
 import pytest
 
 from tests.farm import add_farm, assert_sound, at, exported, measurements, table, write
-from windops.clock import clock_at
+from windops.clock import Clock, clock_at, now
 from windops.jobs.ramps import score_ramps
+from windops.jobs.retention import apply_retention
+from windops.store.ramps import last_scoring
 from windops.store.sites import load_site
-from windops.times import iso
+from windops.times import DAY, iso
 
 
 def as_of(days, hours=0):
@@ -55,7 +57,10 @@ class TestPortfolio:
             return forecast["fallback"][0].removesuffix("+no-weather"), forecast["mean"][:100].mean()
 
         windops("forecast", "a", *as_of(40, 5))
-        a_mw, b_mw = exported(windops, site="a")["mean"][:100].mean(), exported(windops, site="b")["mean"][5:105].mean()
+        a_mw, b_mw = (
+            exported(windops, site="a")["mean"][:100].mean(),
+            exported(windops, site="b")["mean"][5:105].mean(),
+        )
         assert latest() == ("stale-member", pytest.approx(a_mw + b_mw, rel=1e-3))
         add_farm(windops, tmp_path, site="c", portfolio="fleet")
         windops("forecast", "a", *as_of(40, 5))
@@ -64,14 +69,30 @@ class TestPortfolio:
         windops("site", "pause", "c")
         windops("forecast", *as_of(40, 5))
         assert latest() == ("paused-member", pytest.approx(a_mw, rel=1e-3))
-        assert db.value("SELECT inputs -> 'paused-member' FROM forecast_inputs WHERE revision = 3") == ["b", "c"]
+        assert db.value("SELECT inputs -> 'paused-member' FROM forecast_inputs WHERE revision = 3") == [
+            "b",
+            "c",
+        ]
 
     def test_a_members_limit_caps_power_but_not_potential(self, windops):
         windops("outage", "add", "a", "--from", iso(at(41)), "--to", iso(at(42)), "--limit-mw", 0, *as_of(40))
         windops("forecast", *as_of(40))
         power, b = exported(windops, site="fleet"), exported(windops, site="b")
         assert power["mean"][24:48].tolist() == pytest.approx(b["mean"][24:48].tolist(), abs=0.002)
-        assert (exported(windops, "--variable", "potential_mw", site="fleet")["mean"] > power["mean"])[24:48].all()
+        assert (exported(windops, "--variable", "potential_mw", site="fleet")["mean"] > power["mean"])[
+            24:48
+        ].all()
+
+    def test_thinning_keeps_the_forecasts_and_correlations_behind_its_bid(self, windops, db):
+        for hours in (8, 30):
+            windops("forecast", *as_of(40, hours))
+        bid = ("bid", "fleet", "--day", "2025-02-11", "--market", "ccee", *as_of(40))
+        before = windops(*bid).out
+        apply_retention(db, Clock(now() + 400 * DAY, "live"))
+
+        assert windops(*bid).out == before
+        assert db.value("SELECT count(*) FROM store.forecasts WHERE issue_time = :time", time=at(40)) == 3
+        assert db.rows("SELECT site_id, known_at FROM store.dependence") == [("fleet", at(40))]
 
     def test_past_errors_take_over_from_measurements(self, windops, db):
         for day in (41, 42, 43, 44, 45, 46, 49):
@@ -88,7 +109,9 @@ def test_ramps_are_stored_listed_and_scored_once(windops, db, tmp_path):
     windops("site", "set", "farm", "ramp_min_probability=0.2")
     windops("run", *as_of(35))
     listed = table(windops("ramps", "farm"))
-    pd.testing.assert_frame_equal(listed, table(windops("sql", "SELECT * FROM ramps ORDER BY start_time, direction")))
+    pd.testing.assert_frame_equal(
+        listed, table(windops("sql", "SELECT * FROM ramps ORDER BY start_time, direction"))
+    )
     assert listed["probability"].between(0.2, 1).all()
     assert (listed["size_mw"] > listed["direction"].map({"up": 2, "down": 1.5})).all()
     site = load_site(db, "farm")
@@ -99,10 +122,20 @@ def test_ramps_are_stored_listed_and_scored_once(windops, db, tmp_path):
     assert totals[2] > 0 < totals[3] <= 1
 
 
+def test_days_with_no_power_to_score_are_not_gone_through_again(windops, db, tmp_path):
+    add_farm(windops, tmp_path, measurements(45).drop(columns="power_mw"))
+    windops("forecast", *as_of(35))
+    for hours in (0, 0.5):
+        assert score_ramps(db, load_site(db, "farm"), clock_at(at(44, hours))) == 0
+    assert last_scoring(db, "farm") == at(44)
+
+
 def test_a_storm_in_the_weather_run_is_a_cut_out_ramp_though_the_model_never_saw_one(windops, tmp_path):
     hours = np.arange(169)
     speeds_ms = np.where((hours >= 30) & (hours < 42), 32, 15)
-    run = pd.DataFrame({"issue_time": at(34, 12), "valid_time": [at(35, h) for h in hours], "wind_speed_100m": speeds_ms})
+    run = pd.DataFrame(
+        {"issue_time": at(34, 12), "valid_time": [at(35, h) for h in hours], "wind_speed_100m": speeds_ms}
+    )
     add_farm(windops, tmp_path, measurements(35), run)
     windops("run", *as_of(35))
     storms = table(windops("ramps", "farm")).query("storm")

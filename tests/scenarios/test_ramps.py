@@ -63,7 +63,8 @@ def test_earliest_ends_agree_with_trying_every_pair(values, rule):
         (first, last)
         for first in range(len(values))
         for last in range(first + 1, min(first + rule.window_h + 1, len(values)))
-        if values[first] - values[last] > round(100 * rule.down_share) * (last - first if rule.per_hour else 1)
+        if values[first] - values[last]
+        > round(100 * rule.down_share) * (last - first if rule.per_hour else 1)
     ]
     for start, end in enumerate(np.minimum(ends, 99)):
         assert end == min((last for first, last in pairs if first >= start), default=99)
@@ -80,7 +81,9 @@ def test_a_ramp_from_the_last_measurement_is_seen():
 
 
 def test_wide_bands_give_a_chance_of_ramps_that_the_flat_median_hides():
-    narrow, wide = (ramp_outlook(around([5] * 168, spread), InTime(), 10, SIGNED, 0.4) for spread in (0.1, 1.5))
+    narrow, wide = (
+        ramp_outlook(around([5] * 168, spread), InTime(), 10, SIGNED, 0.4) for spread in (0.1, 1.5)
+    )
     assert narrow.chances["up"].max() == 0
     assert 0.2 < wide.chances["up"].mean() < wide.chances["down"].mean() < 0.9
 

@@ -13,7 +13,7 @@ from windops.forecast import Forecast
 from windops.jobs.batch import run_steps
 from windops.jobs.history import Workspace
 from windops.jobs.ramps import save_outlook, score_ramps
-from windops.jobs.scenarios import ESTIMATE_LASTS, had_weather, installed_mw, past_scores, recent_shares
+from windops.jobs.scenarios import had_weather, installed_mw, past_scores, recent_shares, renewed_at
 from windops.jobs.settlement import settle_bids
 from windops.models.history import LOOKBACK_H
 from windops.records import HORIZON_H, Floats
@@ -129,7 +129,9 @@ def _dependence(
     db, clock = space.db, space.clock
     places = np.sort(np.random.default_rng(0).permutation(len(members))[:SAMPLED_MEMBERS])
     sample = members.iloc[places]
-    found = find_dependence(db, portfolio.id, with_weather, clock.as_of - ESTIMATE_LASTS, clock.as_of)
+    found = find_dependence(
+        db, portfolio.id, with_weather, renewed_at(portfolio.id, clock.as_of), clock.as_of
+    )
     if found and found.between.site_ids == tuple(sample.index):
         return found
     sites, capacities_mw = (

@@ -11,7 +11,7 @@ from windops.errors import DatabaseError
 from windops.forecast import Forecast
 from windops.jobs.history import Workspace
 from windops.jobs.metered import farms_of, last_metered, metered_hours
-from windops.jobs.scenarios import site_dependence
+from windops.jobs.scenarios import site_dependence, turn_of
 from windops.records import Floats
 from windops.scenarios.dependence import Dependence
 from windops.scenarios.ramp_outlook import ramp_outlook
@@ -23,11 +23,11 @@ from windops.store.changes import find_backlog, mark_done
 from windops.store.connection import Database
 from windops.store.forecasts import first_issue_time, load_forecast
 from windops.store.plan import load_plan
-from windops.store.ramps import last_scored_day, load_outlooks, load_ramps, save_ramp_scores, save_ramps
+from windops.store.ramps import last_scoring, load_outlooks, load_ramps, save_ramp_scores, save_ramps
 from windops.store.scenarios import newest_forecast_id
 from windops.times import DAY, HOUR, iso
 
-# A ramp that starts late on one day ends on the next, so a day is scored this long after it.
+# A ramp that starts late on one day ends on the next, so a day is scored at least this long after it.
 OVERHANG = 12 * HOUR
 DAYS_AT_ONCE = 30
 
@@ -75,19 +75,19 @@ def score_ramps(db: Database, site: Site, clock: Clock) -> int:
     """Score each finished day that is new, or that new readings or forecasts touch. Returns the days."""
     with db.transaction(lock=f"ramps:{site.id}"):
         backlog = find_backlog(db, site.id, "ramps", clock.as_of)
-        clock, first_issue = replace(clock, as_of=backlog.as_of), first_issue_time(db, site.id)
-        if first_issue is None:
+        clock, wait = replace(clock, as_of=backlog.as_of), OVERHANG + turn_of(site.id)
+        last = last_scoring(db, site.id)
+        starts = [
+            last and last - wait,
+            backlog.changed_from and backlog.changed_from - OVERHANG,
+            backlog.issued_from,
+        ]
+        end = (clock.as_of - wait).floor("D")
+        start = min(filter(None, starts), default=end)
+        if start >= end or (first_issue := first_issue_time(db, site.id)) is None:
             return 0
-        scored = last_scored_day(db, site.id)
-        starts = [backlog.changed_from and backlog.changed_from - OVERHANG, backlog.issued_from]
-        start = max(min([scored + DAY if scored else first_issue, *filter(None, starts)]), first_issue).floor(
-            "D"
-        )
-        end = (clock.as_of - OVERHANG).floor("D")
-        if start < end:
-            end = min(end, (last_metered(db, site, clock.as_of) or start - DAY).floor("D") + DAY)
-        if start >= end:
-            return 0
+        start = max(start, first_issue).floor("D")
+        end = min(end, (last_metered(db, site, clock.as_of) or start - DAY).floor("D") + DAY)
         days = sum(
             _score_days(db, site, first, min(first + DAYS_AT_ONCE * DAY, end), clock)
             for first in pd.date_range(start, end - DAY, freq=DAYS_AT_ONCE * DAY)

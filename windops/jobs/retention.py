@@ -2,6 +2,7 @@
 
 from windops.clock import Clock
 from windops.jobs.history import TRAINING_SPAN
+from windops.jobs.scenarios import ESTIMATE_LASTS
 from windops.models.history import RUN_MAX_AGE
 from windops.models.memory import MEMORY_SPAN
 from windops.store import retention
@@ -16,9 +17,11 @@ LOGS_KEPT = 90 * DAY
 def apply_retention(db: Database, clock: Clock) -> str:
     before = clock.as_of - db.settings.keep_all_days * DAY
     forecasts = runs = models = 0
+    of_portfolios = retention.named_member_forecasts(db)
     for site_id in retention.all_site_ids(db):
         with db.transaction(lock=forecast_lock(site_id)):
-            forecasts += retention.thin_forecasts(db, site_id, before)
+            forecasts += retention.thin_forecasts(db, site_id, before, of_portfolios.get(site_id, []))
+            retention.thin_dependence(db, site_id, ESTIMATE_LASTS, before)
             retention.forget_calibration(db, site_id, MEMORY_SPAN, clock.as_of - MEMORY_SPAN)
             models += retention.thin_models(db, site_id, before)
             # Training looks back from the newest reading, however old that is.

@@ -1,6 +1,7 @@
 """Sample paths of stored forecasts, and the daily estimate of the correlation that they keep."""
 
 from collections.abc import Mapping, Sequence
+from zlib import crc32
 
 import numpy as np
 import pandas as pd
@@ -41,10 +42,20 @@ def had_weather(fallback: str | None) -> bool:
     return "no-weather" not in (fallback or "")
 
 
+def turn_of(site_id: str) -> pd.Timedelta:
+    """0 to 11 hours by which a site's daily work is put off, so that a fleet's does not fall in one run."""
+    return crc32(site_id.encode()) % 12 * HOUR
+
+
+def renewed_at(site_id: str, as_of: pd.Timestamp) -> pd.Timestamp:
+    """The last moment at which the site's estimate fell due."""
+    return (as_of - turn_of(site_id)).floor(ESTIMATE_LASTS) + turn_of(site_id)
+
+
 def site_dependence(space: Workspace, site: Site, forecast: Forecast, capacity_mw: float) -> Dependence:
     """Today's estimate, made now if there is none yet."""
     db, clock, with_weather = space.db, space.clock, had_weather(forecast.fallback)
-    if found := find_dependence(db, site.id, with_weather, clock.as_of - ESTIMATE_LASTS, clock.as_of):
+    if found := find_dependence(db, site.id, with_weather, renewed_at(site.id, clock.as_of), clock.as_of):
         return found
     recent = recent_shares(space, site)
     issues = past_issues(db, site.id, with_weather, clock.issue_time - LOOKBACK_H * HOUR, clock)

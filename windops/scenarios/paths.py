@@ -76,7 +76,9 @@ def joint_paths(
         yield table.take(middles - steps)
 
 
-def total_quantiles(quantiles: Floats, in_time: InTime, between: Sequence[Floats], most: int = PATHS) -> Floats:
+def total_quantiles(
+    quantiles: Floats, in_time: InTime, between: Sequence[Floats], most: int = PATHS
+) -> Floats:
     """Quantiles (lead by level) of the sum over sites. A large fleet gets fewer paths, to bound the cost."""
     if len(quantiles) == 1:
         return np.asarray(quantiles[0])

@@ -106,4 +106,6 @@ def _warning(
     if stopped[:, start : end + 1].any():
         stops = np.diff(stopped[ramping, start : end + 1].astype(np.int8), axis=1)
         storm = bool((stops == (1 if direction == "down" else -1)).any(axis=1).mean() > 0.5)
-    return RampWarning(direction, start, end, float(sizes_mw[len(sizes_mw) // 2]), len(sizes_mw) / len(ends), storm)
+    return RampWarning(
+        direction, start, end, float(sizes_mw[len(sizes_mw) // 2]), len(sizes_mw) / len(ends), storm
+    )

@@ -75,7 +75,9 @@ def earliest_ends(power: Floats, capacity: float, rule: RampRule, direction: Dir
     So the values from `start` to `end` hold a ramp exactly if `earliest_ends(...)[start] <= end`.
     """
     count = power.shape[-1]
-    spare = np.zeros_like(power, np.uint8)  # one more than the hours by which the quickest ramp beats the window
+    spare = np.zeros_like(
+        power, np.uint8
+    )  # one more than the hours by which the quickest ramp beats the window
     for hours, steep in _steep_enough(as_rise(power, direction), capacity, rule, direction):
         np.maximum(spare[..., :-hours], steep * np.uint8(rule.window_h + 1 - hours), out=spare[..., :-hours])
     ends = np.arange(count, dtype=np.int32) + (rule.window_h + 1) - spare + (spare == 0) * np.int32(NEVER)

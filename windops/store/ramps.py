@@ -104,6 +104,7 @@ def save_ramp_scores(
     )
 
 
-def last_scored_day(db: Database, site_id: str) -> pd.Timestamp | None:
-    day = db.value("SELECT max(day) FROM store.ramp_scores WHERE site_id = :site", site=site_id)
-    return None if day is None else utc(pd.Timestamp(day))
+def last_scoring(db: Database, site_id: str) -> pd.Timestamp | None:
+    """The `as_of` of the last run that had days to score, whether or not they had been measured."""
+    as_of = db.value("SELECT as_of FROM store.marks WHERE site_id = :site AND job = 'ramps'", site=site_id)
+    return as_of and utc(as_of)

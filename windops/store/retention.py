@@ -9,12 +9,22 @@ FORMER_CHAMPIONS_KEPT = 4
 
 
 def all_site_ids(db: Database) -> list[str]:
-    """Portfolios first, since their forecasts hold on to their members'."""
-    return [row.id for row in db.rows("SELECT id FROM store.sites ORDER BY kind, id")]
+    return [row.id for row in db.rows("SELECT id FROM store.sites ORDER BY id")]
 
 
-def thin_forecasts(db: Database, site_id: str, before: pd.Timestamp) -> int:
-    """Keep one forecast a day, the newest of all, and every one that a bid or report names."""
+def named_member_forecasts(db: Database) -> dict[str, list[int]]:
+    """By site, the forecasts that went into a portfolio's which a bid or report names."""
+    rows = db.rows(
+        f"""SELECT member.key AS site, array_agg(member.value::bigint) AS ids
+            FROM store.forecasts f, jsonb_each_text(f.inputs -> 'members') member
+            WHERE f.site_id IN (SELECT id FROM store.sites WHERE kind = 'portfolio')
+              AND member.value IS NOT NULL AND ({_is_named(db)}) GROUP BY 1"""
+    )
+    return {row.site: row.ids for row in rows}
+
+
+def thin_forecasts(db: Database, site_id: str, before: pd.Timestamp, kept_ids: list[int]) -> int:
+    """Keep one forecast a day, the newest of all, `kept_ids`, and every one that a bid or report names."""
     dropped = db.rows(
         f"""WITH ranked AS (
                 SELECT id, issue_time, created_at,
@@ -27,7 +37,9 @@ def thin_forecasts(db: Database, site_id: str, before: pd.Timestamp) -> int:
             DELETE FROM store.forecasts f USING ranked
             WHERE f.id = ranked.id AND ranked.issue_time < :before AND ranked.created_at < :before
               AND age > 1 AND place_in_day > 1 AND NOT ({_is_named(db)})
+              AND f.id <> ALL(CAST(:kept_ids AS bigint[]))
             RETURNING f.id, f.issue_time""",
+        kept_ids=kept_ids,
         site=site_id,
         before=before,
     )
@@ -51,6 +63,20 @@ def forget_calibration(db: Database, site_id: str, span: pd.Timedelta, before: p
                              WHERE id = m.forecast_id AND created_at >= :before)""",
         site=site_id,
         span=span,
+        before=before,
+    )
+
+
+def thin_dependence(db: Database, site_id: str, lasts: pd.Timedelta, before: pd.Timestamp) -> None:
+    """Drop old estimates of correlation, but for those that were in force for a forecast behind a bid."""
+    db.execute(
+        """DELETE FROM store.dependence d
+           WHERE site_id = :site AND known_at < :before AND created_at < :before
+             AND NOT EXISTS (SELECT FROM store.forecasts f JOIN store.bids b ON b.forecast_id = f.id
+                             WHERE f.site_id = :site AND f.issue_time > d.known_at - interval '1 hour'
+                               AND f.issue_time < d.known_at + :lasts)""",
+        site=site_id,
+        lasts=lasts,
         before=before,
     )
 

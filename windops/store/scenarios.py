@@ -23,10 +23,10 @@ FORECASTS_AT_ONCE = 100
 def find_dependence(
     db: Database, site_id: str, with_weather: bool, since: pd.Timestamp, as_of: pd.Timestamp
 ) -> Dependence | None:
-    """The newest estimate made after `since` and by `as_of`."""
+    """The newest estimate made from `since` to `as_of`."""
     stored = db.value(
         """SELECT estimate FROM store.dependence WHERE site_id = :site AND with_weather = :with_weather
-             AND known_at > :since AND known_at <= :as_of ORDER BY known_at DESC LIMIT 1""",
+             AND known_at >= :since AND known_at <= :as_of ORDER BY known_at DESC LIMIT 1""",
         site=site_id,
         with_weather=with_weather,
         since=since,
