@@ -43,17 +43,19 @@ def load_readings(
 
 
 def _newest_versions(columns: dict[str, np.ndarray]) -> pd.DataFrame:
-    order = np.lexsort((columns["load_id"], columns["known_at"], columns["time"]))
+    plain = (columns["time"][1:] > columns["time"][:-1]).all()  # the usual case: in order, and uncorrected
+    order = slice(None) if plain else np.lexsort((columns["load_id"], columns["known_at"], columns["time"]))
     present = [name for name in MEASURED if not np.isnan(columns[name]).all()]
     frame = pd.DataFrame(
-        {name: columns[name][order] for name in ("step_s", *present, "known_at")},
+        {name: columns[name][order] for name in ("step_s", *present)}
+        | {"known_at": pd.DatetimeIndex(columns["known_at"][order], tz="UTC")},
         index=pd.DatetimeIndex(columns["time"][order], tz="UTC", name="time"),
+        copy=False,
     )
-    if not frame.index.is_unique:
-        versions = frame.groupby(level=0)
-        frame = versions.last().assign(known_at=versions["known_at"].first())
-    frame["known_at"] = pd.DatetimeIndex(frame["known_at"], tz="UTC")
-    return frame
+    if plain or frame.index.is_unique:
+        return frame
+    versions = frame.groupby(level=0)
+    return versions.last().assign(known_at=versions["known_at"].first())
 
 
 def last_reading_time(
