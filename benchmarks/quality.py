@@ -1,6 +1,6 @@
 """Quality control and gap filling on real files, loaded as `windops ingest` loads them.
 
-    python -m benchmarks.quality --data DIR [mast] [holes] [losses] [speed]
+    python -m benchmarks.quality --data DIR [mast] [holes] [losses] [caps] [speed]
 
 The exit status is 1 if a target is missed.
 """
@@ -10,11 +10,12 @@ import re
 import sys
 import tempfile
 from pathlib import Path
-from time import perf_counter, process_time
+from time import process_time
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.quality_caps import caps_table
 from benchmarks.quality_holes import holes_table
 from benchmarks.tables import markdown
 from windops import demo
@@ -111,8 +112,12 @@ def losses(db: Database, data: Path) -> Result:
     return pd.DataFrame(rows), met
 
 
+def caps(db: Database, data: Path) -> Result:
+    return caps_table(data), True
+
+
 def speed(db: Database, data: Path) -> Result:
-    """CPU time in this process of the hourly work, over two weeks of runs seven hours apart."""
+    """CPU time in this process for one new hour, at 14 moments spread over a week."""
     extract = Path(demo.__file__).with_name("measurements.csv.gz")
     sites = {
         "hourly, one meter": loaded(db, "extract", extract, 8.2),
@@ -121,37 +126,35 @@ def speed(db: Database, data: Path) -> Result:
     rows = []
     for name, (site, _) in sites.items():
         for start in map(parse_time, ("2014-03-01", "2015-12-01")):
-            spent_ms = []
-            for as_of in pd.date_range(start, start + 14 * DAY, freq="7h"):
-                readings, began = load_readings(db, site.id, as_of, as_of - 32 * DAY), process_time()
-                screen(site, readings, Plan(site.capacity_mw))
-                screened = process_time()
-                clean_site(Workspace(db, Clock(as_of, "replay")), site)
-                spent_ms.append((1000 * (screened - began), 1000 * (process_time() - screened)))
-            screen_ms, clean_ms = np.mean(spent_ms[1:], axis=0)  # the first run catches up with history
+            spent_ms = [_hourly_work_ms(db, site, start + 13 * number * HOUR) for number in range(14)]
+            screen_ms, history_ms, clean_ms = np.mean(spent_ms, axis=0)
             rows.append(
                 {
                     "Readings": name,
                     "History": f"{(start - parse_time('2014-01-01')).days} days",
-                    "Screening 32 days, ms": f"{screen_ms:.1f}",
+                    "Screening, ms": f"{screen_ms:.0f}",
+                    "With its loading, ms": f"{history_ms:.0f}",
                     "`clean`, ms": f"{clean_ms:.0f}",
-                    "A month of `hourly`, ms": f"{_month_query_ms(db, site.id, start):.1f}",
+                    "`clean` / loading and screening": f"{clean_ms / history_ms:.1f}",
                 }
             )
     return pd.DataFrame(rows), True
 
 
-def _month_query_ms(db: Database, site_id: str, end: pd.Timestamp) -> float:
-    query, spent_s = "SELECT * FROM hourly WHERE site = :site AND time >= :start AND time < :end", []
-    for _ in range(9):
-        began = perf_counter()
-        db.rows(query, site=site_id, start=end - 30 * DAY, end=end)
-        spent_s.append(perf_counter() - began)
-    return 1000 * min(spent_s)
+def _hourly_work_ms(db: Database, site: Site, as_of: pd.Timestamp) -> np.ndarray:
+    clean_site(Workspace(db, Clock(as_of - HOUR, "replay")), site)
+    space = Workspace(db, Clock(as_of, "replay"))
+    readings, moments_s = load_readings(db, site.id, as_of, as_of - 32 * DAY), [process_time()]
+    screen(site, readings, Plan(site.capacity_mw))
+    moments_s.append(process_time())
+    space.own_history(site)
+    moments_s.append(process_time())
+    clean_site(space, site)
+    return 1000 * np.diff([*moments_s, process_time()])
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (mast, holes, losses, speed)}
+    parts = {part.__name__: part for part in (mast, holes, losses, caps, speed)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, required=True, help="the folder of data sets")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ import pytest
 from tests.farm import add_farm, at, measurements, table, weather, write
 from windops.clock import Clock, now
 from windops.jobs import clean as job
+from windops.jobs.briefing import lost_energy
 from windops.jobs.history import Workspace
 from windops.quality.clean import clean
 from windops.store.hourly import read_hourly
@@ -129,6 +132,18 @@ def test_stored_weather_and_portfolio_neighbours_fill_gaps(windops, db, tmp_path
         assert set(exported(windops, site)["wind_speed_ms_quality"][500:530]) == {f"filled:{method}"}
 
 
+def test_reports_give_the_same_lost_energy_as_the_view_when_only_weather_can_tell(windops, db, tmp_path):
+    hours = measurements(25)
+    capped = hours[["time", "power_mw"]].assign(limit_mw=np.where(hours.index // 48 == 10, 0.5, np.nan))
+    capped["power_mw"] = np.fmin(capped["power_mw"], capped["limit_mw"])
+    add_farm(windops, tmp_path, capped, weather(hours))
+    clean_at(db, at(25))
+    stored = read_hourly(db, "farm")
+    assert "filled:weather" in set(stored["potential_mw_quality"])
+    reported = lost_energy(db, [load_site(db, "farm")], at(25), at(25))
+    assert reported.sum().to_dict() == {"unstated": pytest.approx(stored["lost_mwh"].sum())}
+
+
 def test_the_quality_report_has_its_charts_and_keeps_text_as_text(windops, db, tmp_path):
     hours = measurements(10)
     hours.loc[50:61, "wind_speed_ms"] = 7.77
@@ -147,9 +162,12 @@ def test_the_quality_report_has_its_charts_and_keeps_text_as_text(windops, db, t
     windops("outage", "add", "farm", *limit)
     windops("quality", "farm", "--out", tmp_path / "new" / "quality.html")
     page = (tmp_path / "new" / "quality.html").read_text()
-    assert page.count("data:image/png") == 2
-    assert "stuck 12" in page
-    assert "curtailed 24" in page
+    assert page.count("data:image/png") == 3
+    text = " ".join(re.sub("<[^>]*>", " ", page).split())
+    assert "Flag or fill Power,&nbsp;h Speed,&nbsp;h" in text
+    assert "curtailed 24 –" in text
+    assert "2025-01-03 02:00 2025-01-03 14:00 12 stuck Speed" in text
+    assert "stuck One value, repeated for too long" in text
     assert "&lt;b&gt;Ventos" in page
     assert "<i>" not in page
     assert versions(db) == 0

@@ -4,8 +4,9 @@ import pytest
 from tests.quality.readings import PLAN, SITE, flagged, frame, noise, of, power, single, site, span, wind
 from windops.errors import BadInput
 from windops.quality.flags import LABELS
-from windops.quality.spikes import loess, tricube
+from windops.quality.spikes import check_spikes, loess, tricube
 from windops.quality.survey import survey
+from windops.quality.tracks import split
 from windops.records import Sensor
 from windops.site import build_site
 
@@ -103,6 +104,12 @@ def test_loess_keeps_a_line_and_matches_the_worked_example():
     np.testing.assert_allclose(loess(x, 3 + 0.5 * x, 15), 3 + 0.5 * x, atol=1e-7)
     assert tricube(np.array(0.5)) == pytest.approx(0.669922, abs=1e-6)
     assert loess(x, np.where(x == 72, 18.0, 8.0), 15)[72] == pytest.approx(9.2344, abs=1e-4)
+
+
+def test_of_144_readings_of_8_only_the_one_of_18_is_a_spike():
+    (track,) = split(single(10, wind_speed_ms=np.where(np.arange(144) == 72, 18, 8)))[1]["wind_speed_ms"]
+    check_spikes([(track, 0.1)], deviations=3.5)
+    assert np.flatnonzero(track.flags).tolist() == [72]
 
 
 def test_only_the_spike_is_flagged_and_a_second_one_does_not_hide_it():

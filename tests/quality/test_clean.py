@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -37,6 +39,10 @@ def test_a_short_gap_is_a_straight_line_and_a_direction_crosses_north():
     assert table["power_mw"].tolist() == [2, 3, 4, 5]
     assert flagged(table["power_mw_quality"]) == span(1, 3, "filled:interpolation")
     np.testing.assert_allclose(table["wind_direction_deg"], [340, 350, 0, 10], atol=0.2)
+
+
+def test_a_line_between_idle_hours_keeps_their_small_draw():
+    assert clean(SITE, single(power_mw=[1, -0.01, np.nan, -0.03]), PLAN)["power_mw"].iloc[2] == -0.02
 
 
 def test_a_faulty_hour_is_filled_and_a_small_negative_output_stays_as_metered():
@@ -91,6 +97,14 @@ def test_with_every_instrument_silent_the_newest_weather_run_fills_in():
     assert_filled(table, "power_mw", "weather", POWER, 0.2)
 
 
+def test_an_ensemble_fills_with_the_mean_of_the_members_that_it_has():
+    run, stray = run_of(SPEED, 0), noise(HOURS, 2)
+    members = np.array([SPEED + stray, SPEED - stray, holed(SPEED)])
+    weather = [replace(run, values={"wind_speed_100m": members})]
+    table = clean(SITE, single(wind_speed_ms=holed(SPEED)), PLAN, weather=weather)
+    assert_filled(table, "wind_speed_ms", "weather", SPEED, 1e-4)
+
+
 def test_weather_and_neighbours_are_not_read_when_no_gap_needs_them():
     runs, neighbours = iter([run_of(SPEED, 0)]), iter([screen(SITE, single(power_mw=POWER), PLAN)])
     clean(SITE, single(wind_speed_ms=SPEED, power_mw=holed(POWER)), PLAN, None, runs, neighbours)
@@ -137,6 +151,16 @@ def test_curtailed_hours_keep_their_metered_power_and_gain_a_potential(declared)
     assert table["reason"].dropna().tolist() == [reason] * 24
     lost_mwh = lost_by_reason(SITE, readings, plan).sum().to_dict()
     assert lost_mwh == {reason: pytest.approx((able_mw - power_mw).sum(), rel=0.03)}
+
+
+def test_a_cap_that_starts_and_ends_within_hours_does_not_drag_its_own_potential_down():
+    speed = SPEED.copy()
+    speed[499:505] = [10, 9.5, 10.5, 10, 9.8, 10]
+    able_mw = power(speed)
+    power_mw = able_mw.copy()
+    power_mw[499:505] = [3, 2, 2, 2, 2, 3]
+    table = clean(SITE, single(wind_speed_ms=speed, power_mw=power_mw), PLAN)
+    np.testing.assert_allclose(table["potential_mw"][500:504], able_mw[500:504], rtol=0.06)
 
 
 def test_a_limit_that_the_wind_never_reached_loses_nothing():

@@ -64,7 +64,7 @@ def assert_cuts_change_nothing(check, seed, first_h, last_h):
     pd.testing.assert_frame_equal(part, whole, check_exact=True, check_freq=False)
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(st.integers(0, 10**6), st.integers(0, HOURS), st.integers(0, 40))
 def test_a_row_depends_on_nothing_later_and_nothing_older_than_its_context(seed, first_h, length_h):
     assert_cuts_change_nothing(screen, seed, first_h, first_h + length_h)

@@ -6,10 +6,10 @@ import pandas as pd
 from windops.clock import Clock
 from windops.demo.weather import SOURCE as SIMULATED
 from windops.forecast import Forecast
-from windops.jobs.history import Workspace, curve_in_use, load_truth
+from windops.jobs.clean import lost_hours
+from windops.jobs.history import Workspace, load_truth
 from windops.jobs.metered import farms_of
 from windops.jobs.scenarios import paths_of
-from windops.quality.clean import lost_by_reason
 from windops.records import HORIZON_H, Plan
 from windops.reports.operator import RECENT, Briefing, Farm, yesterday_hours
 from windops.reports.outlook import Outlook
@@ -20,12 +20,11 @@ from windops.store.connection import Database
 from windops.store.forecasts import find_forecast, issued_at
 from windops.store.plan import load_plan
 from windops.store.ramps import load_ramps
-from windops.store.readings import last_reading_time, load_readings
+from windops.store.readings import last_reading_time
 from windops.times import DAY, HOUR
 
 STALE_AFTER = 3 * HOUR
 LOSSES_SPAN = 31 * DAY
-LEARNING_SPAN = 20 * DAY  # of earlier readings, from which the farm's curve is learnt
 ALMOST_AN_HOUR = HOUR - pd.Timedelta(microseconds=1)
 
 
@@ -68,11 +67,9 @@ def gather_briefing(db: Database, outlook: Outlook, clock: Clock) -> Briefing:
 def lost_energy(db: Database, farms: list[Site], end: pd.Timestamp, as_of: pd.Timestamp) -> pd.DataFrame:
     """MWh lost to limits in each hour of the `LOSSES_SPAN` before `end`, a column for each reason."""
     hours = pd.date_range(end - LOSSES_SPAN, end, freq="h", inclusive="left")
-    total, context = pd.DataFrame(index=hours), hours[0] - LEARNING_SPAN
+    total, space = pd.DataFrame(index=hours), Workspace(db, Clock(as_of, "replay"))
     for farm in farms:
-        readings, plan = load_readings(db, farm.id, as_of, context, end), load_plan(db, farm, as_of, context)
-        lost = lost_by_reason(farm, readings, plan, curve_in_use(db, farm, as_of))
-        total = total.add(lost.reindex(hours), fill_value=0)
+        total = total.add(lost_hours(space, farm, hours[0], end).reindex(hours), fill_value=0)
     return total.fillna(0)
 
 

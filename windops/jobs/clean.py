@@ -8,11 +8,11 @@ import pandas as pd
 from windops.jobs.history import Workspace, curve_in_use
 from windops.models.history import LOOKBACK_H, RUN_MAX_AGE
 from windops.progress import track
-from windops.quality.clean import clean
+from windops.quality.clean import clean, lost_by_reason
 from windops.quality.learning import LEARNING_H, WEEK_H
 from windops.quality.performance import LONG_STOP_H, TAUGHT_OF_LONG_STOP_H
 from windops.quality.screen import CONTEXT_H, screen
-from windops.records import WeatherRun
+from windops.records import Plan, PowerCurve, Readings, WeatherRun
 from windops.site import Site
 from windops.store.changes import BEGINNING, find_backlog, mark_done, note_change
 from windops.store.connection import Database
@@ -51,6 +51,19 @@ def forget_progress(db: Database, site_ids: Sequence[str]) -> None:
 
 def cleaned_hours(space: Workspace, site: Site, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
     """The hours in [start, end), from the readings around them that are known by the workspace's clock."""
+    return clean(
+        site, *_sources(space, site, start, end), pd.date_range(start, end - HOUR, freq="h", unit="us")
+    )
+
+
+def lost_hours(space: Workspace, site: Site, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
+    """`lost_mwh` of those same hours, a column for each reason."""
+    return lost_by_reason(site, *_sources(space, site, start, end)).loc[start : end - HOUR]
+
+
+def _sources(
+    space: Workspace, site: Site, start: pd.Timestamp, end: pd.Timestamp
+) -> tuple[Readings, Plan, PowerCurve, Iterator[WeatherRun], Iterator[pd.DataFrame]]:
     db, as_of = space.db, space.clock.as_of
     first, last = with_margins(space, start, end)
 
@@ -66,14 +79,12 @@ def cleaned_hours(space: Workspace, site: Site, start: pd.Timestamp, end: pd.Tim
                 readings = load_readings(db, other.id, as_of, first, last)
                 yield screen(other, readings, load_plan(db, other, as_of, first))
 
-    return clean(
-        site,
+    return (
         load_readings(db, site.id, as_of, first, last),
         load_plan(db, site, as_of, first),
         curve_in_use(db, site, as_of),
         weather(),
         neighbours(),
-        pd.date_range(start, end - HOUR, freq="h", unit="us"),
     )
 
 

@@ -16,7 +16,12 @@ def trailing_max(values: Floats, length: int) -> Floats:
 
 def lately(mask: Bools, length: int) -> Bools:
     """True at each True and for `length - 1` places after it."""
-    return trailing_max(mask.astype(float), length) > 0
+    return np.asarray(maximum_filter1d(mask, length, mode="constant", origin=(length - 1) // 2))
+
+
+def widened(mask: Bools, places: int) -> Bools:
+    """True at each True and for that many places on both sides of it."""
+    return np.asarray(maximum_filter1d(mask, 2 * places + 1, mode="constant"))
 
 
 def shifted(values: Floats, by: int) -> Floats:

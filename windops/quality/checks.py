@@ -28,6 +28,9 @@ def repeats(track: Track, duration: timedelta, coarse: Floats | float, hindsight
     A sensor that has lately moved only in steps of `coarse` or more repeats itself by rounding, and is
     given longer.
     """
+    apart = FEWEST_REPEATS - 1
+    if not (track.values[apart:] == track.values[:-apart]).any():
+        return np.zeros(len(track.values), bool)
     changes = np.abs(np.diff(track.values, prepend=np.nan))
     changes[np.diff(track.start_s, prepend=track.start_s[0]) > NEAR_S] = np.nan
     begins = changes != 0

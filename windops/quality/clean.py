@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from windops.quality.arrays import bearing_deg, lately
+from windops.quality.arrays import bearing_deg, lately, widened
 from windops.quality.filling import Guide, Series, fill
 from windops.quality.flags import LABELS, UNPLANNED, Flag
 from windops.quality.guides import Surroundings, all_turbines_mw, as_series, other_levels, standard_speed_ms
 from windops.quality.learning import LEARNING_H
 from windops.quality.levels import nearest_in_service
 from windops.quality.losses import referenced_losses_mwh
+from windops.quality.output import IDLE_SHARE
 from windops.quality.performance import Performance, assess
 from windops.quality.restrictions import in_force, of_farm
 from windops.quality.survey import DIRECTION, SPEED, WEATHER, Survey, survey
@@ -168,11 +169,13 @@ def _power(
 
     referenced_mwh, by_reason = referenced_losses_mwh(found, plan)
     slack = measured_mw < BINDING_SHARE * restricted.limit_mw - 0.01 * installed_mw
-    curtailed = ((flags == Flag.CURTAILED) & ~restricted.limited) | (restricted.limited & ~slack)
+    inferred = (flags == Flag.CURTAILED) & ~restricted.limited
+    curtailed = inferred | (restricted.limited & ~slack)
     to_estimate = np.isnan(measured_mw) | (curtailed & np.isnan(referenced_mwh))
 
     # One series serves both needs: the share that the farm would make with nothing held back.
     free = (np.isin(flags, (*UNPLANNED, Flag.PARTIAL)) & ~held) | (slack & ~restricted.out)
+    free &= ~widened(inferred, 1)  # a cap seldom starts or ends on the hour
     guides = [
         Guide("turbines", np.where(held, np.nan, turbines_mw / installed_mw)),
         Guide("curve", np.where(state.too_slow, np.nan, standard_speed_ms(site, found)), curve),
@@ -182,7 +185,9 @@ def _power(
     series = Series(shares, guides, partial(around.of_power, curve), has_daily_shape=True)
     shares, methods = fill(site, found.grid, series, asked & to_estimate & _in_service(state.power))
     able_mw = np.where(restricted.out, np.fmin(restricted.planned_mw, restricted.measured_mw), installed_mw)
-    estimate_mw = np.clip(shares, 0, 1) * np.fmin(able_mw, installed_mw)
+    # Idle turbines draw a little, and a line between two such hours keeps that.
+    shares = np.clip(shares, np.where(methods == "interpolation", -IDLE_SHARE, 0), 1)
+    estimate_mw = shares * np.fmin(able_mw, installed_mw)
 
     gap = np.isnan(measured_mw)
     power_mw = np.where(

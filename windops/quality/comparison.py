@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from windops.quality.arrays import angle_between, lately, row_median
+from windops.quality.arrays import angle_between, lately, row_median, widened
 from windops.quality.flags import Flag
 from windops.quality.tracks import Hourly
 from windops.records import Bools, Floats, Sensor
@@ -91,6 +91,6 @@ def name_icing(instruments: list[tuple[Sensor, Hourly]], icy: Bools, hindsight: 
         hours.flags[iced] = Flag.ICING
         on_mast |= iced & (not sensor.turbine)
     if hindsight:
-        around = lately(on_mast, ICE_SPREAD_H + 1) | lately(on_mast[::-1], ICE_SPREAD_H + 1)[::-1]
+        around = widened(on_mast, ICE_SPREAD_H)
         for sensor, hours in instruments:
             hours.reject(around & icy & (not sensor.turbine), Flag.ICING)

@@ -14,6 +14,7 @@ ROUNDS = 30
 LEAST_OF_DAY_H = 12
 FEWEST_COMPARED_H = 6
 UNTRIED_TRUST = 0.5
+AS_GOOD = 0.03  # so few trials cannot tell errors this close apart, and the lesser trust is the safer
 
 Guess = Callable[[np.ndarray, int, int], np.ndarray | None]
 
@@ -120,7 +121,8 @@ def rehearsed(
         return straight_line(values, start, end) + UNTRIED_TRUST * proposed, 1.0
     guessed, real = np.array(trials).swapaxes(0, 1)
     trusts = np.linspace(0, 1, 11)[:, None, None]
-    trust = trusts[np.abs(real - trusts * guessed).sum(axis=(1, 2)).argmin()].item()
+    misses = np.abs(real - trusts * guessed).sum(axis=(1, 2))
+    trust = trusts[np.argmax(misses <= misses.min() * (1 + AS_GOOD))].item()
     error = (np.abs(real - trust * guessed) ** 2).sum() / ((np.abs(real) ** 2).sum() + 1e-12)
     return straight_line(values, start, end) + trust * proposed, float(error) if trust else np.inf
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -46,10 +46,10 @@ def other_levels(found: Survey, variable: str, height_m: Floats) -> list[Guide]:
 
 def standard_speed_ms(site: Site, found: Survey) -> Floats:
     """The measured wind as a power curve takes it: at the hub, in standard air."""
-    air = pd.DataFrame(
-        {variable: nearest_valid(found.levels[variable], found.grid)[0].values for variable in AIR}
-    )
-    return normalised_speed(found.hub_speed_ms, hub_density(site, air))
+    if not found.levels["temperature_c"]:
+        return found.hub_speed_ms
+    air = {variable: nearest_valid(found.levels[variable], found.grid)[0].values for variable in AIR}
+    return normalised_speed(found.hub_speed_ms, hub_density(site, pd.DataFrame(air)))
 
 
 def all_turbines_mw(found: Survey) -> Floats:
@@ -106,14 +106,16 @@ class Surroundings:
         """For each source, the middle of each hour from the newest run that has it. Speeds are the hub's."""
         middles_s, by_source = self.grid.starts_s + HOUR_S // 2, {}
         for run in self.runs:
-            members = self._members(run, variable)
-            if members is None or not (known := np.isfinite(members).any(axis=0)).any():
+            if (members := self._members(run, variable)) is None:
                 continue
-            mean, times_s = (
-                np.nanmean(members[:, known], axis=0),
-                run.valid_times[known].astype("M8[s]").astype(int),
+            count = np.isfinite(members).sum(axis=0)
+            if not (known := count > 0).any():
+                continue
+            mean = (
+                members[0, known] if len(members) == 1 else np.nansum(members, axis=0)[known] / count[known]
             )
-            hours = slice(*np.searchsorted(middles_s, [times_s[0], times_s[-1] + 1]))
+            times_s = run.valid_times[known].astype("M8[s]").astype(int)
+            hours = slice(*middles_s.searchsorted((times_s[0], times_s[-1] + 1)))
             if run.source not in by_source:
                 by_source[run.source] = np.full(self.grid.size, np.nan, np.result_type(mean, float))
             by_source[run.source][hours] = np.interp(middles_s[hours], times_s, mean)
@@ -123,10 +125,7 @@ class Surroundings:
         if variable in MODEL_NAMES:
             return run.values.get(MODEL_NAMES[variable])
         prefix = "wind_speed" if variable == SPEED else "wind_direction"
-        heights_m = [
-            int(named[1]) for name in run.values if (named := re.fullmatch(rf"{prefix}_(\d+)m", name))
-        ]
-        for height_m in sorted(heights_m, key=lambda height_m: abs(height_m - self.site.hub_height_m)):
+        for height_m in _heights_m(prefix, tuple(run.values), self.site.hub_height_m):
             if np.isfinite(members := run.values[f"{prefix}_{height_m}m"]).any():
                 at_hub = variable == SPEED
                 return (
@@ -135,6 +134,13 @@ class Surroundings:
                     else as_series(variable, members)
                 )
         return None
+
+
+@lru_cache(maxsize=256)
+def _heights_m(prefix: str, names: tuple[str, ...], hub_height_m: float) -> list[int]:
+    """Those at which a run has the variable, nearest the hub first."""
+    heights_m = [int(named[1]) for name in names if (named := re.fullmatch(rf"{prefix}_(\d+)m", name))]
+    return sorted(heights_m, key=lambda height_m: abs(height_m - hub_height_m))
 
 
 def _neighbour_guides(series: list[np.ndarray]) -> list[Guide]:

@@ -30,6 +30,8 @@ def loess(x: Floats, y: Floats, nearest: int, weights: Floats | None = None) -> 
 
 def check_spikes(tracks: list[tuple[Track, Floats | float]], deviations: float) -> None:
     """Each track comes with the least size of its spikes. A gust shows on several, and is left alone."""
+    if not any((np.abs(np.diff(track.values[track.good])) > np.min(least)).any() for track, least in tracks):
+        return
     bumps = [_bumps(track) / least for track, least in tracks]
     for place, (track, _) in enumerate(tracks):
         # Output that drops for one reading has tripped, which is real.
@@ -46,7 +48,7 @@ def check_spikes(tracks: list[tuple[Track, Floats | float]], deviations: float) 
 
 def _bumps(track: Track) -> Floats:
     """How far each reading lies above both its neighbours, or below them. A ramp has no bump."""
-    good = np.flatnonzero(track.flags == Flag.GOOD)
+    good = np.flatnonzero(track.good)
     rises = np.where(np.diff(track.start_s[good]) <= NEAR_S, np.diff(track.values[good]), 0.0)
     up, down = rises[:-1], -rises[1:]
     bumps = np.zeros(len(track.values))

@@ -44,9 +44,20 @@ class Track:
     values: Floats
     flags: Ints
 
+    @cached_property
+    def shared_out_s(self) -> tuple[Floats, Floats | None]:
+        """The seconds of each reading inside its own hour, and in the next if any runs over."""
+        inside_s = np.minimum(self.step_s, HOUR_S - self.start_s % HOUR_S).astype(float)
+        over_s = self.step_s - inside_s
+        return inside_s, over_s if over_s.any() else None
+
+    @property
+    def good(self) -> Bools:
+        return np.asarray(self.flags == Flag.GOOD.value)  # NumPy is several times slower with an enum
+
     def flag(self, where: Bools, flag: Flag) -> None:
         """The first fault found is the one that stays."""
-        self.flags[where & (self.flags == Flag.GOOD)] = flag
+        self.flags[where & self.good] = flag
 
 
 @dataclass
@@ -82,31 +93,29 @@ def split(readings: Readings, cover: pd.DatetimeIndex | None = None) -> tuple[Gr
     last = max((int(start_s[-1]) // HOUR_S for start_s in spans), default=-1)
     tracks: dict[str, list[Track]] = {variable: [] for variable in MEASURED}
     for sensor in sorted(starts, key=lambda one: (one.turbine, one.height_m or 0, one.name)):
-        frame = readings.frames[sensor]
-        steps_s = frame["step_s"].to_numpy(np.int64)
-        for variable in tracks.keys() & set(frame.columns):
+        frame, start_s = readings.frames[sensor], starts[sensor]
+        timing = start_s, frame["step_s"].to_numpy(np.int64), start_s // HOUR_S - first
+        for variable in tracks.keys() & frame.columns.tolist():
             values = frame[variable].to_numpy(float)
             if (kept := ~np.isnan(values)).any():
-                start_s, flags = starts[sensor][kept], np.zeros(kept.sum(), np.int8)
-                hour = start_s // HOUR_S - first
-                tracks[variable].append(
-                    Track(sensor, variable, start_s, steps_s[kept], hour, values[kept], flags)
-                )
+                start_s, step_s, hour = timing if kept.all() else (each[kept] for each in timing)
+                flags = np.zeros(len(hour), np.int8)
+                tracks[variable].append(Track(sensor, variable, start_s, step_s, hour, values[kept], flags))
     return Grid(first * HOUR_S, last - first + 1), tracks
 
 
 def hourly_sum(track: Track, grid: Grid, values: Floats | Bools) -> Floats:
     """Each hour's sum of value times seconds. A reading that runs into the next hour is shared out."""
-    inside_s = np.minimum(track.step_s, HOUR_S - track.start_s % HOUR_S)
+    inside_s, over_s = track.shared_out_s
     total = np.bincount(track.hour, values * inside_s, grid.size)
-    if (over_s := track.step_s - inside_s).any():
+    if over_s is not None:
         total += np.bincount(track.hour + 1, values * over_s, grid.size + 1)[:-1]
     return np.asarray(total)
 
 
 def hourly_means(track: Track, grid: Grid, least_share: float) -> Hourly:
     """An hour with too few valid readings takes the flag of its longest fault, or is missing."""
-    good = track.flags == Flag.GOOD
+    good = track.good
     values = _mean(track, grid, good, least_share)
     flags = np.where(np.isnan(values), Flag.MISSING, Flag.GOOD).astype(np.int8)
     if good.all():

@@ -1,6 +1,8 @@
 """The quality report: coverage, flags over time, and speed against power."""
 
-from typing import Any
+from itertools import islice
+from textwrap import shorten
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from windops.quality.arrays import runs
 from windops.quality.inspection import Inspection
 from windops.quality.survey import WEATHER
 from windops.records import Sensor
@@ -40,8 +43,41 @@ POINT_COLOURS = {
     "curtailed": PURPLE,
     "outage": INK,
 }
+MEANINGS = {
+    "out_of_range": "An impossible value",
+    "stuck": "One value, repeated for too long",
+    "spike": "A lone reading far from those around it",
+    "jump": "A leap that did not last",
+    "disagrees": "Contradicted by the other instruments",
+    "icing": "Stalled in cold, damp air, or on a mast where another instrument did",
+    "off_curve": "Far too little wind for the power made",
+    "partial": "Some turbines are silent, and the others are scaled up",
+    "stopped": "A fifth of the farm or more stands still in good wind",
+    "below_curve": "Far less power than this wind usually gives",
+    "blade_icing": "Below the curve in cold, damp air",
+    "curtailed": "Under a limit, declared or inferred",
+    "outage": "Under a declared outage, or with low measured availability",
+    "filled:interpolation": "A straight line across the gap",
+    "filled:height": "From another height of the mast",
+    "filled:turbines": "From the turbines that report",
+    "filled:curve": "From measured speed, through the power curve",
+    "filled:reference": "From the reference output",
+    "filled:neighbour": "From other sites of the portfolio",
+    "filled:weather": "From a weather model",
+    "filled:profile": "From the typical daily profile that fits best",
+    "filled:analogue": "From days with similar days before and after",
+}
 MOST_BARS = 150
+MOST_DRAWN = MOST_FAULTS = 12
 MOST_INSTRUMENTS = 60
+
+
+class Fault(NamedTuple):
+    hours: int
+    start: pd.Timestamp
+    end: pd.Timestamp
+    label: str
+    instruments: list[str]
 
 
 def quality_page(site: Site, table: pd.DataFrame, evidence: Inspection) -> str:
@@ -51,10 +87,17 @@ def quality_page(site: Site, table: pd.DataFrame, evidence: Inspection) -> str:
         for variable, title in TITLES.items()
         if (table[f"{variable}_quality"] != "missing").any()
     }
+    of_instruments = {
+        _name(*key): each.astype(object).reindex(table.index, fill_value="missing")
+        for key, each in evidence.flags.items()
+    }
     instruments = sorted(
-        (_summary(_name(*key), each, len(table)) for key, each in evidence.flags.items()),
+        (_summary(*each) for each in of_instruments.items()),
         key=lambda row: (-row["shares"]["faulty"], -row["shares"]["missing"], row["name"]),
     )
+    faulty = {row["name"]: of_instruments[row["name"]] for row in instruments if row["shares"]["faulty"]}
+    coverage = [_summary(*each) for each in labels.items()]
+    seen = {*evidence.points["quality"]}.union(*(row["counts"] for row in coverage + instruments))
     curtailed = table[table["lost_mwh"] > 0].groupby("reason")["lost_mwh"].agg(["size", "sum"])
     return render(
         "quality.html",
@@ -62,10 +105,14 @@ def quality_page(site: Site, table: pd.DataFrame, evidence: Inspection) -> str:
         start=table.index[0],
         end=table.index[-1] + HOUR,
         hours=len(table),
-        groups=list(GROUPS),
-        coverage=[_summary(title, each, len(table)) for title, each in labels.items()],
+        groups=[group for group in GROUPS if any(row["shares"][group] for row in coverage)],
+        coverage=coverage,
+        flagged=[label for label in MEANINGS if any(label in row["counts"] for row in coverage)],
+        meanings={label: meaning for label, meaning in MEANINGS.items() if label in seen},
         timeline=png(draw_flags(labels)) if labels else None,
         scatter=png(draw_scatter(evidence.points)) if len(evidence.points) else None,
+        faults_timeline=png(draw_flags(dict(islice(faulty.items(), MOST_DRAWN)), 0.42)) if faulty else None,
+        faults=longest_faults(faulty),
         instruments=instruments[:MOST_INSTRUMENTS],
         more_instruments=max(len(instruments) - MOST_INSTRUMENTS, 0),
         losses=list(curtailed.itertuples(name=None)),
@@ -84,22 +131,41 @@ def group_of(label: str) -> str:
     return label if label in GROUPS else "faulty"
 
 
-def draw_flags(labels: dict[str, pd.Series]) -> Figure:
-    """For each variable, the share of each hour, day or week in each group."""
-    figure = Figure(figsize=(9, 0.9 + 0.85 * len(labels)), layout="constrained")
+def longest_faults(labels: dict[str, pd.Series]) -> list[Fault]:
+    """Unbroken stretches of faulty hours. Instruments that failed alike and together share one."""
+    stretches = [
+        (end - start, start, name)
+        for name, each in labels.items()
+        for start, end in runs(_groups(each) == "faulty")
+    ]
+    faults: dict[tuple[int, int, str], Fault] = {}
+    for hours, start, name in sorted(stretches, key=lambda stretch: (-stretch[0], *stretch[1:])):
+        during = labels[name].iloc[start : start + hours]
+        fault = Fault(hours, during.index[0], during.index[-1] + HOUR, during.mode()[0], [])
+        faults.setdefault((start, hours, fault.label), fault).instruments.append(name)
+        if len(faults) > MOST_FAULTS:
+            break
+    return list(faults.values())[:MOST_FAULTS]
+
+
+def draw_flags(labels: dict[str, pd.Series], row_in: float = 0.7) -> Figure:
+    """For each series, the share of each hour, day or week in each group."""
+    figure = Figure(figsize=(9, 0.7 + row_in * len(labels)), layout="constrained")
+    used: set[str] = set()
     panels = figure.subplots(len(labels), sharex=True, squeeze=False)[:, 0]
     for axes, (title, each) in zip(panels, labels.items(), strict=True):
         bar_h = next((size for size in (1, 6, 24, 168) if len(each) <= MOST_BARS * size), 720)
-        bar, groups = np.arange(len(each)) // bar_h, each.map(group_of).to_numpy()
+        bar, groups = np.arange(len(each)) // bar_h, _groups(each)
+        used.update(groups)
         edges = each.index[::bar_h].append(each.index[-1:] + HOUR)
         shares = [100 * np.bincount(bar, groups == group) / np.bincount(bar) for group in GROUPS]
         steps = [np.append(share, share[-1]) for share in shares]
         style_axes(axes).stackplot(edges, steps, colors=list(GROUPS.values()), step="post", linewidth=0)
-        axes.set(xlim=(edges[0], edges[-1]), ylim=(0, 100), yticks=(0, 100), yticklabels=("0", "100 %"))
-        axes.set_ylabel(title, rotation=0, ha="right", va="center")
+        axes.set(xlim=(edges[0], edges[-1]), ylim=(0, 100), yticks=())
+        axes.set_ylabel(shorten(title, 40), rotation=0, ha="right", va="center", parse_math=False)
     locator = AutoDateLocator()
     panels[-1].xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
-    patches = [Patch(color=colour, label=group) for group, colour in GROUPS.items()]
+    patches = [Patch(color=colour, label=group) for group, colour in GROUPS.items() if group in used]
     figure.legend(handles=patches, loc="outside upper center", ncols=len(GROUPS), frameon=False, fontsize=9)
     return figure
 
@@ -125,15 +191,16 @@ def draw_scatter(points: pd.DataFrame) -> Figure:
     return figure
 
 
-def _summary(name: str, labels: pd.Series, hours: int) -> dict[str, Any]:
-    counts = {label: count for label, count in labels.value_counts().items() if count}
-    shares = dict.fromkeys(GROUPS, 0.0) | {"missing": (hours - len(labels)) / hours}
+def _groups(labels: pd.Series) -> np.ndarray:
+    codes, distinct = pd.factorize(labels)
+    return np.asarray(np.array([group_of(label) for label in distinct], object)[codes])
+
+
+def _summary(name: str, labels: pd.Series) -> dict[str, Any]:
+    counts, shares = labels.value_counts().to_dict(), dict.fromkeys(GROUPS, 0.0)
     for label, count in counts.items():
-        shares[group_of(label)] += count / hours
-    flags = ", ".join(
-        f"{label} {count:,}" for label, count in counts.items() if label not in ("good", "missing")
-    )
-    return {"name": name, "shares": shares, "flags": flags}
+        shares[group_of(label)] += count / len(labels)
+    return {"name": name, "shares": shares, "counts": counts}
 
 
 def _name(variable: str, sensor: Sensor) -> str:
