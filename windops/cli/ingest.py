@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from windops.jobs.ingest import Loaded
     from windops.jobs.ingest_weather import LoadedRuns
     from windops.site import Site
+    from windops.sources.unpack import Source
     from windops.store.connection import Database
 
 app = typer.Typer()
@@ -32,7 +34,9 @@ Maps = Annotated[
         "--map", metavar="COLUMN=VARIABLE[:UNIT]", help="What a column is. Remembered for the site."
     ),
 ]
-Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook, or file of a zip.")]
+Sheet = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The sheet of a workbook, or files of a zip: '*.csv'.")
+]
 DateOrder = Annotated[Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="For dates like 01/02/2024.")]
 Decimal = Annotated[Literal["point", "comma"] | None, typer.Option(help="For numbers like 1,234.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Say what would be loaded, and store nothing.")]
@@ -59,6 +63,10 @@ def ingest(
     plant: Annotated[
         str | None, typer.Option(metavar="NAME", help="Name or code of the plant, in a file with several.")
     ] = None,
+    turbine: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The turbine, if the file is of one and does not name it."),
+    ] = None,
     sheet: Sheet = None,
     date_order: DateOrder = None,
     decimal: Decimal = None,
@@ -75,13 +83,14 @@ def ingest(
     step_s = int(parse_duration(step, "--step").total_seconds()) if step else None
     if step_s is not None and not 0 < step_s <= 3600:
         raise BadInput(f"--step {step} cannot be used. Give one from 1s to 1h.")
-    options = ReadOptions(tz, stamp, step_s, tuple(maps or ()), plant, sheet, date_order, decimal)
+    options = ReadOptions(tz, stamp, step_s, tuple(maps or ()), plant, sheet, date_order, decimal, turbine)
     wait = parse_duration(delay, "--delay")
 
-    def load(db: "Database", site: "Site", path: Path) -> "Loaded":
-        return ingest_file(db, site, path, options, delay=wait, again=again)
+    def load(db: "Database", site: "Site", file: "Source") -> "Loaded":
+        given = replace(options, sheet=file.part)
+        return ingest_file(db, site, file.path, given, delay=wait, origin=file.name, again=again)
 
-    _load_all(site_id, files, load, dry_run, forget)
+    _load_all(site_id, files, sheet, load, dry_run, forget)
 
 
 @app.command("ingest-weather")
@@ -115,33 +124,43 @@ def ingest_weather(
     wait = parse_duration(delay, "--delay")
     every_s = int(parse_duration(run_every, "--run-every").total_seconds()) if run_every else None
 
-    def load(db: "Database", site: "Site", path: Path) -> "LoadedRuns":
-        return ingest_weather_file(db, site, path, source, wait, options, run_every_s=every_s, again=again)
+    def load(db: "Database", site: "Site", file: "Source") -> "LoadedRuns":
+        given = replace(options, sheet=file.part)
+        return ingest_weather_file(
+            db, site, file.path, source, wait, given, run_every_s=every_s, again=again, origin=file.name
+        )
 
-    _load_all(site_id, files, load, dry_run)
+    _load_all(site_id, files, sheet, load, dry_run)
 
 
 def _load_all(
     site_id: str,
-    files: list[Path],
-    load: "Callable[[Database, Site, Path], Loaded | LoadedRuns]",
+    paths: list[Path],
+    sheet: str | None,
+    load: "Callable[[Database, Site, Source], Loaded | LoadedRuns]",
     dry_run: bool,
     forget: bool = False,
 ) -> None:
     """One transaction, and no word of success until it is done: a bad file leaves none of them stored."""
     from windops.jobs.ingest import printable, rehearsal
     from windops.progress import track
+    from windops.sources.unpack import Source, parts_named
     from windops.store.files import forget_habits
     from windops.store.sites import load_farm
 
+    files = [
+        Source(path, printable(path if part == sheet else path / str(part)), part)
+        for path in paths
+        for part in parts_named(path, sheet)
+    ]
     with database() as db, rehearsal(db) if dry_run else nullcontext(), db.transaction():
         site = load_farm(db, site_id)
         if forget:
             forget_habits(db, site.id)
-        results = [load(db, site, path) for path in track(files, "Loading files", len(files))]
+        results = [load(db, site, file) for file in track(files, "Loading files", len(files))]
     said: list[str] = []
-    for path, loaded in zip(files, results, strict=True):
-        say(f"{printable(path)}: {loaded.summary()}.")
+    for file, loaded in zip(files, results, strict=True):
+        say(f"{file.name}: {loaded.summary()}.")
         if loaded.understood != said:
             said = loaded.understood
             say("\n".join(f"  {line}" for line in said))

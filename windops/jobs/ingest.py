@@ -179,6 +179,10 @@ def _store(db: Database, site: Site, read: Measurements, knowing: Knowing, is_ne
     if not ends_s:
         return loaded
     first, last = (pd.Timestamp(end(ends_s), unit="s", tz="UTC").as_unit("us") for end in (min, max))
+    if loaded.corrected > max(loaded.new + loaded.unchanged, 12) and not knowing.live:
+        loaded.understood.append(
+            "note: most readings replace stored ones; a file of one turbine among several needs --turbine"
+        )
     if last > knowing.arrival + pd.Timedelta(minutes=10):
         loaded.understood.append(f"note: readings run to {iso(last)}, which is in the future; check the zone")
     return replace(loaded, first_time=first, last_time=last)

@@ -14,7 +14,22 @@ SERIAL_EPOCH_DAYS = 25569  # spreadsheets count days from 1899-12-30
 
 _MONTH_NAMES = "jan ene|feb fev|mar|apr abr|may mai|jun|jul|aug ago|sep set|oct out|nov|dec dez dic"
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES.split("|"), 1) for name in names.split()}
-_OFFSETS_H = {"z": 0, "utc": 0, "gmt": 0, "brt": -3, "brst": -2, "uyt": -3, "cet": 1, "cest": 2}
+_ZONES_BY_HOUR = {
+    -8: "pst",
+    -7: "pdt mst",
+    -6: "mdt",
+    -5: "est cdt",
+    -4: "edt clt",
+    -3: "brt uyt art clst",
+    -2: "brst uyst",
+    0: "z utc gmt wet",
+    1: "cet mez west bst",
+    2: "cest mesz eet",
+    3: "eest",
+    10: "aest",
+    11: "aedt",
+}
+_OFFSETS_H = {name: hours for hours, names in _ZONES_BY_HOUR.items() for name in names.split()}
 _OFFSET = re.compile(r"([a-z]*) ?(?:([-+])(\d\d?)(?::?(\d\d))?)?")
 _CLOCK = re.compile(
     r"(?:(\d\d?)[:h](\d\d?)?(?::(\d\d?(?:[.,]\d+)?))?|(\d\d)(\d\d)(\d\d)|(\d\d?)(\d\d)|(\d\d?))"
@@ -48,7 +63,8 @@ def read_date(text: str, order: str) -> int | None:
 
 def read_clock(text: str) -> tuple[float, int | None] | None:
     """Seconds since midnight, to 24:00, and the UTC offset in seconds if there is one."""
-    text = re.sub(r" [-–] .*", "", text.lower().strip())  # of a span, its start
+    text = re.sub(r" [-–] .*?( \(utc\))?$", r"\1", text.lower().strip())  # of a span, its start
+    text = re.sub(r"([-+]\d\d:?\d\d) ?(\[.*\]|\(.*\)|[a-z]+)$", r"\1", text)  # a zone's name after its offset
     if not text or re.fullmatch(r"0?[.,]\d+(e-\d+)?", text):  # a spreadsheet's share of a day
         return float(text.replace(",", ".") or 0) * 86400, None
     match = _CLOCK.fullmatch(re.sub(r"^(\d\d?)[.,]0+$", r"\1", text))

@@ -54,7 +54,8 @@ def find_header(rows: list[Row], is_header: HeaderTest | None = None) -> int | N
     for place, row in enumerate(rows):
         filled = [cell for cell in row if cell]
         if not any(map(is_value, filled)):
-            if len(filled) > 1 and not (widths and is_units_row(row)):
+            unnamed_index = len(filled) == 1 and row[1:] == filled  # `,power_mw`, as pandas writes a series
+            if (len(filled) > 1 or unnamed_index) and not (widths and is_units_row(row)):
                 widths[place] = len(filled)
         elif len(filled) > 2 or is_value(filled[0]):  # not a title such as `Latitude:, 48.4`
             data_rows += 1
@@ -71,6 +72,10 @@ def find_header(rows: list[Row], is_header: HeaderTest | None = None) -> int | N
 def is_units_row(row: Row) -> bool:
     """Such as `, kW, m/s` under the names."""
     filled = [cell for cell in row if key(cell) or "%" in cell or "°" in cell]
+    if (
+        any(row) and set(filled) <= {"m"} and row != ["m"]
+    ):  # only dashes and metres, or a rule under the names
+        return True
     known = [is_unit(cell) or cell[0] in "[(" or bool(_TIME_UNITS.fullmatch(key(cell))) for cell in filled]
     return sum(known) > len(filled) / 2 - 0.5 and any(map(is_unit, filled)) and not any(map(is_value, filled))
 

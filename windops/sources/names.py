@@ -9,6 +9,13 @@ def plain(text: str) -> str:
     return "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
 
 
+def tidy(text: str) -> str:
+    """Text that looks the same becomes the same: accents as macOS stores them, and no-break spaces."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", text).replace("\u00a0", " ").replace("\u202f", " ")
+
+
 def key(text: str) -> str:
     """What is left of a name without case, accents, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", plain(text).casefold())

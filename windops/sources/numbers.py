@@ -41,10 +41,13 @@ def parse_numbers(cells: pd.Series, decimal: str) -> tuple[Floats, Bools]:
     return np.where(np.isfinite(values), values, np.nan), unreadable
 
 
-def find_decimal(table: Table, cells: pd.DataFrame, column: str, usual: str | None = None) -> str | None:
+def find_decimal(
+    table: Table, cells: pd.DataFrame, column: str, usual: str | None = None, largest: float = np.inf
+) -> str | None:
     """`point` or `comma`, by the column, else by the rest of the table. None while no cell has a mark.
 
-    Only 1.234 and 1,234 can be read both ways. If nothing else settles them, `usual` does, or it is a fault.
+    Only 1.234 and 1,234 can be read both ways. If no other cell settles them, `usual` does, or their size
+    against the `largest` value possible and the whole numbers beside them; else it is a fault.
     """
     if decimal := _shown_by([cells[column][:2000]]) or _shown_by([cells[column]]):
         return decimal
@@ -53,6 +56,15 @@ def find_decimal(table: Table, cells: pd.DataFrame, column: str, usual: str | No
         return None
     if decimal := _shown_by(other[:2000] for _, other in cells.items()) or usual:
         return decimal
+    marks = ["point", "comma"] if doubtful.str.contains(".", regex=False).mean() > 0.5 else ["comma", "point"]
+    if doubtful.str.replace("[.,]", "", regex=True).astype(float).abs().median() > largest:
+        return marks[0]
+    whole = cells[column][cells[column].str.fullmatch(r"[1-9]\d{0,2}")].astype(float)
+    # Beside 987, 1.234 is a thousand and more: a series does not keep leaping between them.
+    if np.isfinite(largest) and len(whole) > max(len(doubtful) / 20, 1) and whole.median() >= 100:
+        as_decimals = doubtful.str.replace(",", ".").astype(float)
+        if as_decimals.min() < whole.max() / 50:
+            return marks[1]
     if table.separator != ";" and not doubtful.str.contains(",").any():
         return "point"
     raise table.source.fault(

@@ -15,3 +15,4 @@ class ReadOptions:
     sheet: str | None = None  # of a workbook, or a member of a zip
     date_order: str | None = None  # "dmy", "mdy" or "ymd"
     decimal: str | None = None  # "point" or "comma"
+    turbine: str | None = None  # that the whole file is of

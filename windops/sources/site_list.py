@@ -1,5 +1,6 @@
 """A table of sites and their settings."""
 
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import get_args
@@ -16,6 +17,7 @@ ALIASES = {
     "tz": ("timezone", "fuso", "fuso_horario", "zona_horaria"),
     "hub_height_m": ("hub_height",),
     "name": ("nome", "nombre"),
+    "note": ("notes", "remarks", "comment", "comments", "observacao", "observacoes", "observaciones"),
 }
 SETTINGS = {key(alias): name for name in Site.model_fields for alias in (name, *ALIASES.get(name, ()))}
 LISTED_ONLY = ("kind", "paused")  # `site list` prints these, and its output can be imported again
@@ -24,7 +26,9 @@ LISTED_ONLY = ("kind", "paused")  # `site list` prints these, and its output can
 def read_site_list(path: Path) -> dict[int, dict[str, str]]:
     """The settings on each line, as they would be typed. Empty cells are left out."""
     table = read_table(path, is_header=lambda row: sum(key(cell) in SETTINGS for cell in row) > 1)
-    ids = table.cells[table.require("site", "id", "site_id")]
+    id_column = table.require("site", "id", "site_id")
+    table = replace(table, cells=table.cells[~table.cells[id_column].isin(("Total", "TOTAL", "```"))])
+    ids = table.cells[id_column]
     for line in ids.index[(ids == "") | ids.duplicated()]:
         problem = (
             f"The site {ids[line]!r} comes twice. Keep one row." if ids[line] else "Give the site an id."

@@ -20,6 +20,15 @@ _COMPACT = r"^((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)([0-2]\d(?:\d\d){0,2})?$"
 _BEFORE_CLOCK = r"(?:[ T_,-]+(\d\d?[:h]|\d\d? ?[AaPp][Mm])|T(\d\d)|[ _](\d{4} ?(?:UTC|Z)))"
 _CLOCK_AFTER_DATE = r"^(\d{8}|\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ _]+(\d{1,6})$"
 
+# Each pattern with what makes it an ordinary date and time.
+_ODD_FORMS = (
+    (r"^(\d\d?:\d\d(?::\d\d)?(?: ?[AP]M)?)[ ,]+(\d+[-/. ]\w+[-/. ]\d+)$", r"\2 \1"),  # 22:00 14/03/2024
+    (r"^(\w{3} \w{3} +\d\d?) ([\d:]{8}(?: [A-Z]+)?) (\d{4})$", r"\1 \3 \2"),  # Thu Mar 14 22:00:00 2024
+    (r"^(\d+[-/.]\w+[-/.]\d+)[ _-](\d\d?)[.-](\d\d)[.-](\d\d)", r"\1 \2:\3:\4"),  # 14-MAR-24 22.00.00
+    (r"^(\d+[-/.]\w+[-/.]\d+) (\d\d?)\.(\d\d)$", r"\1 \2:\3"),  # 14.03.2024 22.00
+)
+_SPAN_OF_HOURS = r"^(\d\d?(?:[:h]\d\d)?)h? ?[-–] ?(\d\d?(?:[:h]\d\d)?)h?$"
+
 
 class Stamps(NamedTuple):
     seconds: Floats  # NaN where unreadable
@@ -36,6 +45,8 @@ def stamp_text(cells: pd.DataFrame, columns: Sequence[str]) -> pd.Series:
         day = parts[0].str.replace(r"[ T]0?0:00(:00(\.0+)?)?$", "", regex=True)
         clock = parts[1].str.replace(r"^(1899-12-3.|1970-01-01) ", "", regex=True)
         clock = clock.str.replace(r"^1900-01-01( 00:00:00)?$", "24:00", regex=True)
+        if clock[:300].str.extract(_SPAN_OF_HOURS)[1].nunique() > 2:  # so 00:00-01:00 has no offset
+            clock = clock.str.replace(_SPAN_OF_HOURS, r"\1", regex=True)
         if clock.str.fullmatch(r"\d{3,4}").mean() > 0.5:  # 10 is ten past midnight beside 1350
             clock = clock.where(~clock.str.fullmatch(r"\d\d?"), clock.str.zfill(4))
         whole = clock.str.contains(r"^\d+[-/.]\d+[-/.]\d+")
@@ -51,7 +62,9 @@ def parse_stamps(text: pd.Series, order: str) -> Stamps:
     near = np.abs(seconds - minutes) <= JITTER_S
     # Stamps that keep close to whole minutes mean them. Those of a faster logger do not.
     seconds = np.where(near & (near.sum() >= 0.9 * np.isfinite(seconds).sum()), minutes, np.round(seconds))
-    return Stamps(np.where((seconds >= FIRST_S) & (seconds < LAST_S), seconds, np.nan), zoned)
+    # Software writes the first day of 1970 where it has no time.
+    real = (seconds >= FIRST_S) & (seconds < LAST_S) & (np.abs(seconds) >= DAY_S)
+    return Stamps(np.where(real, seconds, np.nan), zoned)
 
 
 def find_date_order(source: Source, chunks: Iterable[pd.Series], usual: str | None = None) -> str | None:
@@ -111,6 +124,9 @@ def _other_stamps(text: pd.Series, order: str) -> Stamps:
 
 def _dates_and_clocks(text: pd.Series) -> tuple[pd.Series, pd.Series]:
     cut = pc.utf8_ltrim(pa.array(text), "'")
+    for pattern, ordinary in _ODD_FORMS:
+        if pc.any(pc.match_substring_regex(cut[:200], pattern)).as_py():
+            cut = pc.replace_substring_regex(cut, pattern, ordinary, max_replacements=1)
     for pattern, mark in ((_BEFORE_CLOCK, r"|\1\2\3"), (_COMPACT, r"\1|\2"), (_CLOCK_AFTER_DATE, r"\1|\2")):
         done = pc.match_substring(cut, "|")
         if not pc.all(done).as_py():

@@ -72,7 +72,8 @@ class Table:
         header, below = self.head[line - 1], self.head[line : line + 1]
         names = unique_names(header)
         has_units = bool(below) and is_units_row(below[0])
-        units = dict(zip(names, below[0], strict=False)) if has_units else {}
+        cells = [cell if cell.strip("[]()-=_ ") else "" for cell in below[0]] if has_units else []
+        units = dict(zip(names, cells, strict=False))
         return replace(self, names=names, header_line=line, first_line=line + 1 + has_units, units=units)
 
 
@@ -105,7 +106,10 @@ def _open_text(source: Source, is_header: HeaderTest | None) -> Table:
     _, block = next(text_blocks(source), (1, ""))
     lines = block.split("\n", HEAD_ROWS)[:HEAD_ROWS]
     start = block[:1000].lstrip()
-    if start.startswith(("<?xml", "<!", "<html", "{", "[{", "%PDF", "GRIB")) or start.count("\ufffd") > 20:
+    binary = sum(char < "\t" or "\r" < char < " " or char == "\ufffd" for char in start) > max(
+        len(start) / 25, 3
+    )
+    if binary or start.startswith(("<?xml", "<!", "<html", "{", "[{", "[\n", "%PDF", "GRIB")):
         raise source.fault("It is not a table. Give CSV or other delimited text, xlsx, ods or Parquet.")
     separator = find_separator(lines)
     head = [split_line(line, separator) for line in lines]
@@ -203,7 +207,7 @@ def _from_rows(table: Table, rows: list[tuple[int, Row]]) -> Chunk:
         if any(row[width:]):
             reason = f"The row has {len(row)} cells and the header {width}"
             bad.append(BadRow(line, reason, table.separator.join(row)))
-        elif any(row) and not row[0].startswith("# "):
+        elif any(row) and not row[0].startswith(("# ", "```")):
             good[line] = row[:width] + [""] * (width - len(row))
     columns = list(zip(*good.values(), strict=True)) or [()] * width
     arrays = [pa.array(column, pa.large_string()) for column in columns]

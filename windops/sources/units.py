@@ -42,9 +42,10 @@ _SPELLINGS = {
         Unit("km/h", 1 / 3.6): "km/h kmh kph kmph km/hr kmh-1",
         Unit("knots", 1852 / 3600): "knots knot kn kt kts nos nudos",
         Unit("mph", 0.44704): "mph",
+        Unit("ft/s", 0.3048): "ft/s",
     },
     "direction": {
-        Unit("degrees"): "° deg degree degrees graus grados gr °n",
+        Unit("degrees"): "° deg degree degrees graus grados gr °n degt °t",
         Unit("radians", 180 / np.pi): "rad radians",
     },
     "temperature": {
@@ -103,4 +104,4 @@ def usual_unit(variable: str, values: Floats) -> Unit:
 
 
 def _spelling(text: str) -> str:
-    return re.sub(r"[\s_.^*()\[\]]", "", plain(text.replace("º", "°")).lower().replace("−", "-"))
+    return re.sub(r"[\s_.·^*()\[\]]", "", plain(text.replace("º", "°")).lower().replace("−", "-"))

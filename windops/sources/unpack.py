@@ -1,18 +1,21 @@
 """From a path to its bytes or text, whatever the packing and encoding, within stated limits."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
 from windops.errors import BadInput
-from windops.sources.names import key, listed
+from windops.sources.names import key, listed, tidy
 
 MB = 1_000_000
 MAX_FILE_BYTES = 2000 * MB
@@ -23,7 +26,7 @@ ANY_RATIO_BELOW_BYTES = 50 * MB
 MAX_LINE_CHARS = 100_000
 BLOCK_CHARS = 2 * MB
 
-GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
+GZIP, ZIP, BZIP2, XZ = b"\x1f\x8b", b"PK\x03\x04", b"BZh9", b"\xfd7zXZ"
 WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 SPLIT = "Split it, by year for example."
 
@@ -60,7 +63,7 @@ class Source:
 
 @contextmanager
 def open_bytes(source: Source) -> Iterator[IO[bytes]]:
-    """The content, out of its gzip or zip. A workbook is left whole."""
+    """The content, out of its gzip, bzip2, xz or zip. A workbook is left whole."""
     if not source.path.is_file():
         cause = "It is not an ordinary file" if source.path.exists() else "There is no such file"
         raise source.fault(f"{cause}. Give the path of a saved table.")
@@ -82,8 +85,14 @@ def open_bytes(source: Source) -> Iterator[IO[bytes]]:
                 if declared < 1100 * size:  # more than deflate can reach: the file is cut short instead
                     source.check_unpacked(declared)
                 stream = cast("IO[bytes]", stack.enter_context(gzip.open(stream)))
+            elif peek(stream, 4) == BZIP2:
+                stream = stack.enter_context(bz2.open(stream))
+            elif peek(stream, 5) == XZ:
+                stream = stack.enter_context(lzma.open(stream))
             yield stream
-    except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, UnicodeError):
+    except PermissionError:
+        raise source.fault("It may not be read. Check its owner and permissions.") from None
+    except (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, UnicodeError):
         raise source.fault("It is damaged or cut short. Copy or export it again.") from None
 
 
@@ -108,13 +117,26 @@ def text_blocks(source: Source) -> Iterator[tuple[int, str]]:
                 source.check_unpacked(size)
                 _check_line_lengths(source, block, line)
                 # Loggers leave NULs after a power cut, and joined files bring their byte-order marks along.
-                yield line, block.replace("\0", "\ufffd").replace("\ufeff", "").replace("\x1a", "")
+                yield line, tidy(block.replace("\0", "\ufffd").replace("\ufeff", "").replace("\x1a", ""))
                 line += block.count("\n")
 
 
 def read_text(path: Path) -> str:
     """All the text of a file."""
     return "".join(block for _, block in text_blocks(Source(path, str(path))))
+
+
+def parts_named(path: Path, pattern: str | None) -> list[str | None]:
+    """The files of a zip that a pattern with `*` names, in order. Anything else is one part, as given."""
+    if not pattern or "*" not in pattern or not zipfile.is_zipfile(path):
+        return [pattern]
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = [] if WORKBOOK_PARTS & set(archive.namelist()) else [m.filename for m in _tables(archive)]
+    except zipfile.BadZipFile:
+        return [pattern]
+    fitting = [name for name in names if fnmatchcase(PurePosixPath(name).name.lower(), pattern.lower())]
+    return [*sorted(fitting)] or [pattern]
 
 
 def _to_closing_quote(text: IO[str]) -> str:
@@ -149,21 +171,27 @@ def _encoding(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def _choose_member(source: Source, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
-    members = [
+def _tables(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    paths = {member: PurePosixPath(member.filename) for member in archive.infolist() if not member.is_dir()}
+    return [
         member
-        for member in archive.infolist()
-        if not member.is_dir() and not PurePosixPath(member.filename).name.startswith(".")
+        for member, path in paths.items()
+        if not path.name.startswith(".")
+        and path.suffix.lower() not in (".pdf", ".md", ".docx", ".png", ".jpg")
+        and key(path.stem) not in ("readme", "leiame", "leeme", "license")
     ]
-    paths = {member: PurePosixPath(member.filename) for member in members}
-    named = [m for m, path in paths.items() if key(source.part or "") in (key(str(path)), key(path.name))]
-    tables = [
-        m for m, path in paths.items() if key(path.stem) not in ("readme", "leiame", "leeme", "license")
-    ]
-    chosen = named or tables
+
+
+def _choose_member(source: Source, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
+    members, wanted = _tables(archive), key(source.part or "")
+    exact = [member for member in members if member.filename == source.part]
+    alike = [m for m in members if wanted in (key(m.filename), key(PurePosixPath(m.filename).name))]
+    chosen = exact or alike or members
     if len(chosen) != 1:
-        names = listed([member.filename for member in members]) or "nothing"
-        raise source.fault(f"The zip holds {names}. Choose one file with --sheet NAME, or unpack it.")
+        names = listed([member.filename for member in members]) or "no table"
+        raise source.fault(
+            f"The zip holds {names}. Choose with --sheet NAME or --sheet '*.csv', or unpack it."
+        )
     member = chosen[0]
     if member.flag_bits & 1 or member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise source.fault("The zip has a password or an unusual compression. Unpack it first.")

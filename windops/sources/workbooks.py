@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from windops.sources.headers import Row
+from windops.sources.names import tidy
 from windops.sources.unpack import MB, ZIP, Source, open_bytes, peek
 
 # A workbook is held in memory whole, unlike text and Parquet.
@@ -113,7 +114,7 @@ def _cell_text(cell: object) -> str:
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
-    return str(cell).replace("\0", "\ufffd").strip()
+    return tidy(str(cell)).replace("\0", "\ufffd").strip()
 
 
 def _column_text(column: pa.Array) -> pa.Array:

@@ -32,6 +32,8 @@ def zone_in_name(column: str) -> str | None:
     """`timestamp_utc`, `HourUTC`, `Time (GMT-03:00)` and `Period CET/CEST` say their zone."""
     if re.search(r"CET/CEST", column, re.IGNORECASE):
         return "Europe/Brussels"
+    if re.search(r"(?i)hor[aá]rio de bras[ií]lia|(?<![a-z])brt(?![a-z])", column):
+        return "America/Sao_Paulo"
     found = re.search(r"(?:utc|gmt)(?: ?[-+−]\d\d?(?::?\d\d)?)?(?![a-z])", column, re.IGNORECASE)
     return found[0].upper() if found and find_zone(found[0].upper()) else None
 

@@ -4,46 +4,35 @@ A name is understood only if every word in it is, so `Reactive power` and `Oil t
 """
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from windops.records import MEASURED, Sensor
+from windops.sources.ingest.vocabulary import (
+    BOOMS,
+    DIRECTION,
+    FILLERS,
+    HEADS,
+    LIMIT,
+    NOT_WITH,
+    ON_NACELLE,
+    POWER,
+    PRESSURE,
+    REFERENCE,
+    SPEED,
+    STATISTICS,
+    TEMPERATURE,
+    WIND,
+)
 from windops.sources.names import key, plain
 from windops.sources.units import QUANTITIES, Unit, find_unit, is_unit, units_of
 
-POWER, SPEED, DIRECTION, TEMPERATURE, PRESSURE, HUMIDITY, AVAILABLE, LIMIT, REFERENCE = MEASURED
-
-
-def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-# In order of precedence: `Power limit` is a limit, and `Wind vector direction` no speed.
-HEADS = {
-    LIMIT: _words("limit limite limitada setpoint consigna cap"),
-    AVAILABLE: _words("availability disponibilidade disponibilidad availablecapacity"),
-    REFERENCE: _words("reference referencia potential possible"),
-    DIRECTION: _words("wd dir wdir direction winddir winddirection direcao direccion"),
-    SPEED: _words("ws spd wspd speed windspeed vel veloc velocity velocidade velocidad anem anemometer"),
-    TEMPERATURE: _words("temp temperature temperatura tp tair airtemp airtemperature tc"),
-    PRESSURE: _words("pressure pres press pressao presion baro bp"),
-    HUMIDITY: _words("rh ur humid humidity umidade humedad"),
-    POWER: _words(
-        "power pwr activepower potencia pot generation gen geracao generacion production producao produccion"
-        " energy energia output"
-    ),
-}
-FILLERS = _words(
-    "wind vento viento do de del da of at em en in avg ave mean average media medio med promedio smp wvc wvt"
-    " active ativa activa air ar aire ambient ambiente amb outdoor outside external externa exterior asp"
-    " relative relativa rel atmospheric atmosferica atm barometric surface surf station total net liquida"
-    " neta farm park plant site parque usina planta measured medida actual metered meter verificada real"
-    " gerada generada generated produced eolica hub height horaria hourly value val abs absolute grid export"
-    " exported turbine mast torre horizontal"
+_KNOWN = FILLERS.union(*HEADS.values())
+# A boom's side may follow the height at once, in any case: Spd80mN, SPD80MSE.
+_HEIGHT = re.compile(
+    r"(?<![\d.,])(\d{1,3}(?:[.,]\d+)?)"
+    r"(?: ?m(?![a-z/])| ?M(?![A-Za-z/])|(?i:m(?=(?:[ns][ew]?|[abe])(?![a-z]))))"
 )
-BOOMS = _words("n s e w ne nw se sw nne ene ese sse ssw wsw wnw nnw north south east west a b l u sensor ch")
-STATISTICS = _words("max min std sd dev gust forecast reactive lag q p")
-
-_HEIGHT = re.compile(r"(?<![\d.,])(\d{1,3}(?:[.,]\d+)?) ?(?:m(?![a-z/])|M(?![A-Za-z/]))")
 _TURBINE = re.compile(
     r"(?<![a-z])(?:wtg|wt|wec|wea|turbin[ea]|aeg|ag|aero(?:gerador|generador)?|t)[ _#-]?\d+(?:-\d+)?(?!\d)",
     re.IGNORECASE,
@@ -60,6 +49,7 @@ class Meaning(NamedTuple):
 GUESSED_TURBINE, WITHOUT_UNIT, ENERGY, NAMED, OWN, MAPPED = range(6)
 
 
+@lru_cache(maxsize=20_000)
 def guess_meaning(name: str, unit_text: str = "") -> Meaning | None:
     """`unit_text` is the cell under the name, in a table that has a row of units."""
     name = re.sub(r" #\d+$", "", name)
@@ -69,10 +59,10 @@ def guess_meaning(name: str, unit_text: str = "") -> Meaning | None:
     sensor, tokens = _split(name)
     tokens += [unit_text] if unit_text and is_unit(unit_text) else []
     variable = _variable(tokens, sensor)
-    if variable is None:
+    if variable is None or _is_something_else(variable, tokens):
         return None
     unit = next((unit for token in reversed(tokens) if (unit := find_unit(variable, token))), None)
-    if unit_text.strip("[]()- ") and not find_unit(variable, unit_text):
+    if unit_text and not find_unit(variable, unit_text):
         return None
     known = (
         FILLERS
@@ -82,7 +72,9 @@ def guess_meaning(name: str, unit_text: str = "") -> Meaning | None:
     if QUANTITIES[variable] == "power":
         known |= HEADS[POWER] | {"curtailment"} if variable == LIMIT else HEADS[POWER]
     elif variable == SPEED or "ambient" in tokens:
-        known |= {"nacelle", "nacele"}
+        known |= ON_NACELLE
+    elif variable == DIRECTION:
+        known |= {"d"}  # Campbell's WindDir_D1_WVT
     rest = [token for token in tokens if token not in known and not find_unit(variable, token)]
     if QUANTITIES[variable] == "power":
         return _power_meaning(variable, unit, sensor, rest)
@@ -95,9 +87,18 @@ def sensor_in_name(name: str) -> Sensor:
     return meaning.sensor if meaning and meaning.rank != GUESSED_TURBINE else _split(name)[0]
 
 
+def unit_in_name(name: str, variable: str) -> Unit | None:
+    """The unit that ends a name, or stands in brackets, whatever the other words are."""
+    written = [*re.findall(r"[(\[]([^()\[\]]+)[)\]]", name), *(t for t in _split(name)[1][-1:] if len(t) > 1)]
+    return next((unit for text in written if (unit := find_unit(variable, text))), None)
+
+
 def _split(name: str) -> tuple[Sensor, list[str]]:
     text = plain(name.replace("º", "°")).replace("−", "-")
-    text = re.sub(r"(?i)(?<![a-z])m[ _.]?s\^?-1|(?<![a-z0-9])m_s(?![a-z])", " m/s ", text)
+    text = re.sub(r"(?i)(?<![a-z])([km]) (wh?)(?![a-z])|(set)[ _-](point)", r"\1\2\3\4", text).replace(
+        "Ø", " "
+    )
+    text = re.sub(r"(?i)(?<![a-z])m[ _.·]?s\^?-1|(?<![a-z0-9])m_s(?![a-z])", " m/s ", text)
     text = re.sub(r"(?i)km_h", "km/h", re.sub(r"(?i)(°|deg)[ _]([cfk])(?![a-z])", r"\1\2", text))
     text = re.sub(r"(?i)\d+[ -]?min(?![a-z])|available[ _]capacity", _joined_or_dropped, text)
     text = re.sub(r"([kMG]Wh?)(?![A-Za-z/])", lambda unit: f" {unit[1].lower()} ", text)
@@ -106,10 +107,29 @@ def _split(name: str) -> tuple[Sensor, list[str]]:
     turbine = _TURBINE.search(text)
     tokens = []
     for piece in re.findall(r"(?:[^\W_]|[/°%])+", _TURBINE.sub(" ", text, count=1).replace("p.u.", "pu")):
-        whole = is_unit(piece) or any(piece.lower() in words for words in (FILLERS, *HEADS.values()))
-        tokens += [piece] if whole else re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^/]", piece)
+        whole = is_unit(piece) or piece.lower() in _KNOWN
+        words = [piece] if whole else re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^/]", piece)
+        tokens += [part for word in words for part in _run_together(word.lower()) or [word]]
     height_m = float(height[1].replace(",", ".")) if height else None
     return Sensor(turbine[0].upper() if turbine else "", height_m), [token.lower() for token in tokens]
+
+
+def _run_together(word: str) -> list[str]:
+    """`relativehumidity` as its words; none unless all are known. Short words would fit by chance."""
+    if word in _KNOWN or is_unit(word):
+        return [word]
+    for cut in range(min(len(word), 40) - 2, 2, -1):
+        if word[:cut] in _KNOWN and len(word) < 40 and (rest := _run_together(word[cut:])):
+            return [word[:cut], *rest]
+    return []
+
+
+def _is_something_else(variable: str, tokens: list[str]) -> bool:
+    if variable == REFERENCE:  # a turbine's `Power reference` is its set point
+        return tokens[:2] == ["power", "reference"]
+    if variable in (SPEED, DIRECTION) and "turbine" in tokens and not WIND.intersection(tokens):
+        return True
+    return bool(NOT_WITH.get(variable, frozenset()).intersection(tokens)) and "height" not in tokens
 
 
 def _joined_or_dropped(found: re.Match[str]) -> str:
@@ -140,15 +160,14 @@ def _power_meaning(variable: str, unit: Unit | None, sensor: Sensor, rest: list[
             variable, unit, sensor, WITHOUT_UNIT if unit is None else ENERGY if unit.basis else NAMED
         )
     # `Kelmarsh 1 power` may be a turbine's. It is taken for one only beside others like it.
-    if variable == POWER and len(rest) < 4 and rest[-1].isdigit() and not STATISTICS.intersection(rest):
-        return (
-            None if sensor.turbine else Meaning(POWER, unit, Sensor(" ".join(rest).upper()), GUESSED_TURBINE)
-        )
+    numbered = len(rest) < 5 and any(map(str.isdigit, rest[-2:])) and len(rest[-1].strip("0123456789")) < 2
+    if variable == POWER and numbered and not sensor.turbine and not STATISTICS.intersection(rest):
+        return Meaning(POWER, unit, Sensor(" ".join(rest).upper()), GUESSED_TURBINE)
     return None
 
 
 def _weather_meaning(variable: str, unit: Unit | None, sensor: Sensor, rest: list[str]) -> Meaning | None:
-    if not all(token in BOOMS or token.isdigit() for token in rest):
+    if len(rest) > 3 or not all(token in BOOMS or token.isdigit() for token in rest):
         return None
     if sensor.height_m is None and not {"sensor", "ch"}.intersection(rest):
         for token in rest:

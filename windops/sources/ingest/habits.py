@@ -13,7 +13,7 @@ from windops.sources.options import ReadOptions
 
 Habits = dict[str, dict[str, Any]]  # by subject
 
-REMEMBERED = ("tz", "stamp", "plant", "date_order", "decimal")
+REMEMBERED = ("tz", "stamp", "plant", "date_order", "decimal", "step_s")
 
 
 def remembered_maps(habits: Habits, kind: str) -> dict[str, str]:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from windops.records import Floats, Ints, Sensor
-from windops.sources.ingest.columns import AVAILABLE, POWER, REFERENCE
 from windops.sources.ingest.measurements import Measurements
-from windops.sources.ingest.steps import find_steps, spoken, step_of_lone_stamp
+from windops.sources.ingest.steps import find_steps, on_the_grid, spoken, step_of_lone_stamp
+from windops.sources.ingest.vocabulary import AVAILABLE, POWER, REFERENCE
 from windops.sources.tables import BadRow
 from windops.times import iso
 
@@ -53,6 +53,7 @@ class Intervals:
             self.tally["records"] += len(window)
             groups = np.split(window, np.flatnonzero(np.diff(window["sensor"])) + 1)
             for records in sorted(groups, key=len, reverse=True):  # the longest shows the step best
+                records["time"] = on_the_grid(records["time"])
                 if batch := self._batch(sensors[records["sensor"][0]], self._without_repeats(records)):
                     yield batch
             if self.tally["records"] > 50_000:
@@ -136,6 +137,8 @@ class Intervals:
         if variable == POWER:
             self.peak_mw = max(self.peak_mw, float(np.nanmax(values_mw)))
         if far.any():
+            present = values_mw[~np.isnan(values_mw)]
+            self.tally[f"falls {variable}"] += int((np.diff(present) < 0).sum()) + (len(present) < 12)
             self._first_far.setdefault(variable, (int(lines[far][0]), float(values_mw[far][0])))
 
     def _refuse_far_above_capacity(self) -> None:
@@ -143,10 +146,14 @@ class Intervals:
             far, positive = self.tally[f"far {variable}"], self.tally[f"positive {variable}"]
             if far > MOST_FAR_ABOVE * positive:
                 column = next(name for name, m in self.read.layout.meanings.items() if m.variable == variable)
+                unit = self.read.units[column]
+                smaller = {"MW": "kW", "kW": "W", "MWh": "kWh", "kWh": "Wh", "pu": "%"}.get(unit.name, "kW")
+                remedy = f"If {column!r} is in {smaller}, give --map '{column}={variable}:{smaller}'"
+                if unit.basis == "interval" and not self.tally[f"falls {variable}"]:
+                    remedy += "; if it is a meter's running total, export the energy of each interval"
                 raise self.read.table.source.fault(
                     f"{value_mw:g} MW is far above the site's capacity of {self.capacity_mw:g} MW, as are "
-                    f"{far} of {positive} readings. If {column!r} is in kW, give "
-                    f"--map '{column}={variable}:kW'; else check the plant and the site's capacity_mw.",
+                    f"{far} of {positive} readings. {remedy}. Else check the site's capacity_mw.",
                     line,
                 )
 

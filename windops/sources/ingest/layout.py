@@ -1,7 +1,7 @@
 """How to read one table of measurements: from its format, its names, the options and the site's habits."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -10,13 +10,20 @@ import pandas as pd
 
 from windops.records import Sensor
 from windops.sources.headers import Row, is_value
-from windops.sources.ingest.columns import GUESSED_TURBINE, MAPPED, POWER, Meaning, guess_meaning
+from windops.sources.ingest.columns import MAPPED, Meaning, guess_meaning, sensor_in_name
 from windops.sources.ingest.formats import Format
 from windops.sources.ingest.maps import mapped_columns, matching, read_target
-from windops.sources.ingest.roles import TIME_ROLES, guess_role, time_columns, unnamed_time_column
-from windops.sources.names import key, listed
+from windops.sources.ingest.roles import (
+    TIME_ROLES,
+    guess_role,
+    time_columns,
+    turbine_column,
+    unnamed_time_column,
+)
+from windops.sources.ingest.turbine_columns import guess_meanings
+from windops.sources.names import listed
 from windops.sources.tables import Table
-from windops.sources.units import QUANTITIES
+from windops.sources.units import QUANTITIES, find_unit
 
 
 @dataclass(frozen=True)
@@ -25,6 +32,8 @@ class Layout:
     meanings: dict[str, Meaning]  # by column
     roles: dict[str, str]  # by column
     recalled: dict[str, str]  # the remembered maps that were used
+    period: str | None  # the column that numbers the intervals of each date
+    suffixes: dict[str, str]  # by column, a unit that is written in its cells
 
     def columns_for(self, role: str) -> list[str]:
         return [name for name in self.roles if self.roles[name] == role]
@@ -43,14 +52,25 @@ def find_layout(
         name: target for pattern, target in remembered.items() for name in matching(pattern, table.names)
     }
     typed = mapped_columns(table, maps)
-    said = {name: read_target(name, target) for name, target in (recalled | typed).items()}
+    for targets, patterns in ((recalled, remembered), (typed, maps)):
+        named = {
+            name for pattern in patterns if "*" not in pattern for name in matching(pattern, table.names)
+        }
+        for name in [name for name in targets if name not in named and _says_otherwise(name, targets[name])]:
+            del targets[name]
+    said = {
+        name: read_target(name, target, table.units.get(name, ""))
+        for name, target in (recalled | typed).items()
+    }
     meanings = {name: meaning for name, meaning in said.items() if isinstance(meaning, Meaning)}
     given = {name: role for name, role in said.items() if isinstance(role, str)}
     others = [name for name in table.names if name not in said]
     roles = {name: role for name in others if (role := guess_role(name))}
-    for name in others:
-        if name not in roles and (meaning := _meaning(found, name)):
-            meanings[name] = meaning
+    guessed = _meanings(found, [name for name in table.names if name not in roles and name not in given])
+    for name, meaning in meanings.items():  # the other columns may show which turbine a mapped one is of
+        if name in guessed and "@" not in (recalled | typed)[name]:
+            meanings[name] = meaning._replace(sensor=guessed[name].sensor)
+    meanings = guessed | meanings
     roles = {name: role for name, role in roles.items() if role not in given.values()} | given
     if {"date", "hour"} & set(given.values()):  # then no other column is the whole stamp
         roles = {name: role for name, role in roles.items() if role != "time" or name in given}
@@ -58,20 +78,26 @@ def find_layout(
     if not stamp:
         problem = f"There is no time column among {listed(table.names)}. Name it with --map 'COLUMN=time'."
         raise table.source.fault(problem, table.header_line)
-    meanings = _one_column_each(table, _without_lone_guesses(meanings))
+    if "turbine" not in roles.values() and (parting := turbine_column(table, others)):
+        roles[parting] = "turbine"
+    suffixes = _units_in_cells(meanings, sample)
+    meanings = _one_column_each(table, meanings)
     if not meanings:
+        turbine = next((name for name in table.names if sensor_in_name(name).turbine), "COLUMN")
         raise table.source.fault(
             "There is no column of measurements, such as power_mw or wind_speed_ms, among "
-            f"{listed(table.names)}. Say what one is: --map 'COLUMN=power_mw:kW'.",
+            f"{listed(table.names)}. Say what one is: --map '{re.sub('[0-9]+', '*', turbine)}=power_mw:kW'.",
             table.header_line,
         )
     for name, meaning in meanings.items():
         if meaning.unit is None and QUANTITIES[meaning.variable] == "power":
+            pattern = re.sub(r"\d+", "*", name) if meaning.sensor.turbine else name
             raise table.source.fault(
-                f"The column {name!r} gives no unit. Add it, as in --map '{name}=power_mw:kW'.",
+                f"The column {name!r} gives no unit. Add it, as in --map '{pattern}=power_mw:kW'.",
                 table.header_line,
             )
-    return Layout(stamp, meanings, roles, {name: recalled[name] for name in recalled if name not in typed})
+    used = {name: recalled[name] for name in recalled if name not in typed}
+    return Layout(stamp, meanings, roles, used, _period_column(stamp, roles, sample), suffixes)
 
 
 def _is_header(patterns: Sequence[str], row: Row) -> bool:
@@ -86,20 +112,35 @@ def _is_header(patterns: Sequence[str], row: Row) -> bool:
     return numbered or (not any(map(is_value, filled)) and any(map(guess_meaning, filled)))
 
 
-def _meaning(found: Format, name: str) -> Meaning | None:
+def _says_otherwise(name: str, target: str) -> bool:
+    """The pattern in `WTG*=power_mw:kW` is not meant for `WTG01 wind speed`, nor `*` for the time."""
+    said, guess = read_target(name, target), guess_meaning(name)
+    if not isinstance(said, Meaning):
+        return False
+    return bool(guess_role(name) or (guess and QUANTITIES[guess.variable] != QUANTITIES[said.variable]))
+
+
+def _meanings(found: Format, names: list[str]) -> dict[str, Meaning]:
     if found.targets is None:
-        return guess_meaning(name, found.table.units.get(name, ""))
-    meaning = read_target(name, found.targets[name]) if name in found.targets else None
-    return meaning._replace(rank=MAPPED - 1) if isinstance(meaning, Meaning) else None
+        return guess_meanings(names, found.table.units)
+    known = {name: read_target(name, found.targets[name]) for name in names if name in found.targets}
+    return {name: m._replace(rank=MAPPED - 1) for name, m in known.items() if isinstance(m, Meaning)}
 
 
-def _without_lone_guesses(meanings: dict[str, Meaning]) -> dict[str, Meaning]:
-    """Numbered power columns are turbines only where they are alike, and the table's only power."""
-    powers = {name: meaning for name, meaning in meanings.items() if meaning.variable == POWER}
-    stems = Counter(re.sub(r"\d+", "", key(name)) for name in powers)
-    if len(stems) == 1 and len(powers) > 1:
-        return meanings
-    return {name: meaning for name, meaning in meanings.items() if meaning.rank != GUESSED_TURBINE}
+def _period_column(stamp: list[str], roles: dict[str, str], sample: pd.DataFrame) -> str | None:
+    dates_only = len(stamp) == 1 and not sample[stamp[0]].str.contains(r"[1-9]\d?:\d\d|:[1-5]\d").any()
+    return next((name for name in roles if roles[name] == "period" and dates_only), None)
+
+
+def _units_in_cells(meanings: dict[str, Meaning], sample: pd.DataFrame) -> dict[str, str]:
+    """Cells like `18 km/h` give `meanings` their unit, unless the name has another."""
+    suffixes = {}
+    for name, meaning in meanings.items():
+        first = next((cell for cell in sample[name] if re.match(r"[-+]?[.,]?\d", cell)), "")
+        suffix = first.lstrip("+-0123456789., ")
+        if suffix and (unit := find_unit(meaning.variable, suffix)) and meaning.unit in (None, unit):
+            meanings[name], suffixes[name] = meaning._replace(unit=unit), suffix
+    return suffixes
 
 
 def _one_column_each(table: Table, meanings: dict[str, Meaning]) -> dict[str, Meaning]:

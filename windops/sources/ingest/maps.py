@@ -5,12 +5,13 @@ from collections.abc import Iterable
 
 from windops.errors import BadInput
 from windops.records import MEASURED, Sensor
-from windops.sources.ingest.columns import MAPPED, Meaning, sensor_in_name
+from windops.sources.ingest.columns import MAPPED, Meaning, sensor_in_name, unit_in_name
+from windops.sources.ingest.roles import TIME_ROLES
 from windops.sources.names import key, listed
 from windops.sources.tables import Table
-from windops.sources.units import find_unit, units_of
+from windops.sources.units import QUANTITIES, find_unit, units_of
 
-ROLES = ("time", "date", "hour", "year", "month", "day", "minute", "turbine", "height", "plant", "ignore")
+ROLES = (*TIME_ROLES, "period", "turbine", "height", "plant", "ignore")
 VARIABLES = {name: name for name in MEASURED} | {name.rpartition("_")[0]: name for name in MEASURED}
 
 
@@ -43,8 +44,11 @@ def mapped_columns(table: Table, maps: dict[str, str]) -> dict[str, str]:
     return targets
 
 
-def read_target(column: str, target: str) -> Meaning | str:
-    """A meaning, or one of `ROLES`. The place is a height, `80m` or `80m/north`, or else a turbine."""
+def read_target(column: str, target: str, unit_under: str = "") -> Meaning | str:
+    """A meaning, or one of `ROLES`. The place is a height, `80m` or `80m/north`, or else a turbine.
+
+    A target with no unit takes the one in or under the column's name, and else windops's own.
+    """
     if target.lower() in ROLES:
         return target.lower()
     rest, has_place, place = target.partition("@")
@@ -53,8 +57,11 @@ def read_target(column: str, target: str) -> Meaning | str:
     if variable is None:
         choices = ", ".join((*MEASURED, *ROLES))
         raise BadInput(f"--map '{column}={target}' names no variable. Use one of: {choices}.")
-    unit = find_unit(variable, unit_text) if unit_text else units_of(variable)[0]
-    if unit is None:
+    unit = find_unit(variable, unit_text or unit_under)
+    if not unit_text:
+        own = units_of(variable)[0] if QUANTITIES[variable] == "power" else None  # others go by their size
+        unit = unit or unit_in_name(column, variable) or own
+    elif unit is None:
         choices = ", ".join(unit.name for unit in units_of(variable))
         raise BadInput(f"--map '{column}={target}' names no unit of {variable}. Use one of: {choices}.")
     height = re.fullmatch(r"(\d+(?:\.\d+)?) ?m(?:/(.*))?", place.strip())

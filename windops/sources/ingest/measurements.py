@@ -15,10 +15,13 @@ from windops.sources.ingest import habits as memory
 from windops.sources.ingest.formats import Format, recognise
 from windops.sources.ingest.layout import find_layout
 from windops.sources.ingest.maps import matching, split_maps
+from windops.sources.ingest.periods import counts_hours_from_one, period_step
 from windops.sources.ingest.plants import Plant, choose_plant, plants_in_rows, rows_of
+from windops.sources.ingest.roles import marks_end
 from windops.sources.ingest.row_reader import RowReader
-from windops.sources.ingest.sentinels import find_sentinels
+from windops.sources.ingest.sentinels import find_sentinels, largest_written
 from windops.sources.ingest.spool import Spool
+from windops.sources.ingest.vocabulary import DIRECTION
 from windops.sources.names import key
 from windops.sources.options import ReadOptions
 from windops.sources.tables import BadRow, Table
@@ -41,13 +44,13 @@ class Measurements:
     ) -> None:
         self.site = site
         self.plants: list[Plant] = []
-        self.format = self._choose_plant_column(recognise(table), given, habits)
+        maps, remembered = split_maps(given.maps), memory.remembered_maps(habits, "readings")
+        self.format = self._choose_plant_column(recognise(table, remembered | maps), given, habits)
         self.table = self.format.table
         sample = next((cells for cells, _ in self.table.chunks() if len(cells)), None)
         if sample is None:
             raise _no_rows(self.table)
-        maps = split_maps(given.maps)
-        self.layout = find_layout(self.format, sample[:500], maps, memory.remembered_maps(habits, "readings"))
+        self.layout = find_layout(self.format, sample[:500], maps, remembered)
         subjects = (
             [key(self.format.name)] if self.plants else memory.subjects_of(self.format.name, self.layout)
         )
@@ -57,7 +60,11 @@ class Measurements:
             for name in ("tz", "stamp", "plant")
             if getattr(self.recalled, name) and not getattr(given, name)
         ]
-        self.options = self._settle_options(given)
+        clocks = sample[self.layout.time_columns[-1]]
+        from_one = len(self.layout.time_columns) in (2, 4) and counts_hours_from_one(clocks)
+        self.options = self._settle_options(given, from_one)
+        unsaid = self.options.stamp == "start" and not (given.stamp or self.recalled.stamp)
+        self.may_end = unsaid and bool(clocks[:2000].str.contains(r"(?:^|[ T])24:00").any())
         self.rows = RowReader(self.table, self.options, self.recalled, site.tz)
         self.variables = [v for v in MEASURED if any(m.variable == v for m in self.layout.meanings.values())]
         self.units: dict[str, Unit] = {}
@@ -66,10 +73,12 @@ class Measurements:
         self.spool = Spool(scratch, self._record_type())
         self._read_all()
         learned = ReadOptions(
+            stamp=self.options.stamp if from_one else None,
+            step_s=self.options.step_s if self.layout.period else None,
             date_order=next(iter(self.rows.date_orders.values()), None),
             decimal=next(filter(None, self.rows.decimals.values()), None),
         )
-        options = memory.first_given(given, learned, self.recalled)
+        options = memory.first_given(replace(given, step_s=None), learned, self.recalled)
         self.habits = memory.with_maps(habits, "readings", maps) | memory.with_options(subjects, options)
 
     def _choose_plant_column(self, found: Format, given: ReadOptions, habits: memory.Habits) -> Format:
@@ -86,17 +95,21 @@ class Measurements:
             name for name in (self.site.ons_code, self.site.ute_code, self.site.name, self.site.id) if name
         ]
 
-    def _settle_options(self, given: ReadOptions) -> ReadOptions:
+    def _settle_options(self, given: ReadOptions, hours_from_one: bool) -> ReadOptions:
         if given.tz:
             require_zone(given.tz)
         stamp = self.layout.time_columns[-1]
-        ends = self.layout.roles.get(stamp) == "end" or "ending" in key(stamp)
+        ends = self.layout.roles.get(stamp) == "end" or marks_end(stamp) or hours_from_one
         implied = ReadOptions(
             tz=self.format.tz if self.format.tz and find_zone(self.format.tz) else None,
             stamp="end" if ends else self.format.stamp,
         )
-        self.recalled = memory.first_given(self.recalled, ReadOptions(decimal=self.format.decimal))
-        return memory.first_given(given, replace(self.recalled, date_order=None, decimal=None), implied)
+        usual = ReadOptions(decimal=self.format.decimal, date_order=self.format.date_order)
+        self.recalled = memory.first_given(self.recalled, usual)
+        options = memory.first_given(given, replace(self.recalled, date_order=None, decimal=None), implied)
+        if period := self.layout.period:
+            return replace(options, stamp="start", step_s=options.step_s or period_step(self.table, period))
+        return replace(options, step_s=given.step_s)
 
     def _record_type(self) -> np.dtype[np.void]:
         fields = [("time", "i8"), ("line", "i8"), ("sensor", "i4"), ("energy", "u4")]
@@ -107,7 +120,7 @@ class Measurements:
         repeated_hours: list[tuple[np.ndarray, Floats]] = []
         directions: Counter[int] = Counter()
         for cells in self._chunks_of_plant():
-            early, late = self.rows.times(cells, self.layout.time_columns)
+            early, late = self._times(cells)
             directions.update({1: int((np.diff(early) > 0).sum()), -1: int((np.diff(early) < 0).sum())})
             plain, twice = early == late, early < late
             parts = []
@@ -115,10 +128,17 @@ class Measurements:
                 parts.append(records if plain.all() else records[plain])
                 if twice.any():
                     repeated_hours.append((records[twice], late[twice]))
-            self.spool.add(np.concatenate(parts))
+            if parts:
+                self.spool.add(np.concatenate(parts))
         if repeated_hours:
             records, late = (np.concatenate(parts) for parts in zip(*repeated_hours, strict=True))
             self._place_repeated_hours(records, late, directions)
+
+    def _times(self, cells: pd.DataFrame) -> tuple[Floats, Floats]:
+        columns, period, step_s = self.layout.time_columns, self.layout.period, self.options.step_s
+        if period and step_s:
+            return (starts := self.rows.period_starts(cells, columns[0], period, step_s)), starts
+        return self.rows.times(cells, columns)
 
     def _chunks_of_plant(self) -> Iterator[pd.DataFrame]:
         columns = self.layout.columns_for("plant")
@@ -141,10 +161,12 @@ class Measurements:
         """For each sensor that the columns name, a record for every row."""
         meanings = self.layout.meanings
         for sensor in dict.fromkeys(meaning.sensor for meaning in meanings.values()):
+            columns = {m.variable: name for name, m in meanings.items() if m.sensor == sensor}
+            if self.format.sparse and all((cells[name] == "").all() for name in columns.values()):
+                continue
             records = np.zeros(len(cells), self.spool.dtype)
             records["time"], records["line"] = np.nan_to_num(times), cells.index
             records["sensor"] = self._sensor_numbers(cells, sensor)
-            columns = {m.variable: name for name, m in meanings.items() if m.sensor == sensor}
             for bit, variable in enumerate(self.variables):
                 name = columns.get(variable)
                 records[variable] = self._values(cells, name) if name else np.nan
@@ -156,13 +178,16 @@ class Measurements:
 
     def _values(self, cells: pd.DataFrame, column: str) -> Floats:
         variable, named_unit, sensor, _ = self.layout.meanings[column]
-        written = self.rows.numbers(cells, column)
+        if suffix := self.layout.suffixes.get(column):
+            cells = cells.assign(**{column: cells[column].str.removesuffix(suffix).str.rstrip()})
+        largest = largest_written(variable, named_unit, self.site.capacity_mw)
+        written = self.rows.numbers(cells, column, largest, compass=variable == DIRECTION)
         if column not in self.units and (named_unit or ((written > 0) & (written != 9999)).any()):
             self.units[column] = named_unit or usual_unit(variable, written[written != 9999])
         unit = self.units.get(column) or usual_unit(variable, written[:0])
         values = unit.convert(written)
         if unit.basis == "capacity":
-            if sensor.turbine or self.layout.columns_for("turbine"):
+            if sensor.turbine or self.options.turbine or self.layout.columns_for("turbine"):
                 raise self.table.source.fault(
                     f"{column!r} is a share of a turbine's capacity. Give it in kW."
                 )
@@ -174,7 +199,11 @@ class Measurements:
         return np.where(missing, np.nan, values)
 
     def _sensor_numbers(self, cells: pd.DataFrame, sensor: Sensor) -> Ints:
-        codes, turbines, heights = np.zeros(len(cells), int), [sensor.turbine], [sensor.height_m]
+        codes, turbines, heights = (
+            np.zeros(len(cells), int),
+            [sensor.turbine or self.options.turbine or ""],
+            [sensor.height_m],
+        )
         if not sensor.turbine and (columns := self.layout.columns_for("turbine")):
             codes, names = pd.factorize(cells[columns[0]])
             turbines = ["" if key(name) in WHOLE_FARM else name[:100] for name in names]
@@ -202,7 +231,10 @@ class Measurements:
                 self.rows.set_aside.add(BadRow(line, reason, f"{wall:%Y-%m-%d %H:%M:%S}"))
             return
         content = pd.util.hash_pandas_object(pd.DataFrame(records[self.variables]), index=False).to_numpy()
-        later = second_pass(records["time"], records["sensor"], content, directions[-1] > directions[1])
+        series = records["sensor"].astype(int)
+        for name in self.variables if self.format.sparse else ():  # tags may come one after the other
+            series = 2 * series + np.isnan(records[name])
+        later = second_pass(records["time"], series, content, directions[-1] > directions[1])
         records["time"][later] = late[later]
         self.spool.add(records)
 

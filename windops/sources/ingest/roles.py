@@ -5,27 +5,49 @@ import re
 import numpy as np
 import pandas as pd
 
-from windops.sources.names import key
+from windops.sources.names import key, plain
 from windops.sources.stamps import parse_stamps
+from windops.sources.tables import Table
+from windops.sources.units import is_unit
 from windops.sources.zones import zone_in_name
 
 _NAMES = {
     "time": "timestamp datetime dateandtime datahora dataehora fechahora fechayhora instante dininstante ts"
-    " pctimestamp datatime tiempo validtime timestampstart starttime start periodstart intervalstart inicio",
-    "end": "timestampend endtime timeend end periodend periodending intervalend intervalending fim fin",
-    "date": "date data fecha datamedicao",
-    "hour": "time hour hora horario hourending horamedicao",
+    " pctimestamp datatime tiempo validtime timestampstart starttime start periodstart intervalstart inicio"
+    " from desde startdatetime datetimestart datahorainicio fechahorainicio",
+    "end": "timestampend endtime timeend end periodend periodending intervalend intervalending fim fin"
+    " enddatetime datetimeend datahorafim fechahorafin",
+    "period": "period periodo patamar numpatamar settlementperiod tradingperiod",
+    "date": "date data fecha datamedicao settlementdate deliverydate datum",
+    "hour": "time hour hora horario hourending he hr horamedicao uhrzeit",
     "year": "year ano anio",
-    "month": "month mes",
-    "day": "day dia",
+    "month": "month mes mo",
+    "day": "day dia dy",
     "minute": "minute min minuto",
     "turbine": "turbine turbineid turbinename windturbine windturbinename wtg wtgid turbid turbina"
-    " aerogerador aerogenerador aeg",
+    " aerogerador aerogenerador aeg turbineno turbinenumber turbinecode wtgno wtgname idturbina idaerogerador"
+    " nomeaerogerador idaerogenerador wec",
     "height": "height heightm altura alturam",
     "plant": "site siteid plant plantid plantname farm windfarm usina parque central planta zoneid pricearea"
     " idons nomusina ceg idsubsistema idsubsistena nomsubsistema",
 }
 ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
+# These name turbines only where their cells look like it.
+MAYBE_TURBINE = (
+    *(
+        "unit",
+        "unitid",
+        "unidade",
+        "unidad",
+        "asset",
+        "assetid",
+        "assetname",
+        "device",
+        "deviceid",
+        "devicename",
+    ),
+    *("machine", "maquina", "equipment", "equipamento", "equipo", "instanceid", "ativo", "activo"),
+)
 TIME_ROLES = ("time", "end", "date", "hour", "year", "month", "day", "minute")
 
 
@@ -40,6 +62,8 @@ def time_columns(roles: dict[str, str], sample: pd.DataFrame) -> list[str]:
     first: dict[str, str] = {}
     for name in sorted(roles, key=lambda name: not zone_in_name(name)):
         first.setdefault(roles[name], name)
+    if "period" in first and sample[first["period"]].str.contains(r"\d[:h]\d").mean() > 0.5:
+        first.setdefault("hour", first["period"])
     stamp, clock = first.get("time"), first.get("hour") or first.get("time")
     if stamp and _holds_dates(sample[stamp]):
         return [stamp]
@@ -55,6 +79,26 @@ def unnamed_time_column(sample: pd.DataFrame) -> list[str]:
     """The first column that is written like dates with times, whatever it is called."""
     dated = (name for name, cells in sample.items() if cells.str.contains(r"\d:\d\d").mean() > 0.8)
     return [name for name in dated if _holds_dates(sample[name])][:1]
+
+
+def marks_end(name: str) -> bool:
+    """`Hour ending`, `Timestamp (end of interval)` and `Hora fim` say which end of an interval they mark."""
+    words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain(name)).lower()))
+    ending = guess_role(name) == "end" or "ending" in key(name) or bool(words & {"end", "he", "fim", "fin"})
+    return ending and not words & {"start", "inicio"}
+
+
+def turbine_column(table: Table, names: list[str]) -> str | None:
+    """One of `MAYBE_TURBINE` that holds several numbered things."""
+    for name in (name for name in names if key(name) in MAYBE_TURBINE):
+        seen: set[str] = set()
+        for cells in table.column(name):
+            seen |= set(cells.unique()) - {""}
+            if len(seen) > 1:
+                break
+        if len(seen) > 1 and all(re.search(r"\d", cell) and not is_unit(cell) for cell in seen):
+            return name
+    return None
 
 
 def _holds_dates(cells: pd.Series) -> bool:

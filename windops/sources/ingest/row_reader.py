@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from windops.records import Floats
+from windops.sources.ingest.sentinels import STATES
 from windops.sources.ingest.set_aside import ALWAYS_FEW, BAD_SHARE, SetAside
 from windops.sources.names import shortened
 from windops.sources.numbers import find_decimal, parse_numbers
@@ -15,6 +16,14 @@ from windops.sources.options import ReadOptions
 from windops.sources.stamps import find_date_order, parse_stamps, stamp_text
 from windops.sources.tables import Table
 from windops.sources.zones import require_zone, to_utc, zone_in_name
+
+_POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
+# West is O in Portuguese and Spanish, and east may be L.
+COMPASS = {
+    point.replace("w", west).replace("e", east): 22.5 * place
+    for place, point in enumerate(_POINTS.split())
+    for west, east in ("we", "oe", "ol")
+}
 
 
 @dataclass
@@ -26,12 +35,14 @@ class RowReader:
     usual: ReadOptions
     likely_tz: str = "UTC"  # only ever suggested
     rows_read: int = 0
+    states: int = 0  # cells that say why they have no reading
     used_tz: str | None = None
     date_orders: dict[str, str | None] = field(default_factory=dict)  # by first column of a stamp
     decimals: dict[str, str | None] = field(default_factory=dict)  # by column
 
     def __post_init__(self) -> None:
         self.set_aside = SetAside(self.table)
+        self._last_date = ""
 
     def chunks(self) -> Iterator[pd.DataFrame]:
         for cells, bad in self.table.chunks():
@@ -44,8 +55,13 @@ class RowReader:
                 self.set_aside.refuse_if_many(self.rows_read, share=0.5)
         self.set_aside.refuse_if_many(self.rows_read)
 
-    def times(self, cells: pd.DataFrame, columns: Sequence[str]) -> tuple[Floats, Floats]:
-        """Seconds in UTC, by the earlier and the later reading of a repeated hour. NaN if set aside."""
+    def times(self, cells: pd.DataFrame, columns: Sequence[str], days: bool = False) -> tuple[Floats, Floats]:
+        """Seconds in UTC, by the earlier and the later reading of a repeated hour. NaN if set aside.
+
+        With `days` they are dates, which begin when the clocks jump if midnight is skipped.
+        """
+        if len(columns) == 2 or days:
+            cells = self._with_every_date(cells, columns[0])
         text = stamp_text(cells, columns)
         stamps = parse_stamps(text, self._date_order(columns) or "dmy")
         unreadable = np.isnan(stamps.seconds)
@@ -63,20 +79,44 @@ class RowReader:
             stamps.seconds[local] = np.nan
         elif local.any():
             self.used_tz = tz
-        early, late = to_utc(stamps, require_zone(tz) if tz else UTC, self.options.stamp == "end")
+        early, late = to_utc(stamps, require_zone(tz) if tz else UTC, days or self.options.stamp == "end")
         remedy = "If the logger never changes its clock, give a fixed offset, as in --tz UTC-3."
         self.set_aside.add_cells(cells, np.isnan(early), text, f"was skipped by the clocks of {tz}", remedy)
         return early, late
 
-    def numbers(self, cells: pd.DataFrame, column: str) -> Floats:
+    def period_starts(self, cells: pd.DataFrame, date: str, period: str, step_s: int) -> Floats:
+        """Periods count the time since the day began, so a day of 23 or 25 hours needs no care."""
+        numbers = self.numbers(cells, period)
+        odd = ~np.isin(numbers, np.arange(1, 25 * 3600 // step_s + 1))
+        self.set_aside.add_cells(cells, odd, cells[period], "is not a period", "Number them from 1 each day.")
+        return np.where(odd, np.nan, self.times(cells, [date], days=True)[0] + (numbers - 1) * step_s)
+
+    def numbers(
+        self, cells: pd.DataFrame, column: str, largest: float = np.inf, compass: bool = False
+    ) -> Floats:
         """NaN where missing. A cell that is no number sets its row aside, but spoils no other cell."""
         if not self.decimals.get(column):
-            found = self.options.decimal or find_decimal(self.table, cells, column, self.usual.decimal)
-            self.decimals[column] = found
+            self.decimals[column] = self.options.decimal or find_decimal(
+                self.table, cells, column, self.usual.decimal, largest
+            )
         values, unreadable = parse_numbers(cells[column], self.decimals[column] or "point")
+        if unreadable.any():
+            words = cells[column][unreadable].str.lower()
+            values[unreadable] = words.map(COMPASS if compass else {}).to_numpy(float)
+            states = words.str.fullmatch(STATES).to_numpy(bool)
+            self.states += int(states.sum())
+            unreadable[unreadable] = np.isnan(values[unreadable]) & ~states
         remedy = f"Correct the column, or leave it out with --map '{column}=ignore'."
         self.set_aside.add_cells(cells, unreadable, cells[column], f"in {column!r} is not a number", remedy)
         return values
+
+    def _with_every_date(self, cells: pd.DataFrame, column: str) -> pd.DataFrame:
+        """A report may give the date only on the first row of each day."""
+        blank = cells[column] == ""
+        if blank.mean() > 0.5:
+            cells = cells.assign(**{column: cells[column].mask(blank).ffill().fillna(self._last_date)})
+        self._last_date = cells[column].iloc[-1]
+        return cells
 
     def _date_order(self, columns: Sequence[str]) -> str | None:
         if columns[0] not in self.date_orders:

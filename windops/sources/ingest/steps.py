@@ -36,6 +36,21 @@ def find_steps(times: Ints, usual_s: int | None, ends: bool = False) -> Ints | N
     return np.full(len(times), sizes[0] if regular else int(np.median(short)))
 
 
+def on_the_grid(times: Ints) -> Ints:
+    """Ascending stamps that wander by seconds about a common step, as a polling logger's do, put on it."""
+    gaps = np.diff(times)
+    gaps = gaps[gaps > 0]
+    if len(gaps) < 3 or not (times % 60).any():
+        return times
+    typical_s = np.median(gaps)
+    for step_s in COMMON_STEPS_S[:-1]:
+        if abs(typical_s - step_s) <= step_s / 20:
+            nearest = (times + step_s // 2) // step_s * step_s
+            near = np.abs(times - nearest) <= min(step_s / 10, 59)
+            return np.where(near, nearest, times) if near.mean() > 0.9 else times
+    return times
+
+
 def step_of_lone_stamp(time: int) -> int:
     """The longest common step that has an interval starting then."""
     return next(step_s for step_s in COMMON_STEPS_S if time % step_s == 0)

@@ -3,10 +3,10 @@
 from collections import defaultdict
 
 from windops.records import Sensor
-from windops.sources.ingest.columns import POWER
 from windops.sources.ingest.intervals import Intervals
 from windops.sources.ingest.measurements import Measurements
 from windops.sources.ingest.steps import spoken
+from windops.sources.ingest.vocabulary import POWER
 from windops.sources.names import listed, shortened
 
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -18,7 +18,7 @@ def describe(intervals: Intervals) -> list[str]:
     layout, table = read.layout, read.table
     turbines = sorted({sensor.turbine for sensor in read.sensors} - {""})
     places = [name for role in ("turbine", "height", "plant") for name in layout.columns_for(role)]
-    used = {*layout.time_columns, *layout.meanings, *places, read.format.reason_column}
+    used = {*layout.time_columns, layout.period, *layout.meanings, *places, read.format.reason_column}
     ignored = [name for name in table.names if name not in {*used, *read.format.invalid_flags.values()}]
     facts = {
         "format": read.format.name + (f", sheet {shortened(table.sheet)}" if table.sheet else ""),
@@ -26,11 +26,13 @@ def describe(intervals: Intervals) -> list[str]:
         "plant": listed([" = ".join(plant).removesuffix(" = -") for plant in read.plants]),
         "turbines": listed(turbines),
     }
+    codes = read.sentinels + read.rows.states
     closing = {
         "ignored": listed(ignored, 30),
         "remembered": _remembered(read),
-        "missing": f"{read.sentinels} values are codes for no reading" if read.sentinels else "",
+        "missing": f"{codes} values are codes for no reading" if codes else "",
         "note": _doubt(intervals),
+        "check": "it has times of 24:00; if times end their intervals, give --stamp end" * read.may_end,
     }
     return [*_labelled(facts), *_columns(read), *_labelled(closing)]
 
@@ -43,7 +45,7 @@ def _time(intervals: Intervals) -> str:
     read = intervals.read
     steps = " and ".join(spoken(int(step_s)) for step_s, _ in intervals.steps.most_common(3))
     parts = [
-        listed(read.layout.time_columns),
+        listed([*read.layout.time_columns, *filter(None, [read.layout.period])]),
         f"in {read.rows.used_tz}" if read.rows.used_tz else "with its own offsets",
         *(ORDER_NAMES[order] for order in read.rows.date_orders.values() if order),
         f"at the {read.options.stamp} of each {steps or 'interval'}",

@@ -4,8 +4,9 @@ import re
 from typing import NamedTuple
 
 from windops.errors import BadInput
-from windops.sources.ingest.columns import DIRECTION, HUMIDITY, PRESSURE, SPEED, TEMPERATURE, guess_meaning
+from windops.sources.ingest.columns import guess_meaning
 from windops.sources.ingest.roles import guess_role
+from windops.sources.ingest.vocabulary import DIRECTION, HUMIDITY, PRESSURE, SPEED, TEMPERATURE
 from windops.sources.names import key
 from windops.sources.units import Unit, find_unit, units_of
 

@@ -10,7 +10,7 @@ from windops.records import Floats, WeatherRun
 from windops.sources.headers import Row
 from windops.sources.ingest.maps import mapped_columns, matching
 from windops.sources.ingest.row_reader import RowReader
-from windops.sources.ingest.sentinels import find_sentinels
+from windops.sources.ingest.sentinels import find_sentinels, largest_written
 from windops.sources.ingest.spool import Spool
 from windops.sources.ingest.weather_columns import WeatherColumn, guess_weather_column, read_weather_target
 from windops.sources.names import listed
@@ -169,7 +169,9 @@ class WeatherTable:
         return np.where(odd, np.nan, issue), valid
 
     def _values(self, cells: pd.DataFrame, name: str) -> Floats:
-        column, written = self.columns[name], self.rows.numbers(cells, name)
+        column = self.columns[name]
+        largest = largest_written(column.variable, column.unit, 0)
+        written = self.rows.numbers(cells, name, largest)
         if name not in self.units and (written > 0).any():
             self.units[name] = column.unit or usual_unit(column.variable, written)
         values = (column.unit or self.units.get(name) or Unit("")).convert(written)
