@@ -1,5 +1,6 @@
 """Running the services of docker/compose.yaml as plain processes, with its commands and its environment."""
 
+import json
 import os
 import re
 import subprocess
@@ -19,14 +20,15 @@ class Stack:
     def __init__(self, folder, addresses, overrides):
         subprocess.run([DOCKER / "make-env.sh", folder], check=True, capture_output=True)
         self.secrets = dict(line.split("=", 1) for line in (folder / ".env").read_text().splitlines())
+        # Compose fills in variables after it has parsed the file, so their values stay text.
         text = re.sub(
             r"\$\{(\w+):([-?])([^}]*)\}",
             lambda found: self.secrets[found[1]] if found[2] == "?" else found[3],
-            (DOCKER / "compose.yaml").read_text(),
+            json.dumps(yaml.safe_load((DOCKER / "compose.yaml").read_text())),
         )
         for inside, outside in addresses.items():
             text = text.replace(inside, outside)
-        self.services = yaml.safe_load(text)["services"]
+        self.services = json.loads(text)["services"]
         self.folder, self.overrides, self.running = folder, overrides, {}
 
     def start(self, name, *options):
@@ -45,7 +47,15 @@ class Stack:
         self.running[name] = process, options
         return process
 
+    def run_to_end(self, name):
+        code = self.start(name).wait()
+        del self.running[name]
+        if code:
+            raise RuntimeError(f"{name} failed. See {self.folder / name}.log.")
+
     def is_healthy(self, name):
+        if self.running[name][0].poll() is not None:
+            raise RuntimeError(f"{name} has ended. See {self.folder / name}.log.")
         kind, *command = self._service(name)["healthcheck"]["test"]
         line = ["sh", "-c", *command] if kind == "CMD-SHELL" else command
         return not subprocess.run(line, env=self._environment(name), capture_output=True).returncode

@@ -78,9 +78,6 @@ def build_stack(folder, postgres_home, ports):
 
 def start_services(stack, ports):
     stack.start("redis", "--bind", "127.0.0.1", "--port", str(ports["redis"]))
-    if stack.start("init").wait():
-        raise RuntimeError("init failed")
-    del stack.running["init"]
     for name in ("api-server", "dag-processor", "scheduler"):
         stack.start(name)
     for name in WORKERS:
@@ -191,12 +188,13 @@ def drill(folder):
         # To windops this is an outside server, which it cannot start by itself.
         os.environ["WINDOPS_DATABASE_URL"] = database_url(Environment(home=postgres_home, database_url=None))
         os.environ |= {"WINDOPS_HOME": str(folder / "home"), "WINDOPS_WORKERS": "1"}
+        stack = build_stack(folder, postgres_home, ports)
+        cleanup.callback(stack.stop)
+        stack.run_to_end("init")
         add_sites(folder)
         say(f"Added and trained {SITES} sites")
         inbox = cleanup.enter_context(mail_server(ports["mail"]))
         crash_at_first_mail(inbox, postgres_home)
-        stack = build_stack(folder, postgres_home, ports)
-        cleanup.callback(stack.stop)
         api = start_services(stack, ports)
         strike_in_mid_write(stack, api, postgres_home)
         struck_s = monotonic()
