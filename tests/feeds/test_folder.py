@@ -87,7 +87,7 @@ def test_a_bad_file_stops_no_other_and_fails_until_the_feed_is_mended(windops, d
 def test_maps_and_patterns_are_settings(windops, db, folder):
     drop(folder / "M1.CSV", "time;X;Y\n2025-03-01T01:00Z;1500,5;7\n2025-03-01T02:00Z;2500;8\n")
     drop(folder / "notes.txt", "not a table")
-    settings = "pattern=*.csv", "map=X=power_mw:kW", "map=Y=wind_speed_ms", "stamp=end"
+    settings = "pattern=*.csv", "map=X=power_mw:kW", "--map", "Y=wind_speed_ms", "--stamp=end"
     windops("feed", "add", "farm", "folder", folder, *settings, "--replace")
     windops("pull")
     assert readings(db).loc[START, ["power_mw", "wind_speed_ms"]].tolist() == [1.5005, 7]

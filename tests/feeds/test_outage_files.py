@@ -52,6 +52,17 @@ def test_a_table_as_people_write_it(windops, db, tmp_path, content, options, exp
     assert standing(db, START + 3 * HOUR) == []
 
 
+def test_turbines_that_are_out_together_add_up(windops, db, tmp_path):
+    def available_mw(status):
+        rows = f"{PERIOD},T1,2,\n" * 2 + f"2025-03-14T13:00Z,2025-03-14T16:00Z,T2,3,{status}\n"
+        load(windops, tmp_path, f"start,end,turbine,unavailable_mw,status\n{rows}")
+        hours = pd.date_range(START, periods=6, freq="h")
+        return load_plan(db, load_site(db, "farm"), now()).available_mw(hours).tolist()
+
+    assert available_mw("") == [8, 8, 5, 5, 7, 10]
+    assert available_mw("cancelled") == [8, 8, 8, 8, 10, 10]
+
+
 def test_a_last_day_is_included_and_may_settle_the_date_order(windops, db, tmp_path):
     load(windops, tmp_path, "start,end\n03/04/2025,03/14/2025\n")
     assert standing(db)[0][:2] == (pd.Timestamp("2025-03-04T00:00Z"), pd.Timestamp("2025-03-15T00:00Z"))
@@ -67,7 +78,8 @@ def test_a_last_day_is_included_and_may_settle_the_date_order(windops, db, tmp_p
         ("start,end\n03/04/2025 08:00Z,05/04/2025 12:00Z\n", "--date-order"),
         (f"start,stop_at\n{PERIOD}\n", "--map 'COLUMN=end'"),
         (f"start,end,MW\n{PERIOD},4\n", "would stop the whole site"),
-        (f"start,end,turbine\n{PERIOD},T3\n", "would stop the whole site"),
+        (f"start,end,turbine\n{PERIOD},T3\n", "line 2: The row names a turbine"),
+        (f"start,end,WTG,available_mw\n{PERIOD},T3,0\n", "line 2: The row names a turbine"),
         (f"site,start,end\nother,{PERIOD}\n", "no row for farm"),
     ],
 )

@@ -145,6 +145,21 @@ def test_a_removed_feed_leaves_its_data(windops, db, farm, folder):
     assert (len(feeds(windops)), powers(db)) == (0, [1, 2])
 
 
+def test_a_restored_backup_goes_on_from_the_mark(
+    windops, db, farm, folder, new_database, monkeypatch, tmp_path
+):
+    drop(folder / "a.csv", hours_csv(START, 1, 2))
+    drop(folder / "plan.txt", "start,end\n2025-03-14T11:00Z,2025-03-14T15:00Z\n")
+    windops("feed", "add", "farm", "folder", folder, "pattern=*.csv")
+    windops("feed", "add", "farm", "folder", folder, "pattern=*.txt", "holds=outages", "--name", "plan")
+    windops("pull")
+    windops("db", "backup", tmp_path / "backup")
+    monkeypatch.setenv("WINDOPS_DATABASE_URL", new_database())
+    windops("db", "restore", tmp_path / "backup")
+    assert feeds(windops).loc["folder", "mark"] == START + HOUR
+    assert "folder: nothing new | plan: nothing new" in windops("pull").err
+
+
 def test_a_backfill_without_feeds_goes_on_to_the_replay(windops, farm):
     assert "has no feed" in windops("backfill", "farm", "--from", START, "--to", START + DAY).err
 

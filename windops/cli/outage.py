@@ -80,7 +80,7 @@ def import_file(
         raise BadInput(
             f"{name}: It has no row for {site_id}. If it calls the site otherwise, give --plant NAME."
         )
-    say(f"{name}: {done.declared} declared and {done.cancelled} cancelled, of {done.rows}.")
+    say(f"{name}: {done.declared} declared and {done.cancelled} cancelled.")
 
 
 @app.command("list")

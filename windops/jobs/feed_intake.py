@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from time import monotonic
 
 import pandas as pd
 
@@ -13,6 +14,7 @@ from windops.jobs.feed_fetching import Fetch, describe_bug
 from windops.jobs.ingest import Loaded, ingest_file, ingest_rows
 from windops.jobs.ingest_weather import ingest_weather_file
 from windops.jobs.outages import import_outages
+from windops.progress import LOG_EVERY_S, say
 from windops.records import WeatherRun
 from windops.sources.feeds.deliveries import Fault, FeedError, File, Listing, Note, Rows, Runs
 from windops.sources.feeds.secrets import scrub
@@ -54,6 +56,7 @@ def take_all(db: Database, fetches: Iterable[Fetch]) -> str:
 
 def take(db: Database, fetch: Fetch) -> Intake:
     intake, hidden, is_live = Intake(), fetch.settings.hidden(), fetch.request.purpose == "pull"
+    said_s = monotonic()
     for delivery in fetch.deliveries:
         if isinstance(delivery, Note):
             intake.notes.append(delivery.text)
@@ -66,6 +69,9 @@ def take(db: Database, fetch: Fetch) -> Intake:
             _try_to_store(db, fetch, delivery, intake, hidden)
         if not intake.faults or not isinstance(fetch.settings, WindowSettings):
             intake.mark = intake.newest
+        if intake.newest and monotonic() - said_s > LOG_EVERY_S:
+            say(f"{fetch.feed.site_id}: {fetch.feed.name}: reached {iso(intake.newest)}")
+            said_s = monotonic()
     intake.summary = scrub(_summary(intake), hidden)
     intake.understood = [scrub(line, hidden) for line in intake.understood]
     if is_live:

@@ -1,6 +1,7 @@
 """A table of planned outages and limits, a row for each."""
 
 import re
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -90,7 +91,35 @@ def read_outages(path: Path, site: Site, plan: Plan, options: ReadOptions, origi
         restriction = Restriction(start[line], end[line], left_mw, cap_mw, reason)
         cancelled = bool(cancelled_at) or key(status).startswith(CANCELLED)
         rows.append(OutageRow(int(line), restriction, known_at.get(line), cancelled))
-    return rows
+    # Rows of what is out add up, but a row that comes twice counts once.
+    out_mw = unavailable[~cells.duplicated()].dropna()
+    partial = [row for row in rows if row.line in out_mw.index]
+    sums = _overlaps([row for row in partial if not row.cancelled], out_mw, plan)
+    if any(row.cancelled for row in partial):
+        sums += [row._replace(cancelled=True) for row in _overlaps(partial, out_mw, plan)]
+    return rows + sums
+
+
+def _overlaps(rows: list[OutageRow], out_mw: pd.Series, plan: Plan) -> list[OutageRow]:
+    """A further outage wherever several are under way, since a plan takes only the lowest of its figures."""
+    starts, ends = (
+        pd.DatetimeIndex([getattr(row.restriction, at) for row in rows]) for at in ("start", "end")
+    )
+    found = []
+    for start, end in pairwise(starts.union(ends).unique().sort_values()):
+        during = [rows[place] for place in np.flatnonzero((starts <= start) & (end <= ends))]
+        if len(during) > 1:
+            left_mw = plan.installed_mw(pd.DatetimeIndex([start]))[0] - out_mw[[r.line for r in during]].sum()
+            restriction = Restriction(
+                start, end, max(0.0, round(float(left_mw), 9)), None, "overlapping outages"
+            )
+            known = [row.known_at for row in during if row.known_at]
+            found.append(
+                OutageRow(
+                    during[-1].line, restriction, max(known) if len(known) == len(during) else None, False
+                )
+            )
+    return found
 
 
 def _meaning(name: str, maps: dict[str, str]) -> tuple[str | None, str]:
@@ -125,11 +154,19 @@ def _columns(table: SmallTable, maps: dict[str, str]) -> dict[str, list[str]]:
             raise table.fault(
                 line, f"{listed(found)} all mean {role}. Give --map 'COLUMN=ignore' for the others."
             )
+    # Taking one turbine's service, or a derating, for a full stop would zero the forecast.
+    for name in filter(lambda name: re.search("turbin|wtg|aerog", key(name)), unknown):
+        said = table.cells[columns["unavailable_mw"][0]] != "" if "unavailable_mw" in columns else False
+        if len(unclear := table.cells.index[(table.cells[name] != "") & ~np.asarray(said)]):
+            raise table.fault(
+                unclear[0],
+                f"The row names a turbine, but would apply to the whole site. Give the turbine's power in a "
+                f"column unavailable_mw, or --map '{name}=ignore' if the row is about the site.",
+            )
     if not columns.keys() & set(AMOUNTS):
-        # Taking a derating or one turbine's service for a full stop would zero the forecast.
         for name in unknown:
             has_numbers = table.cells[name].str.fullmatch(r"(?i)[\d.,]+ ?(%|[km]w)?").any()
-            if (has_numbers and key(name) not in NUMBERING) or re.search("turbin|wtg|aerog", key(name)):
+            if has_numbers and key(name) not in NUMBERING:
                 raise table.fault(
                     line,
                     f"No column gives the power, so each row would stop the whole site; but there is "

@@ -53,10 +53,12 @@ def fetch(kind: str, settings: FeedSettings, request: Request) -> Iterator[Deliv
 
 
 def read_words(kind: str, words: Sequence[str]) -> dict[str, Any]:
-    """`KEY=VALUE...`, of which the kind's main setting needs no key."""
+    """`KEY=VALUE...`, or `--KEY VALUE` as `ingest` has it. The kind's main setting needs no key."""
     main, given = settings_class(kind).main, dict[str, Any]()
-    for word in words:
-        named = re.fullmatch(r"(?s)([a-z][a-z_-]*)=(.*)", word)
+    rest = iter(words)
+    for word in rest:
+        setting = f"{word}={next(rest, '')}" if re.fullmatch(r"--[a-z_-]+", word) else word
+        named = re.fullmatch(r"(?s)(?:--)?([a-z][a-z_-]*)=(.*)", setting)
         key, value = (named[1].replace("-", "_"), named[2]) if named else (main, word)
         if key == "map":
             given.setdefault(key, []).append(value)

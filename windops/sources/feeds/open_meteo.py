@@ -58,7 +58,8 @@ def _newest_run(api: Api) -> Iterator[Delivery]:
 
 def _announced_run(api: Api) -> tuple[pd.Timestamp, bool]:
     """The newest run's time, and whether every server has it by now."""
-    names = api.model.metadata if api.name in MODELS else api.settings.metadata or api.model.metadata
+    is_meant = api.name not in MODELS or len(api.settings.models) == 1
+    names = (is_meant and api.settings.metadata) or api.model.metadata
     grids = [_metadata(api, name) for name in names]
     issue_times = {issue_time for issue_time, _ in grids}
     settled = all(api.request.now >= available + api.settings.settle for _, available in grids)

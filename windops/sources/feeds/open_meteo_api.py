@@ -64,7 +64,7 @@ class OpenMeteoSettings(FeedSettings):
     cell_selection: Literal["land", "sea", "nearest"] = Field("land", description="land, sea or nearest.")
     settle: Duration = Field(10 * MINUTE, description="How long a new run takes to reach all its servers.")
     metadata: TextList = Field(
-        (), description="The name in the metadata, for one model that is not built in."
+        (), description="The name in the metadata, of the only model or of one not built in."
     )
     archive: Literal["auto", "single-runs", "previous-runs"] = Field(
         "auto",
