@@ -179,4 +179,6 @@ def test_a_quality_report_of_nothing_says_what_to_do(windops, tmp_path):
     out = ("--out", tmp_path / "quality.html")
     assert "windops ingest new" in windops("quality", "new", *out, ok=False).err
     assert "run from 2025-01-01" in windops("quality", "farm", *out, "--from", "2026-01-01", ok=False).err
+    backwards = ("--from", "2025-01-01T12:00Z", "--to", "2025-01-01T06:00Z")
+    assert "is not before --to" in windops("quality", "farm", *out, *backwards, ok=False).err
     assert not (tmp_path / "quality.html").exists()

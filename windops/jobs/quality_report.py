@@ -28,6 +28,8 @@ def write_quality_report(
     end: pd.Timestamp | None = None,
 ) -> None:
     """Report on [start, end), by default the whole history. Nothing is stored."""
+    if start and end and start >= end:
+        raise BadInput(f"--from {iso(start)} is not before --to {iso(end)}. Give the earlier time first.")
     site, space = load_farm(db, site_id), Workspace(db, clock)
     if (measured := measured_span(space, site)) is None:
         raise NotFound(

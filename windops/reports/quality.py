@@ -164,7 +164,11 @@ def draw_flags(labels: dict[str, pd.Series], row_in: float = 0.7) -> Figure:
         axes.set(xlim=(edges[0], edges[-1]), ylim=(0, 100), yticks=())
         axes.set_ylabel(shorten(title, 40), rotation=0, ha="right", va="center", parse_math=False)
     locator = AutoDateLocator()
-    panels[-1].xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+    # The usual corner note names the last tick's month, which mislabels a month that ends on the 1st.
+    formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M"]
+    at_starts = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+    formatter = ConciseDateFormatter(locator, formats=formats, zero_formats=at_starts, show_offset=False)
+    panels[-1].xaxis.set(major_locator=locator, major_formatter=formatter)
     patches = [Patch(color=colour, label=group) for group, colour in GROUPS.items() if group in used]
     figure.legend(handles=patches, loc="outside upper center", ncols=len(GROUPS), frameon=False, fontsize=9)
     return figure
