@@ -20,7 +20,7 @@ from windops.times import HOUR, ISO_FORMAT, utc
 def daily_forecasts(
     cases: Sequence[Case], first: str, last: str, retrain: str, folder: Path
 ) -> dict[str, list[Forecast]]:
-    """By site, one a day from `first` to `last`. Several cases make a portfolio. Delete `folder` to redo them."""
+    """By site, one a day. Several cases make a portfolio. Delete `folder` to redo them."""
     if not (folder / "forecasts.csv").exists():
         with TemporaryDirectory(prefix="windops-backtest-") as scratch:
             os.environ.pop("WINDOPS_DATABASE_URL", None)

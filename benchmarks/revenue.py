@@ -33,7 +33,6 @@ IMBALANCE_DELAY = DAY  # imbalance prices are published after the fact
 STRATEGIES: dict[str, dict[str, object]] = {
     "median": {"bid_strategy": "median"},
     "the defaults": {},
-    "cost_window_days=30": {"cost_window_days": 30},
     "bid_risk=0.25": {"bid_risk": 0.25},
     "bid_risk=1": {"bid_risk": 1},
 }
@@ -130,13 +129,13 @@ def summary(days: pd.DataFrame, currency: str) -> pd.DataFrame:
     rows = []
     for label, revenue in days.drop(columns="metered_mwh").items():
         gain = (revenue - days["median"]).to_numpy()
-        low, high = 100 * _total_interval(gain) / days["median"].sum()
+        total, low, high = 100 * np.array([gain.sum(), *_total_interval(gain)]) / days["median"].sum()
         rows.append(
             {
                 "Bid": label,
                 f"Revenue, million {currency}": f"{revenue.sum() / 1e6:.3f}",
                 "For a MWh": f"{revenue.sum() / days['metered_mwh'].sum():.2f}",
-                "Against the median, %": f"{100 * gain.sum() / days['median'].sum():+.2f} ({low:+.2f} to {high:+.2f})",
+                "Against the median, %": f"{total:+.2f} ({low:+.2f} to {high:+.2f})",
                 "Worst 5 % of days, thousands": f"{revenue.nsmallest(len(days) // 20).mean() / 1e3:.1f}",
             }
         )

@@ -35,11 +35,12 @@ from windops.settings.ramps import RampSettings
 
 PERIODS = {"tuning": ("2012-07-01", "2012-12-24"), "report": ("2013-01-01", "2013-12-24")}
 Q10_Q90 = [QUANTILES.index("q10"), QUANTILES.index("q90")]
+RUN_HOURS = 24  # the files' later hours come from the next day's run
 DAYS_KNOWN = LOOKBACK_H // 24
 
 
 class Study:
-    """`quantiles` is farm by issue by lead by level; `shares` is farm by hour, from 30 days before the first."""
+    """`quantiles` is farm by issue by lead by level; `shares` is farm by hour, from 30 days earlier."""
 
     def __init__(self, quantiles: Floats, shares: Floats, with_errors: bool) -> None:
         self.quantiles, self.shares, self.with_errors = quantiles, shares, with_errors
@@ -59,12 +60,17 @@ class Study:
             for farm, name in enumerate(self.places.index)
         }
         found = estimate_portfolio(evidence, self.places, self._known(self.total_scores, day))
-        total = portfolio_values(self.quantiles[:, day], found.in_time, found.between.matrices(self.places))[:, 1:]
+        total = portfolio_values(self.quantiles[:, day], found.in_time, found.between.matrices(self.places))[
+            :, 1:
+        ]
         actual = self.actual[:, day].sum(axis=0)
-        self.total_scores[day] = normal_scores(total / len(FARMS), total_share(self.actual[:, day], np.ones(len(FARMS))))
+        self.total_scores[day] = normal_scores(
+            total / len(FARMS), total_share(self.actual[:, day], np.ones(len(FARMS)))
+        )
         for first, last in LEAD_BANDS_H:
             hours = slice(first - 1, last)
             self._judge(f"Portfolio, hours {first}-{last}", total[hours, Q10_Q90].T, actual[hours])
+        self._judge("Portfolio, all hours", total[:, Q10_Q90].T, actual)
         added = self.quantiles[:, day].sum(axis=0)
         self._judge("Portfolio, all hours, by adding the farms' quantiles", added[:, Q10_Q90].T, actual)
         self._judge_energy("Portfolio", total, found.in_time, actual)
@@ -82,38 +88,58 @@ class Study:
         self.inside[name].append(((band[0] <= actual) & (actual <= band[1]))[np.isfinite(actual)])
 
     def _judge_energy(self, name: str, quantiles: Floats, in_time: InTime, actual: Floats) -> None:
-        energy, made = draw_paths(quantiles, in_time).reshape(-1, 7, 24).sum(axis=2), actual.reshape(7, 24).sum(axis=1)
+        energy, made = (
+            draw_paths(quantiles, in_time).reshape(-1, 7, 24).sum(axis=2),
+            actual.reshape(7, 24).sum(axis=1),
+        )
         bands = np.quantile(energy, [0.1, 0.9], axis=0)
+        self._judge(f"{name}, daily energy", bands, made)
         self._judge(f"{name}, energy of day 1", bands[:, :1], made[:1])
         self._judge(f"{name}, energy of days 2-7", bands[:, 1:], made[1:])
-        self._judge(f"{name}, energy of the week", np.quantile(energy.sum(axis=1), [0.1, 0.9]), made.sum(keepdims=True))
+        self._judge(
+            f"{name}, energy of the week",
+            np.quantile(energy.sum(axis=1), [0.1, 0.9]),
+            made.sum(keepdims=True),
+        )
 
     def _judge_ramps(self, farm: int, day: int, in_time: InTime) -> None:
-        rule, measured = DEFINITIONS["signed"], self.shares[farm, 24 * day + LOOKBACK_H - 1 :][: HORIZON_H + 1]
+        rule, measured = (
+            DEFINITIONS["signed"],
+            self.shares[farm, 24 * day + LOOKBACK_H - 1 :][: HORIZON_H + 1],
+        )
         threshold = RampSettings().ramp_min_probability
         outlook = ramp_outlook(self.quantiles[farm, day], in_time, 1, rule, threshold, measured[0])
-        for (_, band), tally in tally_ramps([IssuedRamps(0, rule, outlook)], measured, 1, range(HORIZON_H)).items():
+        for (_, band), tally in tally_ramps(
+            [IssuedRamps(0, rule, outlook)], measured, 1, range(HORIZON_H)
+        ).items():
             self.ramps[band].update(tally)
 
     def coverage(self) -> pd.Series:
-        return pd.Series({name: f"{100 * np.concatenate(hits).mean():.1f}" for name, hits in self.inside.items()})
+        return pd.Series(
+            {name: f"{100 * np.concatenate(hits).mean():.1f}" for name, hits in self.inside.items()}
+        )
 
     def ramp_table(self) -> pd.DataFrame:
         rows = []
         for (first, last), tally in sorted(self.ramps.items()):
             brier, rate = (tally[name] / tally["windows"] for name in ("squared_error", "windows_with_ramp"))
-            counts = {name.replace("_", " ").capitalize(): tally[name] for name in ("hits", "misses", "warnings", "false_alarms")}
+            counts = {
+                name.replace("_", " ").capitalize(): tally[name]
+                for name in ("hits", "misses", "warnings", "false_alarms")
+            }
             skill = f"{100 * (1 - brier / (rate * (1 - rate))):.1f}"
             rows.append({"Leads": f"{first}-{last}", **counts, "Brier": f"{brier:.3f}", "Skill, %": skill})
         return pd.DataFrame(rows)
 
 
 def load(data: Path, out: Path, period: str) -> tuple[Floats, Floats]:
-    cases = [load_farm(data, farm) for farm in FARMS]
+    cases = [load_farm(data, farm, RUN_HOURS) for farm in FARMS]
     forecasts = daily_forecasts(cases, *PERIODS[period], "never", out / f"gefcom2014-{period}")
     quantiles = np.array([[each.quantiles() for each in forecasts[case.site.id]] for case in cases])
     start = forecasts[cases[0].site.id][0].issue_time - pd.Timedelta(hours=LOOKBACK_H)
-    hours = pd.date_range(start, periods=LOOKBACK_H + 24 * quantiles.shape[1] + HORIZON_H, freq="h", unit="us")
+    hours = pd.date_range(
+        start, periods=LOOKBACK_H + 24 * quantiles.shape[1] + HORIZON_H, freq="h", unit="us"
+    )
     return quantiles, np.array([hourly_means(case)["power_share"].reindex(hours) for case in cases])
 
 
@@ -124,10 +150,15 @@ def main() -> None:
     parser.add_argument("--period", choices=PERIODS, default="report")
     options = parser.parse_args()
     quantiles, shares = load(options.data, options.out, options.period)
-    studies = {"With past errors": Study(quantiles, shares, True), "From measurements alone": Study(quantiles, shares, False)}
+    studies = {
+        "With past errors": Study(quantiles, shares, True),
+        "From measurements alone": Study(quantiles, shares, False),
+    }
     for day in track(range(quantiles.shape[1]), "issues", quantiles.shape[1]):
+        # To bound the cost, each farm is judged on every other day, and the second study on every third.
         for study in studies.values():
-            study.issue(day, range(day % 2, len(FARMS), 2))  # each farm on every other day, for half the cost
+            if study.with_errors or day % 3 == 0:
+                study.issue(day, range(day % 2, len(FARMS), 2))
     coverage = pd.DataFrame({name: study.coverage() for name, study in studies.items()})
     print(markdown(coverage.reset_index(names="Inside q10-q90, %")), end="\n\n")
     print(markdown(studies["With past errors"].ramp_table()))

@@ -45,8 +45,11 @@ def farm(windops, db, tmp_path):
 class TestBid:
     def test_it_works_with_no_set_up_and_matches_the_view(self, windops):
         result = windops(*BID, *IN_TIME)
-        columns = "site,market,delivery_start,delivery_end,volume_mw,price,currency,strategy,issue_time,revision"
-        first = "farm,day-ahead,2025-01-11T23:00:00Z,2025-01-11T23:15:00Z,5.0,0.0,EUR,median,2025-01-11T09:00:00Z,1"
+        columns = (
+            "site,market,delivery_start,delivery_end,volume_mw,price,currency,strategy,issue_time,revision"
+        )
+        period = "2025-01-11T23:00:00Z,2025-01-11T23:15:00Z"
+        first = f"farm,day-ahead,{period},5.0,0.0,EUR,median,2025-01-11T09:00:00Z,1"
         assert result.out.splitlines()[:2] == [columns, first]
         assert "Warning" not in result.err
         stored = table(windops("sql", f"SELECT {columns} FROM bids ORDER BY delivery_start"))
@@ -94,7 +97,9 @@ class TestBid:
 
     def test_nord_pool_orders_take_the_exchanges_own_ids(self, windops, db, tmp_path):
         hours = [iso(at(10, 23 + hour)) for hour in range(25)]
-        contracts = [{"id": f"c{n}", "deliveryStart": hours[n], "deliveryEnd": hours[n + 1]} for n in range(24)]
+        contracts = [
+            {"id": f"c{n}", "deliveryStart": hours[n], "deliveryEnd": hours[n + 1]} for n in range(24)
+        ]
         (tmp_path / "auctions.json").write_text(json.dumps([{"id": "mine", "contracts": contracts}]))
         options = (*BID, "--format", "nordpool", "--auction", tmp_path / "auctions.json")
         windops(*options, ok=False)
@@ -104,10 +109,16 @@ class TestBid:
 
     def test_costs_use_only_prices_known_at_the_gate(self, windops, tmp_path):
         after_gate = np.arange(14 * 24) >= 10 * 24 + 11
-        path = price_file(tmp_path, price=50, surplus_price=np.where(after_gate, -900, 45), shortfall_price=65)
+        path = price_file(
+            tmp_path, price=50, surplus_price=np.where(after_gate, -900, 45), shortfall_price=65
+        )
         windops("ingest-prices", "day-ahead", path)
         windops("ingest-prices", "day-ahead", price_file(tmp_path, surplus_price=-900))  # corrected today
-        assert set(table(windops(*BID))["volume_mw"]) == {2.5}
+        result = windops(*BID)
+        assert set(table(result)["volume_mw"]) == {2.5}
+        assert (
+            "at q25. By 10 days of prices, a surplus costs 5.00 and a shortfall 15.00 EUR/MWh" in result.err
+        )
 
     def test_prices_of_several_areas_need_the_sites_own(self, windops, tmp_path):
         for area, surplus in (("DK1", 35), ("DK2", 45)):
@@ -186,7 +197,11 @@ class TestSettlement:
     def test_quarter_hours_are_settled_on_quarter_hour_readings(self, windops, tmp_path):
         times = pd.date_range(at(10), at(13), freq="15min", inclusive="left")
         power_mw = np.tile([4, 4, 6, 6], 72) + np.random.default_rng(0).uniform(-0.01, 0.01, 288)
-        windops("ingest", "farm", write(pd.DataFrame({"time": times, "power_mw": power_mw}), tmp_path / "power.csv"))
+        windops(
+            "ingest",
+            "farm",
+            write(pd.DataFrame({"time": times, "power_mw": power_mw}), tmp_path / "power.csv"),
+        )
         windops("ingest-prices", "day-ahead", price_file(tmp_path, price=50))
         windops(*BID, *IN_TIME)
         [row] = table(windops("settle")).itertuples()
@@ -200,4 +215,4 @@ class TestSettlement:
         result = windops("settle")
         [row] = table(result).itertuples()
         assert (row.sold_mwh, row.revenue) == (72, pytest.approx(100 * (row.metered_mwh - 72)))
-        assert "1 delivered days wait" in result.err
+        assert "awaited for 1 day" in result.err

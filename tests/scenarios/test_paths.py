@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from windops.records import LEVELS
-from windops.scenarios.between_sites import Between
+from windops.scenarios.between_sites import Between, correlations_of_errors
 from windops.scenarios.dependence import Evidence, estimate_in_time, estimate_portfolio, normal_scores
 from windops.scenarios.energy import daily_energy, weekly_energy
 from windops.scenarios.in_time import InTime
@@ -144,3 +144,11 @@ def test_an_idle_farm_scores_the_middle_of_the_mass_that_it_ties_with():
     quantiles = np.maximum(SHARES[:3] - 0.5, 0)
     scores = normal_scores(quantiles, np.array([0, 0.2, np.nan]))
     assert scores == pytest.approx([-0.72, 1.45, np.nan], abs=0.01, nan_ok=True)
+
+
+def test_the_correlation_of_sites_is_not_lost_in_the_hours_when_they_are_idle_or_full():
+    latent = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.7], [0.7, 1]], (600, 168))
+    quantiles = np.clip(1.5 * LEVELS - 0.35, 0, 1)
+    scores = normal_scores(quantiles, np.clip(1.5 * ndtr(latent) - 0.35, 0, 1)).transpose(2, 0, 1)
+    found = correlations_of_errors(scores, [np.full((2, 2), np.nan)] * 4)
+    assert found[-1][0, 1] == pytest.approx(0.7, abs=0.025)

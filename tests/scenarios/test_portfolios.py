@@ -50,6 +50,13 @@ class TestPortfolio:
         assert db.value("SELECT metered_mwh FROM settlements WHERE site = 'fleet'") == pytest.approx(made_mwh)
         assert db.value("SELECT count(DISTINCT day) FROM ramp_scores WHERE site = 'fleet'") >= 2
 
+    def test_its_schedule_is_for_its_farms_zone_only_if_they_agree(self, windops):
+        bid = ("bid", "fleet", "--day", "2025-02-11", "--format", "entsoe")
+        windops("site", "set", "a", "price_area=DK1")
+        assert "10YDK-1--------W" in windops(*bid).out
+        windops("site", "set", "b", "price_area=DK2")
+        assert "eic_area=CODE" in windops(*bid).err
+
     def test_members_that_lag_lack_a_forecast_or_are_paused_are_labelled(self, windops, db, tmp_path):
         def latest():
             forecast = exported(windops, site="fleet")

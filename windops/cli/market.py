@@ -169,7 +169,11 @@ def ramps(site_id: SiteId, as_of: AsOf = None) -> None:
 
     moment = parse_time(as_of, "--as-of") if as_of else None
     with database() as db:
-        print_csv(ramp_table(db, load_site(db, site_id), moment))
+        site = load_site(db, site_id)
+        table = ramp_table(db, site, moment)
+    print_csv(table)
+    if table.empty:
+        say(f"No ramp is as likely as ramp_min_probability, which is {site.ramp_min_probability:g}.")
 
 
 def _parse_day(text: str) -> date:

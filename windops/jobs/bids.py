@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from windops.clock import Clock, now
@@ -71,13 +70,18 @@ def issue_bid(
     with db.transaction():  # so that a bid whose file cannot be written is not kept
         bid, known_at, is_new = save_bid(db, bid, replace(clock, mode="late") if late else clock)
         if file_format == "nordpool":
-            area = site.price_area or next((farm.price_area for farm in farms if farm.price_area), None)
-            text, notes = curve_order(bid, site.model_copy(update={"price_area": area}), auctions)
+            text, notes = curve_order(bid, _with_area(site, farms), auctions)
         elif file_format == "entsoe":
-            text, notes = schedule_document(bid, site, known_at)
+            text, notes = schedule_document(bid, _with_area(site, farms), known_at)
         else:
             text, notes = csv_text(bid.table()), []
     return IssuedBid(bid, is_new, _summary(bid, is_new), warnings + notes, text)
+
+
+def _with_area(site: Site, farms: list[Site]) -> Site:
+    """A portfolio that names no zone is in that of its farms, if they agree."""
+    areas = {farm.price_area for farm in farms} - {None}
+    return site if site.price_area or len(areas) != 1 else site.model_copy(update={"price_area": areas.pop()})
 
 
 def _format_for(market: Market, name: str) -> str:
@@ -92,9 +96,8 @@ def _format_for(market: Market, name: str) -> str:
 def _timing_warnings(forecast: Forecast, market: Market, day: date, clock: Clock) -> list[str]:
     gate, warnings = market.gate(day), []
     if clock.as_of > gate:
-        warnings.append(
-            f"The gate for {day} closed at {gate.tz_convert(market.tz):%Y-%m-%d %H:%M} {market.tz}."
-        )
+        when = f"{gate.tz_convert(market.tz):%Y-%m-%d %H:%M} {market.tz}"
+        warnings.append(f"The gate for {day} closed at {when}.")
     if (age := clock.as_of - forecast.issue_time) > STALE_AFTER:
         old = f"{age // HOUR} hours" if age < 3 * DAY else f"{age // DAY} days"
         warnings.append(f"The forecast is stale: it is {old} old. Run `windops run {forecast.site_id}`.")
@@ -200,12 +203,18 @@ def _summary(bid: Bid, is_new: bool) -> str:
             f"or {facts['sellable_mwh']:,.1f} MWh over the day."
         )
     offer = f"{head} {energy_mwh:,.1f} MWh in {len(bid.periods)} periods, strategy {bid.strategy}"
+    low, high = (f"q{100 * extreme(facts['levels']):02.0f}" for extreme in (min, max))
+    offer = f"{offer} at {low if low == high else f'{low} to {high}'}"
     if facts["surplus_cost"] is None:
-        return f"{offer}."
-    return (
-        f"{offer}: about level {np.mean(facts['levels']):.2f}, as a MWh of surplus costs "
-        f"{facts['surplus_cost']:.2f} and of shortfall {facts['shortfall_cost']:.2f}."
-    )
+        return f"{offer}; no imbalance costs were used."
+    surplus, shortfall, unit = facts["surplus_cost"], facts["shortfall_cost"], f"{bid.currency}/MWh"
+    basis = f"By {facts['days_of_prices']} days of prices" if facts["days_of_prices"] else "By the settings"
+    if bid.strategy.startswith("bounded"):
+        side = "below" if surplus >= 0 else "above"
+        return (
+            f"{offer}. {basis}, the imbalance price averages {abs(surplus):.2f} {unit} {side} the auction's."
+        )
+    return f"{offer}. {basis}, a surplus costs {surplus:.2f} and a shortfall {shortfall:.2f} {unit}."
 
 
 def _band(figures: dict[str, Any], unit: str) -> str:

@@ -74,17 +74,25 @@ def _settle_everything(space: Workspace, site: Site) -> str:
         (header.market, header.day) for header in delivered_bids(db, site.id, BEGINNING, clock.as_of)
     }
     waiting = delivered - set(zip(table["market"], table["day"], strict=True))
-    parts = [
-        f"{len(rows)} {market} days earned {rows['revenue'].sum():,.0f} {currency}, against "
-        f"{rows['revenue_median'].sum():,.0f} for the median "
-        f"and {rows['revenue_perfect'].sum():,.0f} with foresight"
-        for (market, currency), rows in table.groupby(["market", "currency"])
-    ]
+    parts = [_earnings(rows) for _, rows in table.groupby(["market", "currency"])]
     if assumed := int((table["imbalance_prices"] == "assumed").sum()):
-        parts.append(f"{assumed} lack imbalance prices, for which the cost settings stand in")
+        parts.append(f"the cost settings, or else 0, stand in for imbalance prices on {_days(assumed)}")
     if waiting:
-        parts.append(f"{len(waiting)} delivered days wait for metered power or prices")
+        parts.append(f"metered power or prices are awaited for {_days(len(waiting))}")
     return "; ".join(parts) or "no bid's day is over yet"
+
+
+def _earnings(rows: pd.DataFrame) -> str:
+    market, currency = rows[["market", "currency"]].iloc[0]
+    own, median, perfect = rows[["revenue", "revenue_median", "revenue_perfect"]].sum()
+    earned = f"{market}: {own:,.0f} {currency} in {_days(len(rows))}"
+    if market == CCEE:
+        return f"{earned}, from the gap to the contracts at PLD"
+    return f"{earned}, against {median:,.0f} for the median and {perfect:,.0f} with perfect foresight"
+
+
+def _days(count: int) -> str:
+    return f"{count} day{'' if count == 1 else 's'}"
 
 
 def _settle(db: Database, site: Site, header: Any, as_of: pd.Timestamp) -> Settlement | None:

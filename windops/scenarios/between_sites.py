@@ -17,6 +17,8 @@ USUAL_SHARES = np.array(
 )
 USUAL_WEIGHT = 0.1  # against 1 for each measured pair of sites
 PAIR_TRUST = 0.7  # how far a pair's own correlation is believed over that of other pairs as far apart
+# Scores come in steps and tie when a farm is idle or full, so they show only this much of a correlation.
+SEEN_IN_SCORES = 0.93
 HORIZONS_H = (1, 2, 3, 4, 6, 9, 12, 18, 24, 48, 96)
 
 
@@ -66,6 +68,7 @@ def correlations_of_errors(scores: Floats, prior: list[Floats]) -> list[Floats]:
     blended = []
     for band, (first_h, last_h) in enumerate(LEAD_BANDS_H):
         seen, hours = _correlations(scores[:, :, band == BAND_OF_LEAD].reshape(len(scores), -1))
+        seen = np.clip(seen / SEEN_IN_SCORES, -1, 1)
         days = hours / (last_h - first_h + 1)
         mixed = (days * seen + PRIOR_DAYS * prior[band]) / (days + PRIOR_DAYS)
         blended.append(np.where(np.isnan(mixed), np.fmax(seen, prior[band]), mixed))

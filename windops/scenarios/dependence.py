@@ -44,7 +44,7 @@ def estimate_in_time(evidence: Evidence) -> Dependence:
 def estimate_portfolio(
     sites: Mapping[str, Evidence], places: pd.DataFrame, total_scores: Floats
 ) -> Dependence:
-    """`places` has `lat`, `lon` and `capacity_mw` of these sites, whose evidence is of the same hours and issues.
+    """`places` has `lat`, `lon` and `capacity_mw` of these sites. Their evidence is of the same hours.
 
     The total gets a correlation in time of its own: what sites share lasts longer than what they do not.
     """

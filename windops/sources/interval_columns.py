@@ -28,7 +28,7 @@ _PATTERNS = (START, END, DATE, MONTH, YEAR, CLOCK, PERIOD)
 
 
 def read_timed_table(path: Path, sheet: str | None) -> SmallTable:
-    """The table without totals and notes. Its header may hold dates or numbers, or leave the times unnamed."""
+    """Without totals and notes. The header may hold dates or numbers, or leave the times unnamed."""
     table = read_table(path, sheet)
     if not table.table.header_line:
         table = read_table(path, sheet, _is_odd_header)
