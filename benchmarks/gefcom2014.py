@@ -65,7 +65,9 @@ def month_view(cases: list[Case], start: pd.Timestamp) -> list[tuple[History, pd
 
 
 def day_ahead(model: SiteModel, history: History, days: pd.DatetimeIndex) -> Floats:
-    return np.concatenate([each.quantiles()[:24] for each in issue_forecasts(model, history, Plan(1), days, {})])
+    return np.concatenate(
+        [each.quantiles()[:24] for each in issue_forecasts(model, history, Plan(1), days, {})]
+    )
 
 
 def score(quantiles: Floats, actual: Floats) -> dict[str, float]:
@@ -89,7 +91,9 @@ def run_task(cases: list[Case], task: int, farms: list[int], spec: str) -> list[
         actual = in_memory(cases[farm - 1])[1]["power_share"].reindex(hours).to_numpy()
         scores = score(day_ahead(model, history, hours[::24]), actual)
         results.append({"task": task, "farm": farm, **scores, "fit_cpu_s": fit_cpu_s})
-        say(f"task {task}, farm {farm}: {scores['pinball']:.5f}, {scores['inside_pct']:.1f} %, {fit_cpu_s:.1f} s")
+        say(
+            f"task {task}, farm {farm}: {scores['pinball']:.5f}, {scores['inside_pct']:.1f} %, {fit_cpu_s:.1f} s"
+        )
     return results
 
 
@@ -100,9 +104,17 @@ def main() -> None:
     parser.add_argument("--farms", type=int, nargs="+", choices=FARMS, default=list(FARMS))
     parser.add_argument("--model", default=DEFAULT_MODEL)
     parser.add_argument("--run-hours", type=int, default=RUN_HOURS, help="how far each daily run reaches")
+    parser.add_argument(
+        "--out", type=Path, help="a CSV of each farm's scores; tasks already in it are skipped"
+    )
     options = parser.parse_args()
     cases = [load_farm(options.data, farm, options.run_hours) for farm in FARMS]
-    results = [row for task in options.tasks for row in run_task(cases, task, options.farms, options.model)]
+    results = pd.read_csv(options.out).to_dict("records") if options.out and options.out.exists() else []
+    for task in options.tasks:
+        if all(row["task"] != task for row in results):
+            results += run_task(cases, task, options.farms, options.model)
+            if options.out:
+                pd.DataFrame(results).to_csv(options.out, index=False)
     by_task = pd.DataFrame(results).drop(columns="farm").groupby("task").mean()
     by_task.loc["mean"] = by_task.mean()
     print(by_task.round({"pinball": 5, "inside_pct": 1, "fit_cpu_s": 1}).to_csv(), end="")

@@ -30,11 +30,13 @@ from windops.models.trees import BoostedTrees
 from windops.records import Floats
 
 LEARNERS: dict[str, type[RowModel]] = {"trees": BoostedTrees, "network": QuantileNetworks}
+PRIOR_PORTIONS = (0.25, 0.75)  # of the learners
 FEWEST_LEARNING_HOURS = 14 * 24
 HELD_BLOCK_H, HELD_EVERY = 4 * 24, 6
 TRIAL_ISSUES, TRIAL_CELLS_PER_ISSUE = 500, 24
-REFRESH_SHARE = 0.4
+REFRESH_SHARE = 0.2
 REFIT_GROWTH = 1.25
+STOP_MEMORY_H = 3
 
 
 class BlendOptions(Options):
@@ -102,6 +104,7 @@ class Blend(Member):
             usual = np.zeros_like(shares)
             usual[:, :3] = usual_shares(cells.gap_h, cells.weather("cover") * freshness(cells.weather("age")))
             shares += untaught * (usual - shares)
+        shares += _stop_share(cells)[:, None] * ((np.array(self.names) == "persistence") - shares)
         mixed = np.einsum("cm,mcl->cl", shares, self._members(cells, self.layout and self.layout.rows(cells)))
         return tidy(self.mixing.stretched(mixed, cells.gap_h, trust), self.target)
 
@@ -229,8 +232,10 @@ def _prior_mixing(simple: Standby, hours: int, learners: int, guests: int) -> Mi
     usual = usual_shares(gap_h, trust)
     weather_h = simple.physical.weather_hours
     with_weather = weather_h / (weather_h + 240) if weather_h >= FEWEST_WEATHER_HOURS else 0
-    taken = usual * [with_weather, 1, 0.35] * hours / (hours + 480)
-    portions = np.r_[np.ones(learners), np.full(guests, 0.2)]
+    # Persistence keeps a part of the first hour, which the learners blur.
+    learnable = np.stack(np.broadcast_arrays(with_weather, np.where(gap_h > 1, 1, 0.75), 0.35), axis=-1)
+    taken = usual * learnable * hours / (hours + 480)
+    portions = np.r_[PRIOR_PORTIONS[:learners], np.full(guests, 0.1)]
     learnt = taken.sum(axis=-1, keepdims=True) * portions / max(portions.sum(), 1)
     return Mixing.of(np.concatenate([usual - taken, learnt], axis=-1))
 
@@ -245,6 +250,16 @@ def _untaught(cells: Cells, oldest_h: float) -> Floats:
     revised = (np.abs(outlook.by_lead("earlier") - outlook.by_lead("speed")) > 0.01).any(axis=1)
     lost = 1 - freshness(cells.weather("age")) / max(float(freshness(np.array(oldest_h))), 1e-6)
     return np.asarray(np.clip(3 * lost, 0, 1) * revised[cells.issues] * cells.weather("cover"))
+
+
+def _stop_share(cells: Cells) -> Floats:
+    """The share that a stop in progress hands to persistence. Stops are too rare to be left to the learners."""
+    situation = cells.situation
+    if situation.target != "power_share":
+        return np.zeros(len(cells.issues))
+    stopped = situation.measured(situation.history, "stopped", 24)
+    last = stopped[np.arange(len(stopped)), -1 - np.minimum(situation.silence_h, 23)]
+    return np.asarray(np.nan_to_num(last)[cells.issues] * np.exp(-cells.gap_h / STOP_MEMORY_H))
 
 
 def _silenced(history: History) -> History:

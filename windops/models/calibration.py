@@ -16,17 +16,18 @@ KNOTS_H = np.array([1, 3, 8, 24, 72, 168])
 # How many hours of errors are worth one independent case, at each knot.
 HOURS_PER_CASE = np.array([2, 4, 8, 16, 30, 45])
 # The corrections are a shift and a stretch of each half, in standard normal scores.
-SHORTEST_MEMORY_H = np.array([400, 300, 300])
-LONGEST_MEMORY_H = np.array([1500, 1000, 1000])
+SHORTEST_MEMORY_H = np.array([140, 200, 200])
+LONGEST_MEMORY_H = np.array([500, 900, 900])
 # A correction is halved when it is this many of its own standard errors in size.
-DOUBT = np.array([2.5, 1.0, 1.0])
+DOUBT = np.array([2.2, 1.3, 1.3])
 LARGEST_CORRECTION = 1.5
 AT_BOUND = 0.005
 
 SCORES = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
 _SHAPES = np.stack([np.ones_like(SCORES), np.minimum(SCORES, 0), np.maximum(SCORES, 0)])
 _DENSITY = np.exp(-(SCORES**2) / 2) / np.sqrt(2 * np.pi)
-_NEWTON_STEP = _SHAPES / (_SHAPES**2 @ _DENSITY)[:, None]
+# The three are solved for together, or a bias would be mistaken for a skew.
+_NEWTON_STEP = np.linalg.solve((_SHAPES * _DENSITY) @ _SHAPES.T, _SHAPES)
 _KNOT_SHARES = np.array(
     [np.interp(np.log(np.arange(1, HORIZON_H + 1)), np.log(KNOTS_H), unit) for unit in np.eye(len(KNOTS_H))]
 ).T

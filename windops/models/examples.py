@@ -26,6 +26,7 @@ DEGRADED_SHARE = 0.08
 # The first hours differ most from one another, so they are drawn most often.
 LEAD_WEIGHTS = 1 / (LEADS_H + 2.0)
 WEIGHT_WITHOUT_WEATHER = 0.15
+NEAR_H = 6
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,12 @@ class Examples:
     def where(self, chosen: np.ndarray) -> "Examples":
         parts = {name: getattr(self, name)[chosen] for name in ("rows", "outcomes", "valid_h", "gap_h")}
         return replace(self, **parts)
+
+    def thinned(self, most_rows: int) -> "Examples":
+        """Fewer rows, of as many different hours as can be."""
+        random, count = np.random.default_rng(0), len(self.rows)
+        order = np.lexsort((random.random(count), self.valid_h))
+        return self.where(order[_spread_evenly(np.full(count, most_rows / count), random)])
 
 
 def choose_layout(lesson: Lesson, physical: Physical) -> Layout:
@@ -76,13 +83,18 @@ def draw_examples(lesson: Lesson, layout: Layout, share: float = 1.0) -> Example
 
 
 def draw_cells(situation: Situation, truth: pd.Series, count: int, random: np.random.Generator) -> Cells:
-    """About `count` cells that have an outcome, favouring short leads and hours with weather."""
+    """About `count` cells that have an outcome, favouring short leads and hours with weather.
+
+    Each hour is one piece of evidence however often it is drawn, so the draw is spread evenly over hours.
+    """
     has_truth = ~np.isnan(truth_at(truth, situation.issue_h[:, None] + LEADS_H - 1))
     covered = situation.outlook.by_lead("cover") == 1
     weights = has_truth * LEAD_WEIGHTS * np.where(covered, 1, WEIGHT_WITHOUT_WEATHER)
     chances = weights * count / max(weights.sum(), 1e-9)
-    issues, leads = np.nonzero(random.random(weights.shape) < chances)
-    return Cells(situation, issues, leads + 1)
+    cells = situation.every_lead()
+    order = np.argsort(cells.valid_h, kind="stable")
+    order = np.r_[order[cells.gap_h[order] <= NEAR_H], order[cells.gap_h[order] > NEAR_H]]
+    return cells.where(np.sort(order[_spread_evenly(chances.ravel()[order], random)]))
 
 
 def draw_silences(count: int, random: np.random.Generator) -> Ints:
@@ -96,8 +108,18 @@ def draw_issues(lesson: Lesson, count: int, random: np.random.Generator) -> pd.D
     arrivals_h = np.array([-np.inf, *(run.known_at.value / 3.6e12 for run in lesson.history.weather)])
     hours = hour_numbers(known)
     has_weather = hours - arrivals_h[np.searchsorted(arrivals_h, hours, side="right") - 1] < 72
-    order = np.argsort(random.exponential(size=len(known)) / np.where(has_weather, 8, 1))
-    return known[np.sort(order[:count])]
+    share = min(count / max(has_weather.sum() + (~has_weather).sum() / 8, 1), 1)
+    rest = (count - share * has_weather.sum()) / max((~has_weather).sum(), 1)
+    # One from each stretch of hours, at a random place in it, or an hour of the day would always be skipped.
+    ends = np.minimum(np.where(has_weather, share, rest), 1).cumsum()
+    marks = np.arange(round(ends[-1])) + random.random(round(ends[-1]))
+    return known[np.unique(np.searchsorted(ends[:-1], marks))]
+
+
+def _spread_evenly(chances: Floats, random: np.random.Generator) -> Ints:
+    """Systematic sampling: the places at which the running sum of the chances passes a whole number."""
+    passed = np.floor(np.r_[0, np.minimum(chances, 1).cumsum()] + random.random())
+    return np.flatnonzero(np.diff(passed))
 
 
 def _situations(

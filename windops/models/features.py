@@ -4,8 +4,8 @@ A name reads `group/detail`. Each input comes with a strength from 0 to 1, which
 or the weather runs out. A weak or missing input is drawn to its usual value, so no forecast jumps.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -26,9 +26,13 @@ WIND_OFFSETS_H = (-9, -6, -4, -3, -2, -1, 0, 1, 2, 3, 4, 6, 9)
 BAND_LEVELS = 5
 FAST_MEMORY_H, MEDIUM_MEMORY_H, SLOW_MEMORY_H = 10, 30, 240
 LONGEST_GAP_H = 200
+NEARBY = "weather at "
 
 
-def all_inputs(cells: Cells, physical: Physical, with_weather: bool) -> Iterator[Input]:
+def all_inputs(
+    cells: Cells, physical: Physical, with_weather: bool, nearby: Sequence[str]
+) -> Iterator[Input]:
+    """`nearby` names the neighbours whose weather is used, though some may have left the portfolio."""
     yield from _calendar(cells)
     yield from _measurements(cells)
     history = cells.situation.history
@@ -39,8 +43,9 @@ def all_inputs(cells: Cells, physical: Physical, with_weather: bool) -> Iterator
         yield from _wind(wind)
         yield from _air(wind)
         yield from _run_errors(wind)
-        for neighbour in history.neighbours:
-            yield from _neighbour_wind(wind, neighbour)
+        present = {neighbour.site.id: neighbour for neighbour in history.neighbours}
+        for site_id in nearby:
+            yield from _neighbour_wind(wind, site_id, present.get(site_id) or replace(history, weather=()))
 
 
 @dataclass(frozen=True)
@@ -188,21 +193,19 @@ def _run_errors(wind: _Wind) -> Iterator[Input]:
     yield "recent weather error/change to come", wind.at(wind.expected) - then, _fading(cells.gap_h, 6)
 
 
-def _neighbour_wind(wind: _Wind, neighbour: History) -> Iterator[Input]:
-    """As differences from the site's own wind, so that a missing neighbour is taken to agree with it."""
-    if not neighbour.weather:
-        return
-    cells, name = wind.cells, f"weather at {neighbour.site.id}"
+def _neighbour_wind(wind: _Wind, site_id: str, neighbour: History) -> Iterator[Input]:
+    """Where a neighbour's weather is missing, it is taken to agree with the site's own."""
+    cells, name = wind.cells, f"{NEARBY}{site_id}"
     outlook = look_out(neighbour, cells.situation.as_of, {}, WIND_FIELDS)
     tables, places = outlook.tables, outlook.places(cells.issues, cells.lead_h)
     cover, own_ms = tables["cover"].take(places), wind.at(wind.speed_ms)
     smooth_ms = _smooth(tables["speed"], 1)
     for offset_h in (-3, 0, 3):
-        difference = smooth_ms.take(places + offset_h) - wind.at(wind.speed_ms, offset_h)
-        yield f"{name}/{offset_h:+d} h", difference, cover
+        theirs, own = smooth_ms.take(places + offset_h), wind.at(wind.speed_ms, offset_h)
+        yield f"{name}/{offset_h:+d} h", own + np.nan_to_num(theirs - own) * cover, 1.0
     for part in ("east", "north"):
-        theirs = tables[part].take(places) * tables["speed"].take(places)
-        yield f"{name}/{part}", theirs - cells.weather(part) * own_ms, cover
+        theirs, own = tables[part].take(places) * tables["speed"].take(places), cells.weather(part) * own_ms
+        yield f"{name}/{part}", own + np.nan_to_num(theirs - own) * cover, cells.weather("cover")
 
 
 def _fading(gap_h: np.ndarray, memory_h: float) -> Floats:

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from windops.models.features import all_inputs
+from windops.models.features import NEARBY, all_inputs
 from windops.models.physical import Physical
 from windops.models.situation import Cells
 from windops.models.toolkit import from_folder, into_folder
@@ -32,6 +32,19 @@ NOISE = {
     "recent weeks": 0.6,
     "weather air": 1.0,
 }
+# How hard the network is pressed to do without an input. The weather's many small clues add up.
+NEARBY_DOUBT = 0.75
+DOUBT = {
+    "lead": 0.4,
+    "hour of day": 0.4,
+    "weather age": 0.4,
+    "weather wind": 0.75,
+    "weather direction": 0.75,
+    "weather shear": 0.75,
+    "recent weeks": 2.0,
+    "weather air": 2.0,
+    "measured air": 1.5,
+}
 
 
 @dataclass(frozen=True)
@@ -44,8 +57,19 @@ class Layout:
         return list(self.inputs)
 
     @property
+    def groups(self) -> list[str]:
+        return [name.rpartition("/")[0] for name in self.inputs]
+
+    @property
     def noise(self) -> Floats:
-        return np.array([NOISE.get(name.rpartition("/")[0], USUAL_NOISE) for name in self.inputs], np.float32)
+        return np.array([NOISE.get(group, USUAL_NOISE) for group in self.groups], np.float32)
+
+    @property
+    def doubt(self) -> Floats:
+        return np.array(
+            [DOUBT.get(group, NEARBY_DOUBT if group.startswith(NEARBY) else 1) for group in self.groups],
+            np.float32,
+        )
 
     @property
     def has_weather(self) -> bool:
@@ -60,7 +84,9 @@ class Layout:
     def fit(cls, sample: Cells, physical: Physical, with_season: bool) -> Self:
         """Keep the inputs that vary in a sample of the lesson."""
         inputs = {}
-        for name, values, _ in all_inputs(sample, physical, physical.weather_hours >= FEWEST_WEATHER_HOURS):
+        with_weather = physical.weather_hours >= FEWEST_WEATHER_HOURS
+        nearby = [each.site.id for each in sample.situation.history.neighbours if each.weather]
+        for name, values, _ in all_inputs(sample, physical, with_weather, nearby):
             known = values[np.isfinite(values)].astype(float)
             if len(known) >= FEWEST_VALUES and known.std() > 1e-4:
                 # A rare input, such as a stop, must not be blown up by its tiny deviation.
@@ -74,7 +100,9 @@ class Layout:
         """(cell, input), with 0 for an input that is missing today."""
         columns = np.zeros((len(self.inputs), len(cells.issues)), np.float32)
         places = {name: place for place, name in enumerate(self.inputs)}
-        for name, values, strength in all_inputs(cells, self.physical, self.has_weather):
+        groups = dict.fromkeys(self.groups)
+        nearby = [group.removeprefix(NEARBY) for group in groups if group.startswith(NEARBY)]
+        for name, values, strength in all_inputs(cells, self.physical, self.has_weather, nearby):
             if name in places:
                 mean, spread, least, greatest = self.inputs[name]
                 if name.startswith("weather age/"):

@@ -12,28 +12,29 @@ GAP_KNOTS_H = np.array([1, 4, 12, 36, 96])
 TRUST_KNOTS = np.array([0, 0.5, 1])
 MEDIAN = len(LEVELS) // 2
 FITTED_LEVELS = slice(2, None, 4)  # q10, q30 ... q90
-STEPS = 80
+STEPS = 50
 # The prior counts as so many held-out days. Far leads have the fewest independent cases in a day.
 PRIOR_DAYS = np.array([2, 3, 6, 15, 25])
-STRETCH_PRIOR_DAYS = 1.0  # with weather; without, as many as the weights have
+# Learners are surer than they should be of weather that they were taught. One stretch serves both halves:
+# a few weeks of held-out days are too few to tell a lasting skew from a windy spell.
+USUAL_STRETCH, STRETCH_PRIOR_DAYS = np.array([1.0, 1.08, 1.08]), 4.0
 
 
 @dataclass(frozen=True)
 class Mixing:
     weights: Floats  # (gap knot, trust knot, member), each summing to 1
-    stretch: Floats  # (gap knot, trust knot, 2): of the halves below and above the median
+    stretch: Floats  # (gap knot, trust knot, 1): about the median
 
     @classmethod
     def of(cls, weights: Floats) -> Self:
-        return cls(weights.astype(np.float32), np.ones((*weights.shape[:2], 2), np.float32))
+        return cls(weights.astype(np.float32), np.ones((*weights.shape[:2], 1), np.float32))
 
     def shares(self, gap_h: np.ndarray, trust: Floats) -> Floats:
         return _at(self.weights, gap_h, trust)
 
     def stretched(self, quantiles: Floats, gap_h: np.ndarray, trust: Floats) -> Floats:
         median = quantiles[:, MEDIAN, None]
-        stretch = _at(self.stretch, gap_h, trust).repeat([MEDIAN, MEDIAN + 1], axis=1)
-        return np.asarray(median + (quantiles - median) * stretch)
+        return np.asarray(median + (quantiles - median) * _at(self.stretch, gap_h, trust))
 
     def fitted(
         self,
@@ -49,7 +50,7 @@ class Mixing:
         knots = _at(np.eye(grid[0] * grid[1], dtype=np.float32).reshape(*grid, -1), gap_h, trust)
         days = sum(np.minimum(knots[day == each].sum(axis=0), 1) for each in np.unique(day))[:, None]
         prior = self.weights.reshape(knots.shape[1], -1)
-        stretch_pull = np.where(TRUST_KNOTS > 0, STRETCH_PRIOR_DAYS, PRIOR_DAYS[:, None]).reshape(-1, 1)
+        usual_stretch = np.tile(USUAL_STRETCH, grid[0]).astype(np.float32)[:, None]
         pull = PRIOR_DAYS.repeat(grid[1])[:, None]
         members, levels = (
             np.ascontiguousarray(members[..., FITTED_LEVELS]),
@@ -60,20 +61,20 @@ class Mixing:
         averaging = (
             knots / (knots.T @ np.maximum(levels * errors, (levels - 1) * errors).sum(axis=1) + 1e-6)
         ).T
-        weights, stretch = prior.copy(), np.ones((len(prior), 2), np.float32)
-        sides = np.column_stack([levels < 0.5, levels > 0.5]).astype(np.float32)
+        weights, stretch = prior.copy(), usual_stretch
         for step in range(STEPS):
             mixed = np.einsum("cm,mcl->cl", knots @ weights, members)
             reach = mixed - mixed[:, len(levels) // 2, None]
-            mixed += reach * ((knots @ stretch - 1) @ sides.T)
+            mixed += reach * (knots @ stretch - 1)
             slope = ((outcomes[:, None] < mixed) - levels) * ((mixed > 0) & (mixed < upper))
             pace = 1 / (days + pull)
             gradient = days * (averaging @ np.einsum("cl,mcl->cm", slope, members))
             weights = _onto_simplex(
                 weights - pace * (gradient + 0.5 * pull * (weights - prior)) * (1 - step / STEPS)
             )
-            gradient = days * (averaging @ (slope * reach @ sides)) + stretch_pull * (stretch - 1)
-            stretch = np.clip(stretch - gradient / (days + stretch_pull), 0.7, 1.6).astype(np.float32)
+            gradient = days * (averaging @ (slope * reach).sum(axis=1, keepdims=True))
+            gradient += STRETCH_PRIOR_DAYS * (stretch - usual_stretch)
+            stretch = np.clip(stretch - gradient / (days + STRETCH_PRIOR_DAYS), 0.8, 1.5).astype(np.float32)
         return type(self)(weights.reshape(self.weights.shape), stretch.reshape(self.stretch.shape))
 
 

@@ -35,9 +35,9 @@ class QuantileNetworks:
         quantiles = np.empty((len(rows), len(LEVELS)), np.float32)
         for start in range(0, len(rows), ROWS_PER_PASS):
             part = rows[start : start + ROWS_PER_PASS].astype(float)
-            hidden = np.maximum(part @ weights["first"] + weights["first_bias"], 0)
+            hidden = np.maximum(part @ weights["first"].mT + weights["first_bias"], 0)
             hidden = np.maximum(hidden @ weights["second"] + weights["second_bias"], 0)
-            scores = hidden @ weights["last"] + weights["last_bias"] + part @ weights["direct"]
+            scores = hidden @ weights["last"] + weights["last_bias"] + part @ weights["direct"].mT
             quantiles[start : start + ROWS_PER_PASS] = scores.mean(axis=0) * weights["scale"]
         return quantiles
 

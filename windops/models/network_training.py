@@ -15,10 +15,10 @@ NETWORKS = 3
 WIDTHS = (64, 48)
 BATCH = 256
 EPOCHS, MOST_STEPS = 5, 1600
-LEARNING_RATE, WEIGHT_DECAY = 0.006, 0.4
+LEARNING_RATE, WEIGHT_DECAY = 0.005, 0.7
 REVISION_SHARE, REVISION_RATE = 0.2, 0.002
 LEAK = 0.05
-SPARSITY = 0.14
+SPARSITY, PRUNE_EVERY = 0.14, 3
 
 
 def train(examples: Examples, start: Mapping[str, Floats] | None) -> dict[str, Floats]:
@@ -40,26 +40,33 @@ def train(examples: Examples, start: Mapping[str, Floats] | None) -> dict[str, F
     optimiser = _AdamW(flat, torch.tensor(decay, dtype=torch.float32))
     upper = UPPER_BOUND[examples.layout.physical.target] / float(scale[0])
     inputs = [layers(flat.detach())[name] for name in ("first", "direct")]
+    sparsity = torch.from_numpy(SPARSITY * examples.layout.doubt)
     with _one_thread():
         for step, (rows, outcomes) in enumerate(_batches(examples, scale, steps, random)):
             scores = _forward(layers(flat), rows)
-            scores.backward(_pinball_gradient(scores.detach(), outcomes, upper))  # type: ignore[no-untyped-call]
+            # Handing `backward` the gradient itself would import sympy, which takes seconds.
+            loss = (scores * _pinball_gradient(scores.detach(), outcomes, upper)).sum()
+            loss.backward()  # type: ignore[no-untyped-call]
             pace = rate * min((step + 1) / 30, 1) * (1 - step / steps)
             optimiser.step(pace)
-            _prune(inputs, pace * SPARSITY)
+            if step % PRUNE_EVERY == 0:
+                _prune(inputs, PRUNE_EVERY * pace * sparsity)
     return {name: values.numpy().copy() for name, values in layers(flat.detach()).items()} | {"scale": scale}
 
 
 def _forward(weights: Mapping[str, Tensor], rows: Tensor) -> Tensor:
-    hidden = torch.baddbmm(weights["first_bias"], rows, weights["first"]).relu_()
+    """(network, row, level). The networks share their rows, so their widest layers are one product."""
+    hidden = (weights["first"].flatten(0, 1) @ rows.T).view(NETWORKS, -1, len(rows)).mT
+    hidden = (hidden + weights["first_bias"]).relu_()
     hidden = torch.baddbmm(weights["second_bias"], hidden, weights["second"]).relu_()
-    return torch.baddbmm(weights["last_bias"], hidden, weights["last"]) + rows @ weights["direct"]
+    direct = (weights["direct"].flatten(0, 1) @ rows.T)[..., None]
+    return torch.baddbmm(weights["last_bias"], hidden, weights["last"]) + direct
 
 
-def _prune(layers: list[Tensor], amount: float) -> None:
+def _prune(layers: list[Tensor], amount: Tensor) -> None:
     """The group lasso: shorten each input's weights together, so that a useless input is let go of."""
     for weights in layers:
-        size = weights.square().mean(dim=2, keepdim=True).sqrt_().add_(1e-9)
+        size = weights.square().mean(dim=1, keepdim=True).sqrt_().add_(1e-9)
         weights.mul_((1 - amount / size).clamp_(min=0))
 
 
@@ -76,19 +83,14 @@ def _pinball_gradient(scores: Tensor, outcomes: Tensor, upper: float) -> Tensor:
 def _batches(
     examples: Examples, scale: Floats, steps: int, random: np.random.Generator
 ) -> Iterator[tuple[Tensor, Tensor]]:
-    """Each network gets rows of its own. Noise is drawn once and dealt out anew, since drawing it is slow."""
+    """Noise is drawn once and dealt out anew, since drawing it is slow."""
     rows, outcomes = torch.from_numpy(examples.rows), torch.from_numpy(examples.outcomes / scale)
     sizes = examples.layout.noise
-    count = NETWORKS * BATCH
-    noise = torch.from_numpy((random.standard_normal((8 * count, len(sizes))) * sizes).astype(np.float32))
+    noise = torch.from_numpy(random.standard_normal((16 * BATCH, len(sizes)), np.float32) * sizes)
     epochs = steps * BATCH // len(rows) + 1
-    order = np.array(
-        [np.concatenate([random.permutation(len(rows)) for _ in range(epochs)]) for _ in range(NETWORKS)]
-    )
-    for step, first in enumerate(random.integers(7 * count, size=steps)):
-        chosen = torch.from_numpy(order[:, step * BATCH : (step + 1) * BATCH].ravel())
-        batch = rows.index_select(0, chosen).add_(noise[first : first + count])
-        yield batch.view(NETWORKS, BATCH, -1), outcomes[chosen].view(NETWORKS, BATCH, 1)
+    order = torch.from_numpy(np.concatenate([random.permutation(len(rows)) for _ in range(epochs)]))
+    for chosen, first in zip(order.split(BATCH), random.integers(15 * BATCH, size=steps), strict=False):
+        yield rows.index_select(0, chosen).add_(noise[first : first + BATCH]), outcomes[chosen, None]
 
 
 def _fresh_weights(examples: Examples, random: np.random.Generator) -> dict[str, Floats]:
@@ -96,13 +98,13 @@ def _fresh_weights(examples: Examples, random: np.random.Generator) -> dict[str,
     inputs, scale = examples.rows.shape[1], max(2 * float(examples.outcomes.std()), 0.01)
     first, second = WIDTHS
     weights = {
-        "first": random.normal(0, 0.6 / np.sqrt(inputs), (NETWORKS, inputs, first)),
+        "first": random.normal(0, 0.6 / np.sqrt(inputs), (NETWORKS, first, inputs)),
         "first_bias": random.normal(0, 0.1, (NETWORKS, 1, first)),
         "second": random.normal(0, 1 / np.sqrt(first), (NETWORKS, first, second)),
         "second_bias": np.zeros((NETWORKS, 1, second)),
         "last": np.repeat(random.normal(0, 0.02, (NETWORKS, second, 1)), len(LEVELS), axis=2),
         "last_bias": np.tile(np.quantile(examples.outcomes, LEVELS) / scale, (NETWORKS, 1, 1)),
-        "direct": np.zeros((NETWORKS, inputs, 1)),
+        "direct": np.zeros((NETWORKS, 1, inputs)),
         "scale": np.array([scale]),
     }
     return {name: values.astype(np.float32) for name, values in weights.items()}

@@ -1,7 +1,7 @@
 """Direct LightGBM quantile models by lead.
 
-One model for each of 21 levels would be too slow to issue with. So in each band of leads a larger model
-finds the centre, a table gives the usual quantiles about that centre, and three small quantile models
+One model for each of 21 levels would be too slow to issue with. So in each band of leads a larger model,
+boosted from a ridge regression, finds the centre, a table gives the usual quantiles about that centre, and three small quantile models
 bend them to the hour's conditions.
 """
 
@@ -24,30 +24,33 @@ if TYPE_CHECKING:
 HANDOVER_H = (4, 10)
 BENT_LEVELS = (0.1, 0.5, 0.9)
 BEND_SHARES = np.array([np.interp(LEVELS, BENT_LEVELS, unit) for unit in np.eye(len(BENT_LEVELS))])
-CENTRE_TREES, BEND_TREES = 140, 20
+CENTRE_TREES, BEND_TREES = 100, 14
+CENTRE_ROWS, BEND_ROWS = 16_000, 7_000
 BEND_INPUTS = 16
+HUBER_SDS = 0.3
 SETTINGS = {
     "verbose": -1,
     "num_threads": 1,
     "deterministic": True,
     "force_col_wise": True,
     "seed": 0,
-    "max_bin": 63,
-    "bin_construct_sample_cnt": 5000,
+    "max_bin": 47,
+    "bin_construct_sample_cnt": 2000,
     "enable_bundle": False,
 }
 CENTRE = {
-    "objective": "l2",
-    "learning_rate": 0.06,
+    "objective": "huber",
+    "learning_rate": 0.15,
     "num_leaves": 24,
     "feature_fraction": 0.3,
     "extra_trees": True,
 }
-BEND = {"objective": "quantile", "learning_rate": 0.1, "num_leaves": 8, "feature_fraction": 0.6}
+BEND = {"objective": "quantile", "learning_rate": 0.13, "num_leaves": 8, "feature_fraction": 0.6}
 
 
 @dataclass(frozen=True)
 class Band:
+    line: Floats  # the ridge regression: a slope for each input, then the intercept
     centre: "Booster"
     knots: Floats  # values of the centre
     table: Floats  # (knot, level)
@@ -56,13 +59,16 @@ class Band:
 
     @classmethod
     def learn(cls, examples: Examples) -> Self:
-        settings = CENTRE | {"learning_rate": CENTRE["learning_rate"] / examples.effort**0.5}
-        centre = _boost(settings, examples, examples.rows, int(CENTRE_TREES * examples.effort**0.5))
-        return cls.around(centre, examples)
+        line, trees = _ridge(examples), int(CENTRE_TREES * examples.effort**0.5)
+        examples = examples.thinned(CENTRE_ROWS)
+        settings = CENTRE | {"alpha": HUBER_SDS * float(examples.outcomes.std()) + 1e-6}
+        centre = _boost(settings, examples, examples.rows, trees, _along(line, examples.rows))
+        return cls.around(line, centre, examples)
 
     @classmethod
-    def around(cls, centre: "Booster", examples: Examples) -> Self:
-        centres = _predict(centre, examples.rows)
+    def around(cls, line: Floats, centre: "Booster", examples: Examples) -> Self:
+        examples = examples.thinned(BEND_ROWS)
+        centres = _along(line, examples.rows) + _predict(centre, examples.rows)
         knots, table = _quantiles_by_centre(centres, examples.outcomes)
         usual = look_up(table, centres, knots)
         timing = [name.startswith(("lead/", "weather age/", "ensemble")) for name in examples.layout.names]
@@ -74,10 +80,10 @@ class Band:
             )
             for level in BENT_LEVELS
         )
-        return cls(centre, knots, table, ranks[:BEND_INPUTS], bends)
+        return cls(line, centre, knots, table, ranks[:BEND_INPUTS], bends)
 
     def quantiles(self, rows: Floats) -> Floats:
-        centres = _predict(self.centre, rows)
+        centres = _along(self.line, rows) + _predict(self.centre, rows)
         rows = np.column_stack([centres, rows[:, self.bend_inputs]])
         bends = np.column_stack([_predict(bend, rows) for bend in self.bends])
         return np.asarray(look_up(self.table, centres, self.knots) + bends @ BEND_SHARES, np.float32)
@@ -85,17 +91,18 @@ class Band:
     def save(self) -> dict[str, bytes]:
         boosters = zip(("centre", *BENT_LEVELS), (self.centre, *self.bends), strict=True)
         files = {f"{name}.txt": booster.model_to_string().encode() for name, booster in boosters}
-        return files | pack({}, {"knots": self.knots, "table": self.table, "bend_inputs": self.bend_inputs})
+        return files | pack(
+            {}, {name: getattr(self, name) for name in ("line", "knots", "table", "bend_inputs")}
+        )
 
     @classmethod
     def load(cls, files: Mapping[str, bytes]) -> Self:
         from lightgbm import Booster
 
         centre, *bends = (
-            Booster(model_str=files[f"{name}.txt"].decode())
-            for name in ("centre", *BENT_LEVELS)
+            Booster(model_str=files[f"{name}.txt"].decode()) for name in ("centre", *BENT_LEVELS)
         )
-        return cls(centre, **unpack(files)[1], bends=tuple(bends))
+        return cls(centre=centre, **unpack(files)[1], bends=tuple(bends))
 
 
 @dataclass(frozen=True)
@@ -109,8 +116,8 @@ class BoostedTrees:
 
     def revise(self, examples: Examples) -> Self:
         """Keep the centres, and fit the quantiles about them anew."""
-        near, far = _by_band(examples)
-        return type(self)(Band.around(self.near.centre, near), Band.around(self.far.centre, far))
+        bands = zip((self.near, self.far), _by_band(examples), strict=True)
+        return type(self)(*(Band.around(band.line, band.centre, taught) for band, taught in bands))
 
     def quantiles(self, rows: Floats, gap_h: np.ndarray) -> Floats:
         quantiles = np.zeros((len(rows), len(LEVELS)), np.float32)
@@ -139,7 +146,7 @@ def _by_band(examples: Examples) -> list[Examples]:
 
 
 def _boost(
-    settings: Mapping[str, Any], examples: Examples, rows: Floats, trees: int, start: Floats | None = None
+    settings: Mapping[str, Any], examples: Examples, rows: Floats, trees: int, start: Floats
 ) -> "Booster":
     import lightgbm
 
@@ -147,6 +154,19 @@ def _boost(
     smallest_leaf = int(np.clip(len(rows) / 200, 20, 100))
     chosen = {**SETTINGS, **settings, "min_data_in_leaf": smallest_leaf}
     return lightgbm.train(chosen, lightgbm.Dataset(rows, examples.outcomes, init_score=start), trees)
+
+
+def _ridge(examples: Examples) -> Floats:
+    """Trees are poor at sums of many inputs, and cannot go beyond what they have seen; a line does both."""
+    middle, mean = examples.rows.mean(axis=0), examples.outcomes.mean()
+    rows = examples.rows - middle
+    penalty = np.diag(len(rows) * (examples.layout.noise.astype(float) ** 2 + 0.002))
+    slopes = np.linalg.solve(rows.T @ rows + penalty, rows.T @ (examples.outcomes - mean))
+    return np.asarray(np.r_[slopes, mean - middle @ slopes])
+
+
+def _along(line: Floats, rows: Floats) -> Floats:
+    return np.asarray(np.maximum(rows @ line[:-1] + line[-1], 0))
 
 
 def _predict(booster: "Booster", rows: Floats) -> Floats:
