@@ -24,6 +24,16 @@ CREATE TABLE store.scores (
     PRIMARY KEY (site_id, day, variable, lead_from_h)
 );
 
+-- The last two days' scores as sums by the hour, so that each hour is scored once. It may be emptied at any time.
+CREATE TABLE store.score_sums (
+    site_id text NOT NULL REFERENCES store.sites,
+    valid_time timestamptz NOT NULL,
+    variable store.variable NOT NULL,
+    digest bytea NOT NULL,  -- of the outcome and the forecasts that were scored
+    sums bytea NOT NULL,  -- little-endian float64, band of leads by sum
+    PRIMARY KEY (site_id, valid_time, variable)
+);
+
 CREATE VIEW scores AS
 SELECT site_id AS site, variable::text, day, lead_from_h, lead_to_h, hours, pinball, crps, bias, mae, rmse, r, fac2,
        coverage, skill_persistence, skill_climatology, hours_left_out, left_out

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from windops.evaluation.point_scores import point_scores, rmse_parts
-from windops.evaluation.verification import summarise
+from windops.evaluation.totals import summarise
 
 
 def test_a_damped_forecast_has_errors_of_offset_and_amplitude_only():

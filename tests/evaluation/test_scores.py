@@ -5,6 +5,7 @@ from scipy.stats import norm
 
 from windops.evaluation import scores
 from windops.evaluation.leaderboard import difference_interval
+from windops.evaluation.totals import REFERENCES, summarise
 from windops.records import LEVELS
 
 ACTUAL = np.random.default_rng(0).normal(5, 1, 4000)
@@ -39,17 +40,29 @@ def test_an_hour_on_a_bound_is_shared_over_the_mass_that_was_forecast_there(mass
     assert inside(10 - idle[:, ::-1], np.array([10.0])) == pytest.approx(share, abs=0.002)
 
 
+def summary(mean, actual, **others):
+    columns = dict.fromkeys(
+        ["median", "pinball", "crps", "level_low", "level_high", *REFERENCES], np.ones(len(mean))
+    )
+    given = {
+        name: np.array(values, float) for name, values in dict(mean=mean, actual=actual, **others).items()
+    }
+    return summarise(columns | given | {"left_out": np.full(len(mean), "", object)})
+
+
 def test_fac2_counts_ratios_of_exactly_a_half_and_two_and_skips_calms():
-    assert scores.fac2(np.array([1, 4, 4.1, 3]), np.array([2, 2, 2, 0.0])) == pytest.approx(2 / 3)
+    assert summary([1, 4, 4.1, 3], [2, 2, 2, 0])["fac2"] == pytest.approx(2 / 3)
 
 
-def test_correlation_is_undefined_for_a_constant():
-    assert scores.correlation(np.array([3, 4, 6.0]), np.array([2, 4, 8.0])) == pytest.approx(1)
-    assert np.isnan(scores.correlation(np.ones(3), np.arange(3.0)))
+def test_correlation_matches_numpy_and_is_undefined_for_a_constant():
+    mean = 20_000 + ACTUAL + np.random.default_rng(1).normal(size=len(ACTUAL))
+    assert summary(mean, ACTUAL)["r"] == pytest.approx(np.corrcoef(mean, ACTUAL)[0, 1], abs=1e-4)
+    assert summary([0.1] * 7, range(7))["r"] is None
 
 
 def test_skill_uses_only_hours_that_the_reference_has():
-    assert scores.skill(np.array([1, 2, 99.0]), np.array([2, 2, np.nan])) == 0.25
+    figures = summary([1, 1, 1], [1, 1, 1], pinball=[1, 2, 99], persistence=[2, 2, np.nan])
+    assert figures["skill_persistence"] == 0.25
 
 
 def test_the_interval_allows_for_errors_that_last_for_days():

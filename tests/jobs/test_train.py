@@ -3,6 +3,8 @@ import re
 import pytest
 
 from tests.farm import add_farm, at, exported, measurements, table, weather, write
+from windops.models.promotion import week_of
+from windops.site import Site
 
 HOURS = measurements(70)
 
@@ -33,9 +35,16 @@ def test_a_challenger_is_judged_on_hours_that_neither_was_fitted_on(windops, tmp
 
 def test_one_night_in_seven_is_a_full_fit(windops, tmp_path):
     add_farm(windops, tmp_path, HOURS)
-    for day in range(40, 49):
+    for day in range(40, 55):
         windops("train", "--as-of", at(day))
-    assert versions(windops).query("full_fit").index.tolist() == [1, 8]
+    first, second, third = versions(windops).query("full_fit").index
+    assert (first, third - second) == (1, 7)
+
+
+def test_a_fleets_full_fits_spread_over_the_week():
+    sites = [Site(id="farm", capacity_mw=1, lat=-5 - place / 100, lon=-36) for place in range(700)]
+    for day in range(7):
+        assert 70 < sum(week_of(site, at(day + 1)) - week_of(site, at(day)) for site in sites) < 130
 
 
 def test_run_trains_once_a_day(windops, tmp_path):

@@ -33,3 +33,23 @@ def test_a_correction_rescores_its_day_and_an_outage_leaves_hours_out(windops, t
     after = table(windops("sql", SCORES)).query("variable == 'power_mw'").set_index("day")
     assert set(after.index[after["bias"] != before["bias"]]) == {"2025-02-14", "2025-02-15"}
     assert after.loc["2025-02-15", ["hours", "hours_left_out", "left_out"]].tolist() == [20, 4, "outage 4"]
+
+
+def test_hours_already_scored_are_scored_again_after_a_correction_or_a_revision(windops, db, tmp_path):
+    add_farm(windops, tmp_path, HOURS[: 41 * 24])
+    windops("run", "--as-of", at(40))
+    seen = []
+    for change in (
+        ("forecast", "--as-of", at(40, 3)),
+        ("ingest", "farm", write(HOURS[970:972].assign(power_mw=[4.1, 4.2]), tmp_path / "corrected.csv")),
+        ("train", "--model", "climatology", "--as-of", at(40, 3.2)),
+    ):
+        windops(*change)
+        windops("forecast", "--as-of", at(40, 3.5))
+        windops("verify")
+        seen.append(windops("sql", SCORES).out)
+
+    db.execute("TRUNCATE store.score_sums, store.scores, store.marks")
+    windops("verify")
+    assert len(set(seen)) == 3
+    assert windops("sql", SCORES).out == seen[-1]

@@ -11,7 +11,8 @@ import pandas as pd
 
 from windops.evaluation import leaderboard
 from windops.evaluation.point_scores import POINT_SCORES, point_scores
-from windops.evaluation.verification import SCORES, Hours, in_band, scorable, select, summarise
+from windops.evaluation.totals import SCORES, summarise
+from windops.evaluation.verification import Hours, in_band, scorable, select
 from windops.forecast import Forecast
 from windops.records import LEAD_BANDS_H
 from windops.site import Site

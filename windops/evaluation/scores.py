@@ -48,25 +48,6 @@ def inside_band(low: Floats, high: Floats) -> Floats:
     return share_below(0.9, low, high) - share_below(0.1 - 1e-7, low, high)
 
 
-def correlation(forecast: Floats, actual: Floats) -> float:
-    """Pearson's r; NaN when either side is constant."""
-    return float(np.corrcoef(forecast, actual)[0, 1]) if np.ptp(forecast) and np.ptp(actual) else np.nan
-
-
-def fac2(forecast: Floats, actual: Floats) -> float:
-    """Share of positive outcomes that the forecast is within a factor of two of. A calm has no ratio."""
-    positive = actual > 0
-    within = (forecast >= actual / 2) & (forecast <= actual * 2)
-    return float(within[positive].mean()) if positive.any() else np.nan
-
-
-def skill(loss: Floats, reference_loss: Floats) -> float:
-    """1 - loss / the reference's, on the hours that both have."""
-    both = ~np.isnan(reference_loss)
-    total = reference_loss[both].sum(dtype=float)
-    return float(1 - loss[both].sum(dtype=float) / total) if total > 0 else np.nan
-
-
 def _level_of(quantiles: Floats, value: Floats, inclusive: bool) -> Floats:
     """The forecast's distribution function, straight between quantiles."""
     passed = (quantiles <= value[:, None] if inclusive else quantiles < value[:, None]).sum(axis=1)

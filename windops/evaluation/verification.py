@@ -1,6 +1,5 @@
 """Forecast hours against what happened. `verify` and `backtest` both score through here."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -16,18 +15,6 @@ from windops.records import QUANTILES, Floats, Ints, Plan
 from windops.times import instants
 
 SCORED: dict[str, Target] = {"power_mw": "power_share", "wind_speed_ms": "wind_speed_ms"}
-SCORES = (
-    "pinball",
-    "crps",
-    "bias",
-    "mae",
-    "rmse",
-    "r",
-    "fac2",
-    "coverage",
-    "skill_persistence",
-    "skill_climatology",
-)
 NOT_MEASURED = "missing"
 WIND_SCALE_MS = 10.0  # sets what counts as a calm; see `scores.AT_BOUND`
 
@@ -55,8 +42,7 @@ def score_hours(
 ) -> Hours:
     """Losses of each hour. `left_out` is empty where the hour can be scored, and else says why not."""
     target, times = SCORED[issued.variable], issued.valid_time
-    rows = truth.index.get_indexer(times)
-    actual, left_out = (column[rows] for column in _outcomes(truth, issued.variable))
+    actual, left_out = outcomes(truth, issued.variable, times)
     unit = plan.installed_mw(times) if target == "power_share" else np.ones(len(times))
     full_scale = unit if target == "power_share" else unit * WIND_SCALE_MS
     quantiles = issued.values[:, 1:]
@@ -95,35 +81,8 @@ def scorable(hours: Hours) -> Hours:
     return select(hours, hours["left_out"] == "")
 
 
-def summarise(hours: Hours) -> dict[str, Any]:
-    """`hours`, each of `SCORES`, `hours_left_out` and `left_out`."""
-    kept = scorable(hours)
-    actual, mean = kept["actual"], kept["mean"]
-    reasons = Counter(hours["left_out"][hours["left_out"] != ""])
-    figures = dict.fromkeys(SCORES, np.nan)
-    if len(actual):
-        figures = {
-            "pinball": kept["pinball"].mean(),
-            "crps": kept["crps"].mean(),
-            "bias": (mean - actual).mean(),
-            "mae": np.abs(kept["median"] - actual).mean(),
-            "rmse": np.sqrt(np.square(mean - actual).mean()),
-            "r": scores.correlation(mean, actual),
-            "fac2": scores.fac2(mean, actual),
-            "coverage": scores.inside_band(kept["level_low"], kept["level_high"]).mean(),
-            "skill_persistence": scores.skill(kept["pinball"], kept["persistence"]),
-            "skill_climatology": scores.skill(kept["pinball"], kept["climatology"]),
-        }
-    return {
-        "hours": len(actual),
-        **{name: None if np.isnan(figure) else float(f"{figure:.6g}") for name, figure in figures.items()},
-        "hours_left_out": reasons.total(),
-        "left_out": "; ".join(f"{reason} {count}" for reason, count in sorted(reasons.items())) or None,
-    }
-
-
-def _outcomes(truth: pd.DataFrame, variable: str) -> tuple[Floats, np.ndarray]:
-    """Outcomes and reasons for leaving them out, each with a last element for hours that `truth` lacks.
+def outcomes(truth: pd.DataFrame, variable: str, times: pd.DatetimeIndex) -> tuple[Floats, np.ndarray]:
+    """What happened in these hours, and the reason for leaving each out, which is empty if there is none.
 
     Unplanned stops are scored, since they are a risk that the forecast must carry. Hours under a limit or
     a declared outage say nothing about the wind, and are not.
@@ -133,4 +92,5 @@ def _outcomes(truth: pd.DataFrame, variable: str) -> tuple[Floats, np.ndarray]:
     if variable == "power_mw":
         quality = truth["power_mw_quality"].to_numpy(object)
         reasons = np.where(np.isin(quality, SCORED_QUALITIES), reasons, quality)
-    return np.append(actual, np.nan), np.append(reasons, NOT_MEASURED)
+    rows = truth.index.get_indexer(times)  # -1, the element added last, for an hour that `truth` lacks
+    return np.append(actual, np.nan)[rows], np.append(reasons, NOT_MEASURED)[rows]

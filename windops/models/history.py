@@ -1,6 +1,7 @@
 """What a forecaster may look at, and the one safe way to look at recent hours."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -50,18 +51,25 @@ class History:
     weather: tuple[WeatherRun, ...] = ()  # ascending by known_at
     neighbours: tuple["History", ...] = ()  # the nearest sites of the portfolio, nearest first
 
+    @cached_property
+    def _arrays(self) -> dict[str, np.ndarray]:
+        """A forecast reads hundreds of columns, which costs a fleet minutes if each goes through pandas."""
+        numbers = {name: column.to_numpy(float) for name, column in self.hourly.items() if name != "known_at"}
+        return numbers | {"time": instants(self.hourly.index), "known_at": instants(self.hourly["known_at"])}
+
     def hours_known(self, as_of: pd.DatetimeIndex) -> Ints:
         """How many rows of `hourly` are known at each moment."""
-        return np.searchsorted(instants(self.hourly["known_at"]), instants(as_of), side="right")
+        return np.searchsorted(self._arrays["known_at"], instants(as_of), side="right")
 
     def recent(self, column: str, as_of: pd.DatetimeIndex, hours: int) -> Floats:
         """The `hours` values before each issue time, oldest first, NaN where not known by then."""
-        if self.hourly.empty:
+        arrays = self._arrays
+        if not len(arrays["time"]):
             return np.full((len(as_of), hours), np.nan)
-        ends = (instants(as_of) - self.hourly.index[0].to_datetime64()) // np.timedelta64(1, "h")
+        ends = (instants(as_of) - arrays["time"][0]) // np.timedelta64(1, "h")
         rows = ends[:, None] + np.arange(-hours, 0)
         known = (rows >= 0) & (rows < self.hours_known(as_of)[:, None])
-        return np.where(known, self.hourly[column].to_numpy(float).take(rows, mode="clip"), np.nan)
+        return np.where(known, arrays[column].take(rows, mode="clip"), np.nan)
 
     def known_by(self, as_of: pd.Timestamp) -> "History":
         """The history without anything that became known after `as_of`."""

@@ -1,6 +1,7 @@
 """Retraining: when a challenger is fitted, on what, and whether it replaces the champion."""
 
 from dataclasses import dataclass
+from zlib import crc32
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,9 @@ import pandas as pd
 from windops.models.history import History, Target
 from windops.models.site_model import SiteModel, fit_site_model, footprint, taught_by
 from windops.records import HORIZON_H, LEVELS
+from windops.site import Site
 from windops.times import DAY, HOUR
 
-FULL_FIT_EVERY = 7 * DAY
 FEWEST_NEW_HOURS = 16
 USUAL_TRIAL_H, LONGEST_TRIAL_H = 72, 336
 TRIAL_ISSUES = 24
@@ -56,7 +57,8 @@ def challenge(
         max(USUAL_TRIAL_H, len(new_hours) // 4), LONGEST_TRIAL_H, len(new_hours) - FEWEST_NEW_HOURS // 2
     )
     trial = truth.loc[new_hours[-trial_h:]]
-    full_fit = bool(changed) or last_full_fit is None or as_of - last_full_fit >= FULL_FIT_EVERY - 2 * HOUR
+    site = history.site
+    full_fit = bool(changed) or last_full_fit is None or week_of(site, as_of) > week_of(site, last_full_fit)
     challenger = fit_site_model(spec, history, truth, trial.index[0], None if full_fit else champion)
     if target not in challenger.forecasters:
         return unopposed(f"the site has no {target} left to judge by")
@@ -66,6 +68,11 @@ def challenge(
         f" on {trial_h} hours that neither was fitted on"
     )
     return Verdict(challenger, full_fit, bool(new <= old or np.isnan(old)), reason)
+
+
+def week_of(site: Site, time: pd.Timestamp) -> int:
+    """A site's week starts on a day drawn from its place, so that a fleet's full fits spread over the nights."""
+    return int(time.value // DAY.value + crc32(f"{site.lat:.6f} {site.lon:.6f}".encode())) // 7
 
 
 def _changed_behind(champion: SiteModel, history: History, truth: pd.DataFrame) -> str:

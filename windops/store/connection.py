@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, Self
 from urllib.parse import quote
 
@@ -67,7 +68,7 @@ class Database:
 
     def execute(self, sql: str, **parameters: object) -> sa.CursorResult[Any]:
         with self._clear_errors():
-            return self.connection.execute(sa.text(sql), parameters)
+            return self.connection.execute(_parsed(sql), parameters)
 
     def rows(self, sql: str, **parameters: object) -> Sequence[Any]:
         return self.execute(sql, **parameters).all()
@@ -158,6 +159,9 @@ class Database:
         except psycopg.ProgrammingError:
             # libpq's own message would quote the URL, password and all.
             raise DatabaseError("WINDOPS_DATABASE_URL is malformed. Percent-encode its password.") from None
+
+
+_parsed = lru_cache(maxsize=512)(sa.text)
 
 
 def _open(url: str) -> psycopg.Connection[Any]:

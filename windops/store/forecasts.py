@@ -123,7 +123,7 @@ def headers_for_hours(
 ) -> Sequence[Any]:
     """The newest revision known by `as_of` of each forecast that reaches into [start, end)."""
     return db.rows(
-        """SELECT DISTINCT ON (issue_time) id, issue_time, model_id, inputs FROM store.forecasts
+        """SELECT DISTINCT ON (issue_time) id, issue_time, revision, model_id, inputs FROM store.forecasts
            WHERE site_id = :site AND issue_time > :earliest AND issue_time < :end AND known_at <= :as_of
            ORDER BY issue_time, known_at DESC, revision DESC""",
         site=site_id,

@@ -3,12 +3,20 @@
 import json
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+import pandas as pd
+
 from windops.clock import Clock
-from windops.evaluation.verification import SCORES
+from windops.evaluation.totals import SCORES
+from windops.records import Floats
 from windops.store.connection import Database
+from windops.times import utc
 
 KEYS = ("day", "variable", "lead_from_h", "lead_to_h")
 FIGURES = ("hours", *SCORES, "hours_left_out", "left_out")
+
+# By variable and hour: a digest of the outcome and forecasts that were scored, and their sums.
+HourSums = dict[tuple[str, pd.Timestamp], tuple[bytes, Floats]]
 
 
 def save_scores(db: Database, site_id: str, rows: Sequence[Mapping[str, object]], clock: Clock) -> None:
@@ -26,4 +34,33 @@ def save_scores(db: Database, site_id: str, rows: Sequence[Mapping[str, object]]
         rows=json.dumps(rows),
         as_of=clock.as_of,
         mode=clock.mode,
+    )
+
+
+def load_sums(db: Database, site_id: str, start: pd.Timestamp) -> HourSums:
+    rows = db.binary_rows(
+        """SELECT variable::text, valid_time, digest, sums FROM store.score_sums
+           WHERE site_id = %(site)s AND valid_time >= %(start)s""",
+        site=site_id,
+        start=start,
+    )
+    return {(name, utc(time)): (digest, np.frombuffer(sums, "<f8")) for name, time, digest, sums in rows}
+
+
+def save_sums(db: Database, site_id: str, sums: HourSums, oldest: pd.Timestamp) -> None:
+    """Store those from `oldest` on, and forget the earlier ones."""
+    recent = {key: value for key, value in sums.items() if key[1] >= oldest}
+    db.execute(
+        """WITH forgotten AS (DELETE FROM store.score_sums WHERE site_id = :site AND valid_time < :oldest)
+           INSERT INTO store.score_sums
+           SELECT :site, * FROM unnest(CAST(:times AS timestamptz[]), CAST(:variables AS store.variable[]),
+                                       CAST(:digests AS bytea[]), CAST(:sums AS bytea[]))
+           ON CONFLICT (site_id, valid_time, variable)
+           DO UPDATE SET digest = excluded.digest, sums = excluded.sums""",
+        site=site_id,
+        oldest=oldest,
+        variables=[variable for variable, _ in recent],
+        times=[time for _, time in recent],
+        digests=[digest for digest, _ in recent.values()],
+        sums=[numbers.astype("<f8").tobytes() for _, numbers in recent.values()],
     )
