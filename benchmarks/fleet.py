@@ -31,12 +31,13 @@ QUERIES = {
         SELECT f.valid_time, f.q10, f.q50, f.q90, h.power_mw
         FROM forecasts f JOIN hourly h ON h.site = f.site AND h.time = f.valid_time
         WHERE f.site = 'g1site3' AND f.variable = 'power_mw' AND f.lead_h BETWEEN 25 AND 48
-          AND f.valid_time >= '2015-11-20' AND f.valid_time < '2015-12-20'""",
+          AND f.valid_time >= '2015-11-20' AND f.valid_time < '2015-12-20'
+          AND h.time >= '2015-11-20' AND h.time < '2015-12-20'""",
 }
 
 
 @contextmanager
-def fleet(home: Path, sites: int, history_days: int) -> Iterator[Database]:
+def fleet(home: Path, sites: int, history_days: int, with_forecasts: bool = True) -> Iterator[Database]:
     embedded = Environment(home=home, database_url=None)
     with Database(
         Environment(home=home, database_url=SecretStr(database_url(embedded, "postgres")))
@@ -44,21 +45,21 @@ def fleet(home: Path, sites: int, history_days: int) -> Iterator[Database]:
         admin.execute("DROP DATABASE IF EXISTS fleet")
         admin.execute(f"CREATE DATABASE fleet TEMPLATE {server.DATABASE}")
         with Database(Environment(home=home, database_url=SecretStr(database_url(embedded, "fleet")))) as db:
-            grow(db, sites, history_days)
+            grow(db, sites, history_days, with_forecasts)
             yield db
         admin.execute("DROP DATABASE fleet WITH (FORCE)")
 
 
-def timed(db: Database, *arguments: object) -> tuple[float, float, float]:
-    """Wall seconds, and the peak GB of the command with its workers and of the database server."""
+def timed(db: Database, *arguments: object) -> tuple[float, float, float, float]:
+    """Wall seconds, the command's CPU seconds, and the peak GB of the command and of the database server."""
     variables = {"WINDOPS_HOME": str(db.settings.home), "WINDOPS_DATABASE_URL": database_url(db.settings)}
     postmaster = psutil.Process(db.value("SELECT pg_backend_pid()")).parent()
-    started_s, peaks_gb = perf_counter(), [0.0, 0.0]
+    started_s, cpu_before_s, peaks_gb = perf_counter(), sum(os.times()[2:4]), [0.0, 0.0]
     with psutil.Popen(command(*arguments), env=os.environ | variables, stdout=subprocess.DEVNULL) as process:
         while True:
             with suppress(psutil.TimeoutExpired):
                 assert process.wait(2) == 0, arguments
-                return perf_counter() - started_s, *peaks_gb
+                return perf_counter() - started_s, sum(os.times()[2:4]) - cpu_before_s, *peaks_gb
             peaks_gb = [
                 max(peak, _tree_gb(root)) for peak, root in zip(peaks_gb, (process, postmaster), strict=True)
             ]
@@ -72,18 +73,17 @@ def _tree_gb(root: psutil.Process) -> float:
     return total / 1e9
 
 
-def hourly_run(db: Database, label: str) -> float:
-    wall_s, own_gb, server_gb = timed(db, "run", "--as-of", iso(TIMED_AT))
+def hourly_run(db: Database, label: str) -> None:
+    wall_s, cpu_s, own_gb, server_gb = timed(db, "run", "--as-of", iso(TIMED_AT))
     jobs = db.rows(
         "SELECT job, 1000 * avg(duration_s) FROM job_runs JOIN sites USING (site)"
         " WHERE as_of = :as_of GROUP BY job, kind ORDER BY kind DESC, job",
         as_of=TIMED_AT,
     )
     each = ", ".join(f"{job} {ms:.0f}" for job, ms in jobs)
-    print(
-        f"Hourly run, {label}: {wall_s:.1f} s, {own_gb:.2f} GB + server {server_gb:.2f} GB; ms each: {each}"
-    )
-    return wall_s
+    assert not db.value("SELECT count(fallback) FROM forecast_inputs WHERE issue_time = :at", at=TIMED_AT)
+    memory = f"{own_gb:.2f} GB + server {server_gb:.2f} GB"
+    print(f"Hourly run, {label}: {wall_s:.1f} s, {cpu_s:.0f} CPU s, {memory}; ms each: {each}")
 
 
 def queries_and_commands(db: Database) -> None:
@@ -116,19 +116,17 @@ def row_sizes(db: Database) -> None:
     print(f"  MB a model: {model_mb:.2f}")
 
 
-def nightly(home: Path, sites: int, full_fit_sites: int) -> None:
-    walls_s = []
-    for label, count, days in (("refresh", sites, 1), ("full fit", full_fit_sites, 7)):
-        with fleet(home, count, history_days=720) as db:
-            wall_s, own_gb, _ = timed(db, "train", "--as-of", iso(TRAINED_AT + days * DAY))
-            fitted = db.value(
-                "SELECT count(*) FROM model_versions WHERE version = 2 AND full_fit = :full", full=days == 7
-            )
-            assert fitted == count
-        walls_s.append(wall_s * 1000 / count)
-        print(f"Nightly {label}, {count} sites: {wall_s:.0f} s, {own_gb:.2f} GB")
-    minutes = (6 * walls_s[0] + walls_s[1]) / 7 / 60
-    print(f"Projected for 1,000 sites, a seventh of them fitted fully: {minutes:.0f} min")
+def nightly(home: Path, sites: int) -> None:
+    with fleet(home, sites, history_days=720, with_forecasts=False) as db:
+        wall_s, cpu_s, own_gb, _ = timed(db, "train", "--as-of", iso(TRAINED_AT + DAY))
+        kinds = db.rows(
+            """SELECT full_fit, count(*), avg(duration_s) FROM model_versions v JOIN job_runs j USING (site)
+               WHERE version = 2 AND j.job = 'train' AND j.as_of = v.known_at GROUP BY 1 ORDER BY 1"""
+        )
+    assert sum(count for _, count, _ in kinds) == sites
+    each = ", ".join(f"{n} {'full fits' if full else 'refreshes'} of {s:.1f} s" for full, n, s in kinds)
+    print(f"Nightly training, {sites} sites: {wall_s:.0f} s, {cpu_s:.0f} CPU s, {own_gb:.2f} GB; {each}")
+    print(f"  projected for 1,000 sites: {wall_s * 1000 / sites / 60:.0f} min")
 
 
 def main() -> None:
@@ -136,7 +134,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--sites", type=int, nargs="*", default=[10, 100, 1000])
     parser.add_argument("--long-history-sites", type=int, default=100, help="0 skips it")
-    parser.add_argument("--nightly-sites", type=int, nargs=2, default=[100, 20], metavar=("REFRESH", "FULL"))
+    parser.add_argument("--nightly-sites", type=int, default=100, help="0 skips it")
     options = parser.parse_args()
     home = options.out.resolve()
     try:
@@ -153,8 +151,8 @@ def main() -> None:
                 hourly_run(db, f"{sites} sites, {10 * HISTORY_DAYS} days stored")
                 queries_and_commands(db)
                 row_sizes(db)
-        if all(options.nightly_sites):
-            nightly(home, *options.nightly_sites)
+        if options.nightly_sites:
+            nightly(home, options.nightly_sites)
     finally:
         server.stop(home)
 

@@ -13,7 +13,9 @@ import numpy as np
 import pandas as pd
 
 from windops import demo
+from windops.clock import Clock
 from windops.demo.weather import simulated_runs
+from windops.jobs.run import run_step
 from windops.store.backup import stored_tables
 from windops.store.connection import Database
 from windops.store.forecasts import make_partition
@@ -22,7 +24,6 @@ from windops.times import DAY, HOUR, iso
 
 GROUP = 10  # sites in a portfolio, so that each has nine neighbours
 TRAINED_AT = pd.Timestamp("2015-12-20T03:00Z")
-# An hourly run scores the day so far, and until 07:00 the day before too: 19 hours on average.
 TIMED_AT = pd.Timestamp("2015-12-20T19:00Z")
 HOURLY_ISSUES = 192  # all that reach into the hours being scored
 
@@ -55,11 +56,13 @@ def build_seed(db: Database, folder: Path, environment: dict[str, str]) -> None:
     windops("site", "pause", "group")
 
 
-def grow(db: Database, sites: int, history_days: int) -> None:
+def grow(db: Database, sites: int, history_days: int, with_forecasts: bool = True) -> None:
     """Copy the seed until there are this many live sites, each with this much of everything stored."""
     start = TIMED_AT.floor("D") - history_days * DAY
     db.execute("SET session_replication_role = replica")  # the copies' keys are sound by construction
-    _add_past_forecasts(db, start)
+    if with_forecasts:
+        _add_past_forecasts(db, start)
+        run_step(db, "verify", ["group"], Clock(TIMED_AT - HOUR, "replay"))
     for table, columns in stored_tables(db).items():
         if table in ("outbox", "alerts"):
             continue
@@ -94,7 +97,8 @@ def _copied(table: str, column: str) -> str:
     if column == "site_id" or (table, column) == ("sites", "id"):
         return f"'g' || copy || {column}"
     if (table, column) == ("sites", "settings"):
-        renamed = "jsonb_build_object('portfolio', 'g' || copy || portfolio)"
+        moved = "'lon', CAST(settings ->> 'lon' AS float8) - copy / 100.0"
+        renamed = f"jsonb_build_object('portfolio', 'g' || copy || portfolio, {moved})"
         return f"settings || jsonb_strip_nulls({renamed})"
     return "false" if column == "paused" else f"{column} + copy * {ID_STEP}" if column in IDS else column
 
@@ -130,4 +134,4 @@ def _add_past_forecasts(db: Database, start: pd.Timestamp) -> None:
                 SELECT {", ".join(values)} FROM past JOIN store.{table} t ON t.{key} = original {recent}
                 ORDER BY past.id"""
         )
-    db.execute(f"UPDATE store.marks SET forecast_id = {ID_STEP - 1}")
+    db.execute("ANALYZE")

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from windops.models.bands import carry_forward, haar_bands
 from windops.models.climatology import YEAR_H, daily_profile
@@ -196,7 +197,7 @@ def _run_errors(wind: _Wind) -> Iterator[Input]:
 def _neighbour_wind(wind: _Wind, site_id: str, neighbour: History) -> Iterator[Input]:
     """Where a neighbour's weather is missing, it is taken to agree with the site's own."""
     cells, name = wind.cells, f"{NEARBY}{site_id}"
-    outlook = look_out(neighbour, cells.situation.as_of, {}, WIND_FIELDS)
+    outlook = _wind_outlook(neighbour, cells.situation.as_of)
     tables, places = outlook.tables, outlook.places(cells.issues, cells.lead_h)
     cover, own_ms = tables["cover"].take(places), wind.at(wind.speed_ms)
     smooth_ms = _smooth(tables["speed"], 1)
@@ -206,6 +207,14 @@ def _neighbour_wind(wind: _Wind, site_id: str, neighbour: History) -> Iterator[I
     for part in ("east", "north"):
         theirs, own = tables[part].take(places) * tables["speed"].take(places), cells.weather(part) * own_ms
         yield f"{name}/{part}", own + np.nan_to_num(theirs - own) * cover, cells.weather("cover")
+
+
+def _wind_outlook(neighbour: History, as_of: pd.DatetimeIndex) -> Outlook:
+    memo = neighbour.memo if len(as_of) == 1 else {}  # only a live forecast's is asked for again
+    if (key := ("wind outlook", as_of[0])) not in memo:
+        memo[key] = look_out(neighbour, as_of, {}, WIND_FIELDS)
+    outlook: Outlook = memo[key]
+    return outlook
 
 
 def _fading(gap_h: np.ndarray, memory_h: float) -> Floats:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -56,6 +56,11 @@ class History:
         """A forecast reads hundreds of columns, which costs a fleet minutes if each goes through pandas."""
         numbers = {name: column.to_numpy(float) for name, column in self.hourly.items() if name != "known_at"}
         return numbers | {"time": instants(self.hourly.index), "known_at": instants(self.hourly["known_at"])}
+
+    @cached_property
+    def memo(self) -> dict[object, Any]:
+        """For what comes from this history alone, and is wanted by each site that it is a neighbour of."""
+        return {}
 
     def hours_known(self, as_of: pd.DatetimeIndex) -> Ints:
         """How many rows of `hourly` are known at each moment."""

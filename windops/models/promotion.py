@@ -71,7 +71,7 @@ def challenge(
 
 
 def week_of(site: Site, time: pd.Timestamp) -> int:
-    """A site's week starts on a day drawn from its place, so that a fleet's full fits spread over the nights."""
+    """Each site's week starts on a day drawn from its place, which spreads a fleet's full fits."""
     return int(time.value // DAY.value + crc32(f"{site.lat:.6f} {site.lon:.6f}".encode())) // 7
 
 
