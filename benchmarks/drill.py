@@ -25,6 +25,7 @@ from tests.operations.airflow_api import Airflow, wait_for
 from tests.operations.live_farm import add_live_farm
 from windops.cli import main as command
 from windops.environment import Environment
+from windops.errors import DatabaseError
 from windops.jobs.scheduled import site_batches
 from windops.progress import say
 from windops.store import server
@@ -120,6 +121,8 @@ def strike_in_mid_write(stack, api, postgres_home):
         stack.kill(WORKERS[0])
         say(f"Killed {WORKERS[0]} with {watcher.value('SELECT count(*) FROM store.forecasts')} forecasts in")
         crash_postgres(postgres_home)
+        with suppress(DatabaseError):  # the gate must learn that its transaction is gone, or it cannot close
+            second_gate.execute("ROLLBACK")
 
 
 def crash_at_first_mail(inbox, postgres_home):

@@ -22,11 +22,14 @@ x-environment: &environment
   AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS: admin:admin
   AIRFLOW__DAG_PROCESSOR__DAG_FILE_PROCESSOR_TIMEOUT: "240"
   AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL: "600"
+  AIRFLOW__DAG_PROCESSOR__PRINT_STATS_INTERVAL: "0"
   AIRFLOW__DATABASE__SQL_ALCHEMY_CONN: &metadata postgresql+psycopg://windops:${POSTGRES_PASSWORD:?run make-env.sh}@postgres:5432/airflow
   AIRFLOW__DATABASE__SQL_ALCHEMY_CONN_ASYNC: *metadata
   AIRFLOW__LOGGING__BASE_LOG_FOLDER: /var/log/airflow
   # A dead worker's task is retried after two minutes, which leaves time to issue the hour's forecast.
   AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT: "120"
+  # A database crash ends the scheduler, and the next one watches no task until it has adopted it.
+  AIRFLOW__SCHEDULER__ORPHANED_TASKS_CHECK_INTERVAL: "60"
   AIRFLOW__SCHEDULER__TASK_QUEUED_TIMEOUT: "300"
   AIRFLOW__SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME: "3"
   AIRFLOW__CELERY__OPERATION_TIMEOUT: "30"
