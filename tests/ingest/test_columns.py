@@ -168,6 +168,40 @@ def test_the_total_beside_turbines_is_the_farm_and_their_average_is_not(tmp_path
     )
 
 
+def test_rows_of_totals_averages_and_no_turbine(tmp_path):
+    text = lines(
+        "time,turbine,power_kw",
+        lambda t, n: f"{t}Z,T1,1\n{t}Z,{'T2' * (n > 0)},3\n{t}Z,Average,2\n{t}Z,ALL,4",
+    )
+    rows = read(write(tmp_path, text))
+    assert rows.groupby("turbine")["power_mw"].agg(set).to_dict() == {
+        "": {0.004},
+        "T1": {0.001},
+        "T2": {0.003},
+    }
+    assert [(row.line, row.reason) for row in rows.attrs["set_aside"]] == [(3, "'' names no turbine")]
+
+
+def test_an_hourly_meter_in_a_table_of_ten_minutes(tmp_path):
+    text = lines("time,energy_mwh,wind_speed_ms", lambda time, n: f"{time}Z,{'' if n % 6 else 6},5", 90)
+    rows = read(write(tmp_path, text))
+    assert (values(rows, "power_mw"), values(rows, "wind_speed_ms")) == ([6] * 15, [5] * 90)
+    assert rows["step_s"].tolist() == [600] * 90 + [3600] * 15
+
+
+def test_files_joined_with_their_columns_in_another_order_are_refused(tmp_path):
+    first = lines("time,power_mw,wind_speed_ms", lambda time, n: f"{time}Z,1,7")
+    second = lines("time,wind_speed_ms,power_mw", lambda time, n: f"{time}Z,7,1", first="2024-04-01")
+    with pytest.raises(BadInput, match="line 20: Another header starts here"):
+        read(write(tmp_path, first + second))
+
+
+def test_the_time_of_the_reading_is_preferred_to_that_of_the_record(tmp_path):
+    assert (
+        clock(table(tmp_path, "created_at,measured_at,MW", "2025-01-01T00:00Z,{},5"))[0] == "2024-03-14 22:00"
+    )
+
+
 def test_a_row_for_each_height(tmp_path):
     rows = table(tmp_path, "time,height,wind speed", "{},40,5", "{},80,6")
     assert firsts(rows) == {("", 40, ""): {"wind_speed_ms": 5}, ("", 80, ""): {"wind_speed_ms": 6}}

@@ -206,6 +206,7 @@ def test_a_file_for_each_turbine(ingest, db):
     ingest(own(), "--turbine", "T1")
     ingest(own(lambda n: 2), "--turbine", "T2")
     assert [stored(db, turbine=name)["power_mw"].iloc[0] for name in ("T1", "T2")] == [0, 2]
+    assert "18 unchanged" in ingest(own(), "--turbine", "t1")
     assert "needs --turbine" in ingest([own(), own(lambda n: 0.5)])
 
 

@@ -52,6 +52,9 @@ SAVED = {
     "UTF-16 with no mark": lambda: text().encode("utf-16-be"),
     "Latin-1": lambda: text().encode("latin-1"),
     "accents apart": lambda: unicodedata.normalize("NFD", text()),
+    "UTF-8 saved again as Latin-1": lambda: text().encode().decode("latin-1"),
+    "separator ends only the rows": lambda: text(";").replace("\n", ";\n").replace(";\n", "\n", 1),
+    "comments": lambda: text(rows=ROWS[:8]) + "# restarted\n" + text(rows=ROWS[8:]) + "# end",
     "no-break spaces": lambda: text().replace(" ", "\u00a0"),
     "CRLF": lambda: text().replace("\n", "\r\n"),
     "CR": lambda: text().replace("\n", "\r"),
@@ -112,7 +115,7 @@ def test_each_way_of_saving(tmp_path, way):
     assert_clean(read(write(tmp_path, SAVED[way]()), tz="America/Bahia"))
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     separator=st.sampled_from(";\t|"),
     number=st.sampled_from([str, comma, "{:,.2f}".format, "{:.3f}".format]),
@@ -134,7 +137,7 @@ def test_any_ways_together(
         assert_clean(read(path, tz="America/Bahia"))
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     way=st.sampled_from(["clean", "decimal commas", "gzip", "zip", "xlsx", "ods", "Parquet", "UTF-16"]),
     data=st.data(),

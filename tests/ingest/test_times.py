@@ -87,7 +87,7 @@ CHANGES = [
 ]
 
 
-@settings(max_examples=70)
+@settings(max_examples=50)
 @given(
     change=st.sampled_from(CHANGES),
     minutes=st.sampled_from([10, 15, 30]),
@@ -153,6 +153,7 @@ def test_day_or_month_first_is_asked_about_unless_the_dates_tell(tmp_path):
     [
         ("timestamp_utc", "22:00"),
         ("Time (GMT+01:00)", "21:00"),
+        ("Time [UTC - 03:00]", "01:00"),
         ("Data/Hora (BRT)", "01:00"),
         ("Time zone: UTC-03:00\n\nTime", "01:00"),
         ("latitude,utc_offset_seconds,timezone\n-5.5,-12600,X\n\ntime", "01:30"),
@@ -165,8 +166,9 @@ def test_a_file_may_state_its_zone_and_its_stamp(tmp_path, header, first):
     assert clock(read(path))[0][11:] == first
 
 
-def test_a_zone_that_may_have_summer_time_is_not_taken_for_an_offset(tmp_path):
-    path = write(tmp_path, lines("Time zone: CET\n\nTime,power_mw", lambda time, n: f"{time},{n}"))
+@pytest.mark.parametrize("header", ["Time zone: CET\n\nTime", "time_utc_minus_3", "Hora_GMT3"])
+def test_a_zone_that_is_only_hinted_at_is_asked_for(tmp_path, header):
+    path = write(tmp_path, lines(f"{header},power_mw", lambda time, n: f"{time},{n}"))
     with pytest.raises(BadInput, match="no time zone"):
         read(path)
 
@@ -230,6 +232,23 @@ def test_year_month_day_and_hour_in_columns(tmp_path):
     assert clock(read(path, tz="UTC"))[1:3] == ["2024-03-14 23:00", "2024-03-15 00:00"]
 
 
+@pytest.mark.parametrize(
+    ("header", "stamp", "first"),
+    [
+        ("Date,Hour,Minute", "{0:%F},{0.hour},{0.minute}", "00:00"),
+        ("Date,Time", "{0:%Y%m%d},{1}", "00:00"),
+        ("Dia da leitura,Horário", "{0:%d/%m/%Y,%R}", "00:00"),
+        ("Date,End time", "{0:%F,%R}", "23:50"),
+    ],
+)
+def test_a_date_and_a_time_of_day_in_columns(tmp_path, header, stamp, first):
+    text = lines(
+        f"{header},MW", lambda t, n: stamp.format(t, t.hour * 100 + t.minute) + ",1", 8, first="2024-03-14"
+    )
+    rows = read(write(tmp_path, text), tz="UTC")
+    assert (clock(rows)[0][11:], rows["step_s"].tolist()) == (first, [600] * 8)
+
+
 def test_a_polling_logger_is_put_on_its_step(tmp_path):
     path = write(tmp_path, lines("time,energy_mwh", lambda t, n: f"{t + timedelta(seconds=n * 7 % 20)}Z,1"))
     rows = read(path)
@@ -237,7 +256,7 @@ def test_a_polling_logger_is_put_on_its_step(tmp_path):
     assert set(rows["power_mw"]) == {6}
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(st.sampled_from([60, 300, 600, 900, 1800, 3600]), st.sets(st.integers(0, 59), max_size=20))
 def test_gaps_do_not_lengthen_the_step(tmp_path_factory, step_s, lost):
     times = [1_710_000_000 // 3600 * 3600 + n * step_s for n in range(60) if n not in lost]

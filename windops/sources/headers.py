@@ -83,11 +83,12 @@ def is_units_row(row: Row) -> bool:
 def unique_names(header: Row) -> Row:
     """An empty name becomes the column's number, and a repeated one gets ` #2`."""
     names: dict[str, None] = {}
+    counts: dict[str, int] = {}
     for place, cell in enumerate(header, 1):
         base = " ".join(cell.split()) or str(place)
-        name, count = base, 1
+        name = base
         while name in names:
-            count += 1
-            name = f"{base} #{count}"
+            counts[base] = counts.get(base, 1) + 1
+            name = f"{base} #{counts[base]}"
         names[name] = None
     return list(names)

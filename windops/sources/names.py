@@ -6,13 +6,19 @@ import unicodedata
 
 def plain(text: str) -> str:
     """Without accents: `Direção` gives `Direcao`."""
+    if text.isascii():
+        return text
     return "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
 
 
 def tidy(text: str) -> str:
-    """Text that looks the same becomes the same: accents as macOS stores them, and no-break spaces."""
+    """Text that looks the same becomes the same: accents as macOS stores them, and no-break spaces.
+
+    UTF-8 that a spreadsheet opened as Latin-1 and saved, `PotÃªncia`, is mended too.
+    """
     if text.isascii():
         return text
+    text = re.sub("[ÂÃ][¡-¿]", lambda garbled: garbled[0].encode("latin-1").decode(), text)
     return unicodedata.normalize("NFC", text).replace("\u00a0", " ").replace("\u202f", " ")
 
 
@@ -29,5 +35,7 @@ def listed(names: list[str], most: int = 12) -> str:
 
 def shortened(text: str, most: int = 60) -> str:
     """A user's text, safe to print on one line of a terminal."""
-    printable = "".join(char if char.isprintable() else " " for char in text[:most])
-    return printable + ("..." if len(text) > most else "")
+    shown = text[:most]
+    if not shown.isprintable():
+        shown = "".join(char if char.isprintable() else " " for char in shown)
+    return shown + ("..." if len(text) > most else "")

@@ -49,7 +49,9 @@ def find_decimal(
     Only 1.234 and 1,234 can be read both ways. If no other cell settles them, `usual` does, or their size
     against the `largest` value possible and the whole numbers beside them; else it is a fault.
     """
-    if decimal := _shown_by([cells[column][:2000]]) or _shown_by([cells[column]]):
+    if not pc.any(pc.match_substring_regex(pa.array(cells[column]), "[.,]")).as_py():
+        return None
+    if decimal := _shown_by([cells[column][:200]]) or _shown_by([cells[column]]):
         return decimal
     doubtful = cells[column][cells[column].str.fullmatch(_EITHER_WAY)]
     if doubtful.empty:
@@ -77,9 +79,12 @@ def find_decimal(
 def _shown_by(columns: Iterable[pd.Series]) -> str | None:
     votes = dict.fromkeys(MARKS, 0)
     for cells in columns:
-        telling = cells[cells.str.contains("[.,]") & ~cells.str.fullmatch(_EITHER_WAY)]
+        text = pc.replace_substring(pa.array(cells), "−", "-")
+        telling = text.filter(pc.invert(pc.match_substring_regex(text, f"^(?:[^.,]*|{_EITHER_WAY})$")))
         for decimal in MARKS:
-            votes[decimal] += int(telling.str.replace("−", "-").str.fullmatch(_pattern(decimal)).sum())
+            votes[decimal] += (
+                pc.sum(pc.match_substring_regex(telling, f"^(?:{_pattern(decimal)})$")).as_py() or 0
+            )
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 

@@ -36,8 +36,10 @@ class Stamps(NamedTuple):
 
 
 def stamp_text(cells: pd.DataFrame, columns: Sequence[str]) -> pd.Series:
-    """One text from a stamp; a date and an hour; or a year, a month, a day, an hour and perhaps a minute."""
+    """One text from a stamp, or from a date (in one column or three), an hour and perhaps a minute."""
     parts = [cells[name] for name in columns]
+    if len(parts) in (3, 5):
+        parts[-2:] = [parts[-2] + ":" + parts[-1]]
     if len(parts) == 1:
         return parts[0]
     if len(parts) == 2:
@@ -47,12 +49,11 @@ def stamp_text(cells: pd.DataFrame, columns: Sequence[str]) -> pd.Series:
         clock = clock.str.replace(r"^1900-01-01( 00:00:00)?$", "24:00", regex=True)
         if clock[:300].str.extract(_SPAN_OF_HOURS)[1].nunique() > 2:  # so 00:00-01:00 has no offset
             clock = clock.str.replace(_SPAN_OF_HOURS, r"\1", regex=True)
-        if clock.str.fullmatch(r"\d{3,4}").mean() > 0.5:  # 10 is ten past midnight beside 1350
+        if clock.str.fullmatch(r"\d{3,4}|[345]0").mean() > 0.3:  # 10 is ten past midnight beside 1350
             clock = clock.where(~clock.str.fullmatch(r"\d\d?"), clock.str.zfill(4))
         whole = clock.str.contains(r"^\d+[-/.]\d+[-/.]\d+")
         return clock.where(whole, day + "|" + clock.where(clock != "", "?"))
-    clock = parts[3] + ":" + parts[4] if len(parts) > 4 else parts[3]
-    return parts[0] + "-" + parts[1] + "-" + parts[2] + "|" + clock
+    return parts[0] + "-" + parts[1] + "-" + parts[2] + "|" + parts[3]
 
 
 def parse_stamps(text: pd.Series, order: str) -> Stamps:

@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
+from python_calamine import CalamineSheet
 
 from windops.sources import workbooks
 from windops.sources.headers import (
@@ -29,6 +30,7 @@ from windops.sources.unpack import ZIP, Source, open_bytes, peek, text_blocks
 HEAD_ROWS = 2000  # a logger's preamble has a dozen lines for each channel
 MAX_COLUMNS = 5000
 LINES_IN_A_CELL = 20
+COMMENTS = ("# ", "```")
 OLD_EXCEL, PARQUET = b"\xd0\xcf\x11\xe0", b"PAR1"
 
 
@@ -120,7 +122,7 @@ def _open_workbook(source: Source, is_header: HeaderTest | None) -> Table:
     tables = []
     for name, sheet in workbooks.open_sheets(source):
 
-        def read(table: Table, sheet: workbooks.CalamineSheet = sheet) -> Iterator[Chunk]:
+        def read(table: Table, sheet: CalamineSheet = sheet) -> Iterator[Chunk]:
             rows = islice(enumerate(workbooks.sheet_rows(sheet), 1), table.first_line - 1, None)
             while batch := list(islice(rows, workbooks.CHUNK_ROWS)):
                 yield _from_rows(table, batch)
@@ -159,34 +161,56 @@ def _text_chunks(table: Table) -> Iterator[Chunk]:
 
 
 def _regular_block(table: Table, line: int, block: str) -> Chunk | None:
-    """Arrow is twenty times faster than `csv`, but only tells the line when each line is one whole row."""
+    """Arrow is ten times faster than `csv`, but only tells the line when each line is one row."""
     if table.separator == SPACES or f'{table.separator} "' in block[:10_000]:
         return None
+    if split_line(block.partition("\n")[0], table.separator)[len(table.names) :] == [""]:
+        block = block.replace(table.separator + "\n", "\n")  # it ends the rows, but not the header
+    odd: list[tuple[int, str]] = []
+
+    def keep(row: pyarrow.csv.InvalidRow) -> str:
+        odd.append((line + row.number - 1, row.text))
+        return "skip"
+
     try:
         parsed = pyarrow.csv.read_csv(
             io.BytesIO(block.encode()),
             pyarrow.csv.ReadOptions(column_names=table.names, use_threads=False, block_size=1 << 24),
-            pyarrow.csv.ParseOptions(delimiter=table.separator, ignore_empty_lines=False),
+            pyarrow.csv.ParseOptions(
+                delimiter=table.separator, ignore_empty_lines=False, invalid_row_handler=keep
+            ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(table.names, pa.large_string())),
         )
     except pa.ArrowInvalid:
         return None
-    if parsed.num_rows != block.count("\n") + (not block.endswith("\n")):
+    count = block.count("\n") + (not block.endswith("\n"))
+    if parsed.num_rows + len(odd) != count:
         return None
-    return Chunk(_frame(table, parsed.columns, np.arange(line, line + parsed.num_rows)), [])
+    lines = np.delete(np.arange(line, line + count), [number - line for number, _ in odd])
+    cells = _frame(table, parsed.columns, lines)
+    if not odd:
+        return Chunk(cells, [])
+    unended = odd[-1][0] == line + count - 1 and not block.endswith("\n")
+    others, bad = _from_lines(table, odd, unended)
+    return Chunk(pd.concat([cells, others]).sort_index() if len(others) else cells, bad)
 
 
 def _irregular_block(table: Table, first_line: int, block: str) -> Chunk:
     lines, rows, place = block.split("\n"), [], 0
     while place < len(lines):
         count = _lines_of_row(table, lines, place) if lines[place].count('"') % 2 else 1
-        text = "\n".join(lines[place : place + count])
-        rows.append((first_line + place, split_line(text, table.separator)))
+        rows.append((first_line + place, "\n".join(lines[place : place + count])))
         place += count
-    last_line, last = rows[-1]
-    if any(last) and len(last) < len(table.names):  # with no line end, its last number may be cut short too
+    return _from_lines(table, rows, unended=True)
+
+
+def _from_lines(table: Table, lines: list[tuple[int, str]], unended: bool) -> Chunk:
+    """If the last has no line end and lacks cells, its last number may be cut short too."""
+    rows = [(line, split_line(text, table.separator)) for line, text in lines]
+    (last_line, last), (_, text) = rows[-1], lines[-1]
+    if unended and any(last) and len(last) < len(table.names) and not text.startswith(COMMENTS):
         chunk = _from_rows(table, rows[:-1])
-        return Chunk(chunk.cells, [*chunk.bad, BadRow(last_line, "The line is cut short", lines[-1])])
+        return Chunk(chunk.cells, [*chunk.bad, BadRow(last_line, "The line is cut short", text)])
     return _from_rows(table, rows)
 
 
@@ -207,7 +231,7 @@ def _from_rows(table: Table, rows: list[tuple[int, Row]]) -> Chunk:
         if any(row[width:]):
             reason = f"The row has {len(row)} cells and the header {width}"
             bad.append(BadRow(line, reason, table.separator.join(row)))
-        elif any(row) and not row[0].startswith(("# ", "```")):
+        elif any(row) and not row[0].startswith(COMMENTS):
             good[line] = row[:width] + [""] * (width - len(row))
     columns = list(zip(*good.values(), strict=True)) or [()] * width
     arrays = [pa.array(column, pa.large_string()) for column in columns]
@@ -230,8 +254,9 @@ def _frame(table: Table, columns: list[pa.Array], lines: np.ndarray) -> pd.DataF
         index=pd.Index(lines, name="line"),
     )
     header = table.head[table.header_line - 1] if table.header_line else [""]
-    suspects = frame[(frame.iloc[:, 0] == "") | (frame.iloc[:, 0] == header[0])]
-    if suspects.empty:
+    suspect = pc.is_in(trimmed[0], pa.array(["", header[0]]))
+    if not pc.any(suspect).as_py():
         return frame
+    suspects = frame[np.asarray(suspect)]
     again = (suspects == header).all(axis=1) if len(header) == len(table.names) else False
     return frame.drop(suspects.index[(suspects == "").all(axis=1) | again])

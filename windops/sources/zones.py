@@ -34,7 +34,11 @@ def zone_in_name(column: str) -> str | None:
         return "Europe/Brussels"
     if re.search(r"(?i)hor[aá]rio de bras[ií]lia|(?<![a-z])brt(?![a-z])", column):
         return "America/Sao_Paulo"
-    found = re.search(r"(?:utc|gmt)(?: ?[-+−]\d\d?(?::?\d\d)?)?(?![a-z])", column, re.IGNORECASE)
+    column = re.sub(r" ?([-+−]) ?(?=\d)", r"\1", column)
+    # `time_utc_3` and `GMT minus 3` are not UTC, whatever they are.
+    found = re.search(
+        r"(?i)(?:utc|gmt)(?:[-+−]\d\d?(?::?\d\d)?)?(?![a-z\d]|[ _](?:\d|minus|plus|m\d))", column
+    )
     return found[0].upper() if found and find_zone(found[0].upper()) else None
 
 

@@ -90,8 +90,8 @@ class Load:
         return self._sensor_ids[sensor]
 
     def _find_or_add(self, sensor: Sensor) -> int:
-        found = """SELECT id FROM store.sensors WHERE site_id = :site AND turbine = :turbine AND name = :name
-                   AND height_m IS NOT DISTINCT FROM CAST(:height_m AS float8)"""
+        found = """SELECT id FROM store.sensors WHERE site_id = :site AND lower(turbine) = lower(:turbine)
+                   AND name = :name AND height_m IS NOT DISTINCT FROM CAST(:height_m AS float8)"""
         added = """INSERT INTO store.sensors (site_id, turbine, height_m, name)
                    VALUES (:site, :turbine, :height_m, :name) RETURNING id"""
         named = {"site": self.site_id, **sensor._asdict()}

@@ -27,6 +27,7 @@ from windops.sources.ingest.vocabulary import (
 from windops.sources.names import key, plain
 from windops.sources.units import QUANTITIES, Unit, find_unit, is_unit, units_of
 
+_OWN_NAMES = {key(variable): variable for variable in MEASURED}
 _KNOWN = FILLERS.union(*HEADS.values())
 # A boom's side may follow the height at once, in any case: Spd80mN, SPD80MSE.
 _HEIGHT = re.compile(
@@ -53,9 +54,8 @@ GUESSED_TURBINE, WITHOUT_UNIT, ENERGY, NAMED, OWN, MAPPED = range(6)
 def guess_meaning(name: str, unit_text: str = "") -> Meaning | None:
     """`unit_text` is the cell under the name, in a table that has a row of units."""
     name = re.sub(r" #\d+$", "", name)
-    for variable in MEASURED:
-        if key(name) == key(variable):
-            return Meaning(variable, units_of(variable)[0], rank=OWN)
+    if own := _OWN_NAMES.get(key(name)):
+        return Meaning(own, units_of(own)[0], rank=OWN)
     sensor, tokens = _split(name)
     tokens += [unit_text] if unit_text and is_unit(unit_text) else []
     variable = _variable(tokens, sensor)

@@ -49,7 +49,8 @@ def _toa5(table: Table) -> Format | None:
     if not heads:
         return None
     table = table.with_header(heads[0][0])
-    units, processing, *_ = *(dict(zip(table.names, row, strict=False)) for _, row in heads[1:]), {}, {}
+    rows = [row for _, row in heads[1:]] + [[], []]
+    units, processing = (dict(zip(table.names, row, strict=False)) for row in rows[:2])
     # An extreme or a spread need not say so in its name. Given as its unit, that keeps it from being read.
     units |= {name: kind for name, kind in processing.items() if kind in ("Max", "Min", "Std", "TMx", "TMn")}
     return Format("Campbell TOA5", replace(table, units=units, first_line=heads[-1][0] + 1), stamp="end")

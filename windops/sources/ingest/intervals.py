@@ -10,10 +10,9 @@ import pandas as pd
 
 from windops.records import Floats, Ints, Sensor
 from windops.sources.ingest.measurements import Measurements
-from windops.sources.ingest.steps import find_steps, on_the_grid, spoken, step_of_lone_stamp
+from windops.sources.ingest.steps import find_steps, on_the_grid, slower_step, spoken, step_of_lone_stamp
 from windops.sources.ingest.vocabulary import AVAILABLE, POWER, REFERENCE
 from windops.sources.tables import BadRow
-from windops.times import iso
 
 FAR_ABOVE_CAPACITY = 1.5
 # Spikes are for quality control to flag. A wrong unit lifts nearly every reading.
@@ -54,10 +53,11 @@ class Intervals:
             groups = np.split(window, np.flatnonzero(np.diff(window["sensor"])) + 1)
             for records in sorted(groups, key=len, reverse=True):  # the longest shows the step best
                 records["time"] = on_the_grid(records["time"])
-                if batch := self._batch(sensors[records["sensor"][0]], self._without_repeats(records)):
-                    yield batch
+                parts = self._by_step(sensors[records["sensor"][0]], self._without_repeats(records))
+                yield from filter(None, (self._batch(sensor, part) for sensor, part in parts))
             if self.tally["records"] > 50_000:
                 self._refuse_far_above_capacity()
+                self._refuse_mixed_series()
         self._refuse_far_above_capacity()
         self._refuse_mixed_series()
 
@@ -71,14 +71,28 @@ class Intervals:
         for variable in self.read.variables:
             merged[variable] = pd.Series(records[variable]).groupby(groups).last()
             contradicted |= np.abs(records[variable] - merged[variable][groups]) > 0
-        for record, line in zip(records[contradicted], merged["line"][groups[contradicted]], strict=True):
+        times = np.datetime_as_string(records["time"][contradicted].astype("M8[s]"), timezone="UTC").tolist()
+        winners = merged["line"][groups[contradicted]].tolist()
+        for record, time, line in zip(records[contradicted], times, winners, strict=True):
             values = [f"{name}={record[name]:g}" for name in self.read.variables if np.isfinite(record[name])]
-            text = ",".join([iso(pd.Timestamp(record["time"], unit="s")), *values])
+            text = ",".join([time, *values])
             row = BadRow(int(record["line"]), f"Line {line} has the same time and other values", text)
             self.read.rows.set_aside.add(row)
             self._first_conflict = self._first_conflict or row
         self.tally["conflicts"] += int(contradicted.sum())
         return np.asarray(merged)
+
+    def _by_step(self, sensor: Sensor, records: np.ndarray) -> Iterator[tuple[Sensor, np.ndarray]]:
+        """A stored row has one step, so a slower column becomes a sensor of its own, as in another file."""
+        for name in self.read.variables if not self.read.options.step_s else ():
+            filled = ~np.isnan(records[name])
+            if step_s := slower_step(records["time"], filled):
+                own = records[filled]
+                for other in set(self.read.variables) - {name}:
+                    own[other] = np.nan
+                records[name] = np.nan
+                yield sensor._replace(name=f"{sensor.name} {step_s} s".strip()), own
+        yield sensor, records
 
     def _batch(self, sensor: Sensor, records: np.ndarray) -> Batch | None:
         present = [name for name in self.read.variables if not np.isnan(records[name]).all()]

@@ -16,6 +16,7 @@ from windops.sources.ingest.maps import mapped_columns, matching, read_target
 from windops.sources.ingest.roles import (
     TIME_ROLES,
     guess_role,
+    has_clock,
     time_columns,
     turbine_column,
     unnamed_time_column,
@@ -128,7 +129,9 @@ def _meanings(found: Format, names: list[str]) -> dict[str, Meaning]:
 
 
 def _period_column(stamp: list[str], roles: dict[str, str], sample: pd.DataFrame) -> str | None:
-    dates_only = len(stamp) == 1 and not sample[stamp[0]].str.contains(r"[1-9]\d?:\d\d|:[1-5]\d").any()
+    dates_only = (
+        len(stamp) == 1 and roles.get(stamp[0]) in ("date", "day") and not has_clock(sample[stamp[0]])
+    )
     return next((name for name in roles if roles[name] == "period" and dates_only), None)
 
 

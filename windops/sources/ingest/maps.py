@@ -1,7 +1,7 @@
 """`--map 'COLUMN=variable[:unit][@place]'`: what a user says that a column is."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from windops.errors import BadInput
 from windops.records import MEASURED, Sensor
@@ -33,9 +33,9 @@ def matching(pattern: str, names: list[str]) -> list[str]:
     return [name for name in names if re.fullmatch(loose, key(name))]
 
 
-def mapped_columns(table: Table, maps: dict[str, str]) -> dict[str, str]:
+def mapped_columns(table: Table, maps: Mapping[str, str]) -> dict[str, str]:
     """The target of each column named. A map that fits no column is a typing mistake, so it is a fault."""
-    targets = {}
+    targets: dict[str, str] = {}
     for pattern, target in maps.items():
         if not (names := matching(pattern, table.names)):
             problem = f"There is no column {pattern!r}. Give --map one of: {listed(table.names, 30)}."

@@ -21,6 +21,7 @@ from windops.sources.ingest.roles import marks_end
 from windops.sources.ingest.row_reader import RowReader
 from windops.sources.ingest.sentinels import find_sentinels, largest_written
 from windops.sources.ingest.spool import Spool
+from windops.sources.ingest.turbine_columns import AVERAGES
 from windops.sources.ingest.vocabulary import DIRECTION
 from windops.sources.names import key
 from windops.sources.options import ReadOptions
@@ -29,7 +30,7 @@ from windops.sources.units import Unit, usual_unit
 from windops.sources.zones import find_zone, require_zone, second_pass
 
 MAX_SENSORS = 5000
-WHOLE_FARM = ("total", "farm", "site", "parque")  # in a column of turbines
+WHOLE_FARM = ("total", "sum", "soma", "all", "todos", "farm", "windfarm", "site", "plant", "parque", "usina")
 
 
 class Measurements:
@@ -154,8 +155,20 @@ class Measurements:
                 chosen = rows_of(cells, columns, self.plants)
                 self.rows.rows_read -= int((~chosen).sum())
                 cells = cells[chosen]
+            if turbines := self.layout.columns_for("turbine"):
+                cells = self._of_turbines(cells, cells[turbines[0]])
             if len(cells):
                 yield cells
+
+    def _of_turbines(self, cells: pd.DataFrame, names: pd.Series) -> pd.DataFrame:
+        """A row with no turbine is the farm's unless it is rare. An average of turbines is nobody's."""
+        lost = (names == "").to_numpy(bool)
+        if lost.any():
+            times = len(cells[self.layout.time_columns].drop_duplicates())
+            lost = lost & (lost.sum() < times / 10) & (not lost.all())
+            self.rows.set_aside.add_cells(cells, lost, names, "names no turbine", "Fill in that column.")
+        averages = [name for name in names.unique() if key(name) in AVERAGES]
+        return cells[~lost & ~names.isin(averages)] if averages or lost.any() else cells
 
     def _records(self, cells: pd.DataFrame, times: Floats) -> Iterator[np.ndarray]:
         """For each sensor that the columns name, a record for every row."""

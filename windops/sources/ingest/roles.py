@@ -14,12 +14,13 @@ from windops.sources.zones import zone_in_name
 _NAMES = {
     "time": "timestamp datetime dateandtime datahora dataehora fechahora fechayhora instante dininstante ts"
     " pctimestamp datatime tiempo validtime timestampstart starttime start periodstart intervalstart inicio"
-    " from desde startdatetime datetimestart datahorainicio fechahorainicio",
+    " epoch unixtime unixtimestamp from desde startdatetime datetimestart datahorainicio fechahorainicio",
     "end": "timestampend endtime timeend end periodend periodending intervalend intervalending fim fin"
     " enddatetime datetimeend datahorafim fechahorafin",
     "period": "period periodo patamar numpatamar settlementperiod tradingperiod",
     "date": "date data fecha datamedicao settlementdate deliverydate datum",
-    "hour": "time hour hora horario hourending he hr horamedicao uhrzeit",
+    "hour": "time hour hora horario hourending he hr horamedicao uhrzeit horainicio horainicial horafim"
+    " horafin horafinal",
     "year": "year ano anio",
     "month": "month mes mo",
     "day": "day dia dy",
@@ -48,6 +49,8 @@ MAYBE_TURBINE = (
     ),
     *("machine", "maquina", "equipment", "equipamento", "equipo", "instanceid", "ativo", "activo"),
 )
+_DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}"
+_NOT_MEASURED = re.compile("creat|updat|insert|receiv|modif|export|publi|issue")
 TIME_ROLES = ("time", "end", "date", "hour", "year", "month", "day", "minute")
 
 
@@ -69,22 +72,35 @@ def time_columns(roles: dict[str, str], sample: pd.DataFrame) -> list[str]:
         return [stamp]
     if clock and {"year", "month", "day"} <= first.keys():
         return [first["year"], first["month"], first["day"], clock, *filter(None, [first.get("minute")])]
-    date = first.get("date") or first.get("day")
-    if date and clock and not sample[date].str.contains(r"[1-9]\d?:\d\d|:[1-5]\d").any():
-        return [date, clock]
-    return [name for name in (date, clock, first.get("end")) if name][:1]
+    dated = (name for name, cells in sample.items() if cells.str.fullmatch(_DATE).mean() > 0.8)
+    date = first.get("date") or first.get("day") or (next(dated, None) if clock else None)
+    clock = clock or first.get("end")
+    if date and clock and not has_clock(sample[date]):
+        whole_hours = "minute" in first and sample[clock].str.fullmatch(r"\d\d?").mean() > 0.8
+        return [date, clock, first["minute"]] if whole_hours else [date, clock]
+    return [name for name in (date, clock) if name][:1]
 
 
 def unnamed_time_column(sample: pd.DataFrame) -> list[str]:
     """The first column that is written like dates with times, whatever it is called."""
-    dated = (name for name, cells in sample.items() if cells.str.contains(r"\d:\d\d").mean() > 0.8)
+    dated = [name for name, cells in sample.items() if cells.str.contains(r"\d:\d\d").mean() > 0.8]
+    dated.sort(key=lambda name: (bool(_NOT_MEASURED.search(key(name))), marks_end(name)))
     return [name for name in dated if _holds_dates(sample[name])][:1]
+
+
+def has_clock(dates: pd.Series) -> bool:
+    """Whether any is past midnight: written with a time, or as a number that holds one."""
+    return bool(dates.str.contains(r"[1-9]\d?:\d\d|:[1-5]\d|^\d{5}[.,]0*[1-9]|^\d{10,}$").any())
 
 
 def marks_end(name: str) -> bool:
     """`Hour ending`, `Timestamp (end of interval)` and `Hora fim` say which end of an interval they mark."""
     words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain(name)).lower()))
-    ending = guess_role(name) == "end" or "ending" in key(name) or bool(words & {"end", "he", "fim", "fin"})
+    ending = (
+        guess_role(name) == "end"
+        or "ending" in key(name)
+        or bool(words & {"end", "he", "fim", "fin", "final"})
+    )
     return ending and not words & {"start", "inicio"}
 
 

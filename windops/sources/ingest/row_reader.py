@@ -7,10 +7,10 @@ from datetime import UTC
 import numpy as np
 import pandas as pd
 
-from windops.records import Floats
+from windops.records import Bools, Floats
 from windops.sources.ingest.sentinels import STATES
 from windops.sources.ingest.set_aside import ALWAYS_FEW, BAD_SHARE, SetAside
-from windops.sources.names import shortened
+from windops.sources.names import key, shortened
 from windops.sources.numbers import find_decimal, parse_numbers
 from windops.sources.options import ReadOptions
 from windops.sources.stamps import find_date_order, parse_stamps, stamp_text
@@ -60,11 +60,12 @@ class RowReader:
 
         With `days` they are dates, which begin when the clocks jump if midnight is skipped.
         """
-        if len(columns) == 2 or days:
+        if len(columns) in (2, 3) or days:
             cells = self._with_every_date(cells, columns[0])
         text = stamp_text(cells, columns)
         stamps = parse_stamps(text, self._date_order(columns) or "dmy")
         unreadable = np.isnan(stamps.seconds)
+        self._refuse_other_header(cells, columns[0], unreadable)
         remedy = "Write times like 2025-11-03T12:00Z, or name their column with --map 'COLUMN=time'."
         self.set_aside.add_cells(cells, unreadable, text, "is not a time", remedy)
         tz = zone_in_name(" ".join(f"{name} {self.table.units.get(name, '')}" for name in columns))
@@ -109,6 +110,20 @@ class RowReader:
         remedy = f"Correct the column, or leave it out with --map '{column}=ignore'."
         self.set_aside.add_cells(cells, unreadable, cells[column], f"in {column!r} is not a number", remedy)
         return values
+
+    def _refuse_other_header(self, cells: pd.DataFrame, column: str, unreadable: Bools) -> None:
+        """Where files with different columns were joined, the rows below would go under the wrong names."""
+        if not unreadable.any():
+            return
+        headers = [
+            [key(cell) for cell in row if cell] for row in self.table.head[: self.table.first_line - 1]
+        ]
+        suspects = cells[unreadable]
+        for line, row in suspects[suspects[column].str.lower() == column.lower()][:20].iterrows():
+            if [key(cell) for cell in row if cell] not in headers:
+                raise self.table.source.fault(
+                    "Another header starts here. Load each table from its own file.", line
+                )
 
     def _with_every_date(self, cells: pd.DataFrame, column: str) -> pd.DataFrame:
         """A report may give the date only on the first row of each day."""

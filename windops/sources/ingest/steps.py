@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from windops.records import Ints
+from windops.records import Bools, Ints
 
 LONGEST_STEP_S = 3600
 STEADY_GAPS = 12  # so many equal gaps in a row are the logger's step, and no run of missing rows
@@ -16,11 +16,12 @@ def find_steps(times: Ints, usual_s: int | None, ends: bool = False) -> Ints | N
     The step may change within a file, as when a market moves from hours to quarters.
     """
     gaps = np.diff(times)
+    if len(gaps) >= 3 and gaps.min() == gaps.max() <= LONGEST_STEP_S:
+        return np.full(len(times), gaps[0])
     if len(gaps):
         starts = np.flatnonzero(np.diff(gaps, prepend=0))
         lengths = np.diff(starts, append=len(gaps))
-        enough = STEADY_GAPS if len(starts) > 1 else 3
-        steady = np.repeat(lengths >= enough, lengths) & (gaps <= LONGEST_STEP_S)
+        steady = np.repeat(lengths >= STEADY_GAPS, lengths) & (gaps <= LONGEST_STEP_S)
         if steady.any():
             known = np.insert(np.where(steady, gaps, np.nan), 0 if ends else len(gaps), np.nan)
             return np.asarray(pd.Series(known).ffill().bfill(), dtype=np.int64)
@@ -34,6 +35,18 @@ def find_steps(times: Ints, usual_s: int | None, ends: bool = False) -> Ints | N
     sizes, counts = np.unique(short, return_counts=True)
     regular = not (short % sizes[0]).any() and counts[0] >= len(short) / 5
     return np.full(len(times), sizes[0] if regular else int(np.median(short)))
+
+
+def slower_step(times: Ints, filled: Bools) -> int | None:
+    """The step of a column that is filled at only some stamps, as an hourly meter's is beside a mast's."""
+    if not STEADY_GAPS < filled.sum() < 0.4 * len(times):
+        return None
+    gaps = np.diff(times[filled])
+    step_s = int(gaps.min())
+    regular = (
+        step_s in COMMON_STEPS_S and (gaps == step_s).mean() > 0.9 and not (times[filled] % step_s).any()
+    )
+    return step_s if regular and step_s >= 3 * np.median(np.diff(times)) else None
 
 
 def on_the_grid(times: Ints) -> Ints:

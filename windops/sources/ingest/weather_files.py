@@ -128,8 +128,8 @@ class WeatherTable:
         issue, valid = self._times(cells)
         members = np.zeros(len(cells))
         if column := self.roles.get("member"):
-            members = np.nan_to_num(
-                self.rows.numbers(cells, column), nan=np.where(cells[column] == "", 0, -1)
+            members = np.where(
+                cells[column] == "", 0, np.nan_to_num(self.rows.numbers(cells, column), nan=-1)
             )
             odd = (members < 0) | (members > MAX_MEMBER) | (members % 1 > 0)
             remedy = f"Number the members from 0 to {MAX_MEMBER}."
@@ -157,8 +157,10 @@ class WeatherTable:
             valid, later = times["valid_time"]
             valid = np.where((valid < later) & (np.roll(valid, 1) == valid), later, valid)
         else:
+            assert issue is not None
             valid = issue + np.round(3600 * self.rows.numbers(cells, self.roles["lead_h"]))
         if issue is None:
+            assert self.run_every_s
             issue = (valid - 1) // self.run_every_s * self.run_every_s
         odd = ~(np.abs(valid - issue) <= MAX_LEAD_H * 3600)
         shown = cells[self.roles.get("valid_time") or self.roles["lead_h"]]
