@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from windops.reports.html import BLUE, GREY, INK, ORANGE, new_chart, style_axes
 from windops.wind.resource import Shear
@@ -39,7 +39,7 @@ def rose(shares: pd.DataFrame) -> Figure:
         label = f"{low} to {high} m/s" if high else f"{low} m/s and over"
         axes.bar(angles, shares[low], 0.92 * angles[1], below[low], color=colour, label=label)
     axes.set_xticks(angles[::2], shares.index[::2])
-    axes.locator_params(axis="y", nbins=4)
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], prune="lower"))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.tick_params(axis="y", labelsize=8)
     axes.grid(color="#d5dce3", linewidth=0.7)
