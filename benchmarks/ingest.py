@@ -7,6 +7,8 @@ import argparse
 import gzip
 import os
 import resource
+import subprocess
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -92,12 +94,15 @@ def report_speed(db: Database, rows: pd.DataFrame, folder: Path, repeats: int) -
     own = write_csv(rows, folder / "own.csv")
     local = write_csv(rows, folder / "local.csv", local=True)
     shuffled = write_csv(rows.sample(frac=1, random_state=1), folder / "shuffled.csv")
+    spoilt = folder / "spoilt.csv"
+    spoilt.write_bytes(own.read_bytes().replace(b"T12:00:00Z,", b"T12:00:00Z,,,"))  # a bad row a day
     cases = {
         "bare COPY, no index": lambda: bare_copy(db, own, indexed=False),
         "bare COPY, index on time": lambda: bare_copy(db, own, indexed=True),
         "ingest, own layout": lambda: load(db, own),
         "ingest, all rows stored already": lambda: load(db, own, empty_first=False),
         "ingest, rows shuffled": lambda: load(db, shuffled),
+        "ingest, a bad row in 1440": lambda: load(db, spoilt),
         "ingest, day first and decimal commas": lambda: load(db, local),
     }
     rounds = [{name: case() for name, case in cases.items()} for _ in range(repeats)]
@@ -108,6 +113,14 @@ def report_speed(db: Database, rows: pd.DataFrame, folder: Path, repeats: int) -
     for name, (wall_s, cpu_s) in cost.items():
         figures = wall_s, cpu_s, wall_s / bare_s, cpu_s / bare_cpu_s, cpu_s / indexed_cpu_s
         print(f'"{name}",' + ",".join(f"{figure:.2f}" for figure in figures), flush=True)
+
+
+def report_start_up(rows: pd.DataFrame, folder: Path) -> None:
+    """What the command costs before it reads anything: Python and its imports."""
+    command = [sys.executable, "-m", "windops", "ingest", "farm", write_csv(rows[:10], folder / "ten.csv")]
+    before = os.times()
+    subprocess.run([*command, "--dry-run"], check=True, capture_output=True)
+    print(f"start_up_cpu_s\n{sum(os.times()[2:4]) - sum(before[2:4]):.2f}", flush=True)
 
 
 def peak_memory_mb(path: Path) -> float:
@@ -167,6 +180,7 @@ def main() -> None:
     rows = minute_rows(arguments.data, max([1_000_000, *arguments.memory_rows]))
     with scratch_store() as (db, folder):
         report_speed(db, rows[:1_000_000], folder, arguments.repeats)
+        report_start_up(rows, folder)
         report_memory(rows, folder, arguments.memory_rows)
         report_refusals(db, folder)
 

@@ -18,6 +18,7 @@ from windops.errors import DatabaseError
 from windops.store import server
 
 OLDEST_SERVER = 150000
+COPY_ROWS = 4096  # few enough to stay in the cache, and the server works while the next are packed
 POSTGRES_EPOCH = np.datetime64("2000-01-01", "us")
 
 
@@ -100,13 +101,20 @@ class Database:
         """Binary COPY of equally long arrays with no nulls, each of exactly its column's type."""
         wire = {name: _for_wire(values) for name, values in columns.items()}
         layout = record_layout({name: values.dtype for name, values in wire.items()}, ">i2", ">i4")
-        records = np.empty(len(next(iter(wire.values()))), layout)
+        count = len(next(iter(wire.values())))
+        records = np.empty(min(count, COPY_ROWS), layout)
         records["_fields"] = len(wire)
         for name, values in wire.items():
-            records[f"_{name}"], records[name] = values.dtype.itemsize, values
+            records[f"_{name}"] = values.dtype.itemsize
         statement = f"COPY {table} ({', '.join(columns)}) FROM STDIN (FORMAT binary)"
         with self.driver() as driver, driver.cursor().copy(statement.encode()) as copy:
-            copy.write(b"PGCOPY\n\xff\r\n\0" + bytes(8) + records.tobytes() + b"\xff\xff")
+            copy.write(b"PGCOPY\n\xff\r\n\0" + bytes(8))
+            for start in range(0, count, COPY_ROWS):
+                part = records[: count - start]
+                for name, values in wire.items():
+                    part[name] = values[start : start + COPY_ROWS]
+                copy.write(part.tobytes())
+            copy.write(b"\xff\xff")
 
     @contextmanager
     def transaction(self, lock: str | None = None) -> Iterator[None]:
