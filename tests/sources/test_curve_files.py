@@ -31,8 +31,9 @@ def saved(tmp_path):
         "ws,Power 1.1 kg/m3,Power 1.225 kg/m3\n3,0,0\n8.5,800,900\n12,1900,2000\n",
         "Ws_avg,Ws_max,Rotor speed,P_avg,P_min\n3,5,9,0,0\n8.5,11,14,900,1\n12,15,16,2000,2\n",
         "ActivePower (kW),WindSpeed,Theoretical_Power_Curve\n0,3,1\n900,8.5,2\n2000,12,3\n",
+        "day,speed,power\n1,3,0\n2,8.5,900\n3,12,2000\nTotal,23.5,2900\nMédia,7.83,966.7\n",
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_table_is_read_however_it_was_saved(saved, content):
     assert read_maker_curve(saved(content)) == "3:0,8.5:900,12:2000"

@@ -1,7 +1,7 @@
 """Tables of power against wind speed: a maker's curve, or a turbine's readings."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,6 +28,7 @@ OTHER_QUANTITIES = re.compile(
     r"\b(std|sd|dev|min|max|gust|rotor|generator|reactive|reativa|reactiva|apparent|factor|cp|limit)\b"
     r"|dir|coef|theor|teoric|availab"
 )
+SUMMARY_ROW = r"(?i)((grand |sub)?total|sum|soma|suma|summe|average|mean|m[eé]dia|min|max):?"
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class SpeedAndPower(NamedTuple):
 
 def read_speed_and_power(file: CurveFile) -> SpeedAndPower:
     table = read_table(file.path, file.sheet)
+    table = replace(table, cells=table.cells[~table.cells.iloc[:, 0].str.fullmatch(SUMMARY_ROW)])
     speed, power = _choose_columns(table, file)
     words = re.findall(r"[A-Za-z/]+", f"{speed} {table.table.units.get(speed, '')}")
     unit = next(filter(None, (find_unit("wind_speed_ms", word) for word in words)), None)
