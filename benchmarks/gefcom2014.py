@@ -104,9 +104,7 @@ def main() -> None:
     parser.add_argument("--farms", type=int, nargs="+", choices=FARMS, default=list(FARMS))
     parser.add_argument("--model", default=DEFAULT_MODEL)
     parser.add_argument("--run-hours", type=int, default=RUN_HOURS, help="how far each daily run reaches")
-    parser.add_argument(
-        "--out", type=Path, help="a CSV of each farm's scores; tasks already in it are skipped"
-    )
+    parser.add_argument("--out", type=Path, help="a CSV of the scores; tasks already in it are skipped")
     options = parser.parse_args()
     cases = [load_farm(options.data, farm, options.run_hours) for farm in FARMS]
     results = pd.read_csv(options.out).to_dict("records") if options.out and options.out.exists() else []

@@ -26,7 +26,7 @@ POWER = CURVE(SPEED_MS + ar1(len(SPEED_MS), 0, 0, 0.2, seed=3))[:ALL_H] * (1 - S
 
 
 def runs(source, first_h, step_h, seed, members=1):
-    """Daily runs whose errors last for hours. An ensemble's spread tells how wrong all sources are that day."""
+    """Daily runs whose errors last for hours. An ensemble's spread tells how wrong the day's runs are."""
     random, leads_h = np.random.default_rng(seed), np.arange(0, 193, step_h)
     for issue_h in range(first_h, ALL_H, 24):
         doubt = np.random.default_rng(issue_h).choice([0.5, 2.0])

@@ -27,7 +27,7 @@ from windops.models.situation import Cells, Situation, truth_at
 from windops.models.standby import Standby, usual_shares
 from windops.models.toolkit import Options, from_folder, into_folder, pack, read_options, tidy, unpack
 from windops.models.trees import BoostedTrees
-from windops.records import Floats
+from windops.records import LEVELS, Floats
 
 LEARNERS: dict[str, type[RowModel]] = {"trees": BoostedTrees, "network": QuantileNetworks}
 PRIOR_PORTIONS = (0.25, 0.75)  # of the learners
@@ -36,7 +36,7 @@ HELD_BLOCK_H, HELD_EVERY = 4 * 24, 6
 TRIAL_ISSUES, TRIAL_CELLS_PER_ISSUE = 500, 24
 REFRESH_SHARE = 0.2
 REFIT_GROWTH = 1.25
-STOP_MEMORY_H = 3
+USUAL_STOP_H = 4  # half of the stops in progress are taken to outlast this
 
 
 class BlendOptions(Options):
@@ -104,9 +104,8 @@ class Blend(Member):
             usual = np.zeros_like(shares)
             usual[:, :3] = usual_shares(cells.gap_h, cells.weather("cover") * freshness(cells.weather("age")))
             shares += untaught * (usual - shares)
-        shares += _stop_share(cells)[:, None] * ((np.array(self.names) == "persistence") - shares)
         mixed = np.einsum("cm,mcl->cl", shares, self._members(cells, self.layout and self.layout.rows(cells)))
-        return tidy(self.mixing.stretched(mixed, cells.gap_h, trust), self.target)
+        return tidy(_allowing_for_stop(self.mixing.stretched(mixed, cells.gap_h, trust), cells), self.target)
 
     def explain(self) -> pd.DataFrame:
         """Members' weights, and groups of inputs by how far shuffling them moves the held-out forecasts."""
@@ -252,14 +251,17 @@ def _untaught(cells: Cells, oldest_h: float) -> Floats:
     return np.asarray(np.clip(3 * lost, 0, 1) * revised[cells.issues] * cells.weather("cover"))
 
 
-def _stop_share(cells: Cells) -> Floats:
-    """The share that a stop in progress hands to persistence. Stops are too rare to be left to the learners."""
+def _allowing_for_stop(quantiles: Floats, cells: Cells) -> Floats:
+    """Hold the low quantiles down while a stop may still last. Stops are too rare to leave to learners."""
     situation = cells.situation
-    if situation.target != "power_share":
-        return np.zeros(len(cells.issues))
     stopped = situation.measured(situation.history, "stopped", 24)
-    last = stopped[np.arange(len(stopped)), -1 - np.minimum(situation.silence_h, 23)]
-    return np.asarray(np.nan_to_num(last)[cells.issues] * np.exp(-cells.gap_h / STOP_MEMORY_H))
+    share = np.nan_to_num(stopped[np.arange(len(stopped)), -1 - np.minimum(situation.silence_h, 23)])
+    if situation.target != "power_share" or not share.any():
+        return quantiles
+    lasting = 1 / (1 + cells.gap_h[:, None] / USUAL_STOP_H)
+    pull = share[cells.issues, None] * np.clip(2 * (1 - LEVELS / lasting), 0, 1)
+    excess = np.fmax(quantiles - situation.last_value[cells.issues, None], 0)
+    return np.asarray(quantiles - pull * excess)
 
 
 def _silenced(history: History) -> History:

@@ -14,10 +14,13 @@ MEDIAN = len(LEVELS) // 2
 FITTED_LEVELS = slice(2, None, 4)  # q10, q30 ... q90
 STEPS = 50
 # The prior counts as so many held-out days. Far leads have the fewest independent cases in a day.
-PRIOR_DAYS = np.array([2, 3, 6, 15, 25])
+PRIOR_DAYS = np.array([2, 3, 6, 20, 50])
 # Learners are surer than they should be of weather that they were taught. One stretch serves both halves:
 # a few weeks of held-out days are too few to tell a lasting skew from a windy spell.
-USUAL_STRETCH, STRETCH_PRIOR_DAYS = np.array([1.0, 1.08, 1.08]), 4.0
+USUAL_STRETCH, STRETCH_PRIOR_DAYS = np.array([1.03, 1.08, 1.08]), 4.0
+
+# Held-out days lie among taught ones, so they flatter far leads. Only calibration may narrow those.
+LEAST_STRETCH = np.array([0.8, 0.9, 1.0, 1.0, 1.0]).repeat(len(TRUST_KNOTS))[:, None]
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Mixing:
         day: np.ndarray,
         upper: float,
     ) -> Self:
-        """Lower the pinball loss of held-out forecasts, (member, cell, level), with these weights as prior."""
+        """Lower the pinball loss of held-out forecasts, (member, cell, level), starting from this prior."""
         grid = self.weights.shape[:2]
         knots = _at(np.eye(grid[0] * grid[1], dtype=np.float32).reshape(*grid, -1), gap_h, trust)
         days = sum(np.minimum(knots[day == each].sum(axis=0), 1) for each in np.unique(day))[:, None]
@@ -74,7 +77,8 @@ class Mixing:
             )
             gradient = days * (averaging @ (slope * reach).sum(axis=1, keepdims=True))
             gradient += STRETCH_PRIOR_DAYS * (stretch - usual_stretch)
-            stretch = np.clip(stretch - gradient / (days + STRETCH_PRIOR_DAYS), 0.8, 1.5).astype(np.float32)
+            stretch = np.clip(stretch - gradient / (days + STRETCH_PRIOR_DAYS), LEAST_STRETCH, 1.5)
+            stretch = stretch.astype(np.float32)
         return type(self)(weights.reshape(self.weights.shape), stretch.reshape(self.stretch.shape))
 
 

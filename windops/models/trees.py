@@ -1,8 +1,8 @@
 """Direct LightGBM quantile models by lead.
 
 One model for each of 21 levels would be too slow to issue with. So in each band of leads a larger model,
-boosted from a ridge regression, finds the centre, a table gives the usual quantiles about that centre, and three small quantile models
-bend them to the hour's conditions.
+boosted from a ridge regression, finds the centre; a table gives the usual quantiles about that centre; and
+three small quantile models bend them to the hour's conditions.
 """
 
 from collections.abc import Mapping
@@ -28,6 +28,7 @@ CENTRE_TREES, BEND_TREES = 100, 14
 CENTRE_ROWS, BEND_ROWS = 16_000, 7_000
 BEND_INPUTS = 16
 HUBER_SDS = 0.3
+STATISTICS = ("tree_sizes=", "leaf_weight=", "leaf_count=", "internal_")
 SETTINGS = {
     "verbose": -1,
     "num_threads": 1,
@@ -90,7 +91,7 @@ class Band:
 
     def save(self) -> dict[str, bytes]:
         boosters = zip(("centre", *BENT_LEVELS), (self.centre, *self.bends), strict=True)
-        files = {f"{name}.txt": booster.model_to_string().encode() for name, booster in boosters}
+        files = {f"{name}.txt": _lean_text(booster) for name, booster in boosters}
         return files | pack(
             {}, {name: getattr(self, name) for name in ("line", "knots", "table", "bend_inputs")}
         )
@@ -167,6 +168,13 @@ def _ridge(examples: Examples) -> Floats:
 
 def _along(line: Floats, rows: Floats) -> Floats:
     return np.asarray(np.maximum(rows @ line[:-1] + line[-1], 0))
+
+
+def _lean_text(booster: "Booster") -> bytes:
+    """Without the statistics of its training, since parsing them would slow every forecast."""
+    lines = booster.model_to_string().splitlines()
+    needed = (line for line in lines[: lines.index("end of trees") + 1] if not line.startswith(STATISTICS))
+    return "".join(f"{line}\n" for line in needed).encode()
 
 
 def _predict(booster: "Booster", rows: Floats) -> Floats:
