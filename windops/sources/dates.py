@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from datetime import date
+from functools import lru_cache
 from itertools import pairwise
 
 from windops.sources.names import plain
@@ -61,6 +62,7 @@ def read_date(text: str, order: str) -> int | None:
         return None
 
 
+@lru_cache(maxsize=4096)  # every chunk of a long file has the same times of day
 def read_clock(text: str) -> tuple[float, int | None] | None:
     """Seconds since midnight, to 24:00, and the UTC offset in seconds if there is one."""
     text = re.sub(r" [-–] .*?( \(utc\))?$", r"\1", text.lower().strip())  # of a span, its start

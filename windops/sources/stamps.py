@@ -1,6 +1,6 @@
 """The one place that reads a table's time stamps. Times here are whole seconds since 1970, as floats."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,16 +43,8 @@ def stamp_text(cells: pd.DataFrame, columns: Sequence[str]) -> pd.Series:
     if len(parts) == 1:
         return parts[0]
     if len(parts) == 2:
-        # Spreadsheets give a date a time of midnight, and a time a date in 1899.
-        day = parts[0].str.replace(r"[ T]0?0:00(:00(\.0+)?)?$", "", regex=True)
-        clock = parts[1].str.replace(r"^(1899-12-3.|1970-01-01) ", "", regex=True)
-        clock = clock.str.replace(r"^1900-01-01( 00:00:00)?$", "24:00", regex=True)
-        if clock[:300].str.extract(_SPAN_OF_HOURS)[1].nunique() > 2:  # so 00:00-01:00 has no offset
-            clock = clock.str.replace(_SPAN_OF_HOURS, r"\1", regex=True)
-        if clock.str.fullmatch(r"\d{3,4}|[345]0").mean() > 0.3:  # 10 is ten past midnight beside 1350
-            clock = clock.where(~clock.str.fullmatch(r"\d\d?"), clock.str.zfill(4))
-        whole = clock.str.contains(r"^\d+[-/.]\d+[-/.]\d+")
-        return clock.where(whole, day + "|" + clock.where(clock != "", "?"))
+        day, clock = _by_distinct(_day_text, parts[0]), _by_distinct(_clock_text, parts[1])
+        return clock.where(clock.str.contains(r"^\d+[-/.]\d+[-/.]\d+"), day + "|" + clock)
     return parts[0] + "-" + parts[1] + "-" + parts[2] + "|" + parts[3]
 
 
@@ -93,6 +85,27 @@ def find_date_order(source: Source, chunks: Iterable[pd.Series], usual: str | No
     return usual if not orders or (alike and orders != ["ymd"]) else orders[0]
 
 
+def _by_distinct(change: Callable[[pd.Series], pd.Series], cells: pd.Series) -> pd.Series:
+    codes, distinct = pd.factorize(cells)
+    return pd.Series(change(pd.Series(distinct)).array.take(codes), cells.index)
+
+
+def _day_text(days: pd.Series) -> pd.Series:
+    """Spreadsheets give a date a time of midnight."""
+    return days.str.replace(r"[ T]0?0:00(:00(\.0+)?)?$", "", regex=True)
+
+
+def _clock_text(clocks: pd.Series) -> pd.Series:
+    """Spreadsheets give a time a date in 1899."""
+    clocks = clocks.str.replace(r"^(1899-12-3.|1970-01-01) ", "", regex=True)
+    clocks = clocks.str.replace(r"^1900-01-01( 00:00:00)?$", "24:00", regex=True)
+    if clocks[:300].str.extract(_SPAN_OF_HOURS)[1].nunique() > 2:  # so 00:00-01:00 has no offset
+        clocks = clocks.str.replace(_SPAN_OF_HOURS, r"\1", regex=True)
+    if clocks.str.fullmatch(r"\d{3,4}|[345]0").mean() > 0.3:  # 10 is ten past midnight beside 1350
+        clocks = clocks.where(~clocks.str.fullmatch(r"\d\d?"), clocks.str.zfill(4))
+    return clocks.where(clocks != "", "?")
+
+
 def _iso_stamps(text: pa.Array) -> Stamps | None:
     for zone in ("UTC", None):
         try:
@@ -125,6 +138,10 @@ def _other_stamps(text: pd.Series, order: str) -> Stamps:
 
 def _dates_and_clocks(text: pd.Series) -> tuple[pd.Series, pd.Series]:
     cut = pc.utf8_ltrim(pa.array(text), "'")
+    if pc.all(
+        pc.match_substring_regex(cut, r"^[\d/.-]{6,} \d\d?:")
+    ).as_py():  # spares the slow patterns below
+        cut = pc.replace_substring(cut, " ", "|", max_replacements=1)
     for pattern, ordinary in _ODD_FORMS:
         if pc.any(pc.match_substring_regex(cut[:200], pattern)).as_py():
             cut = pc.replace_substring_regex(cut, pattern, ordinary, max_replacements=1)

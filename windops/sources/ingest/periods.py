@@ -10,8 +10,8 @@ STEPS_S = (3600, 1800, 900, 600, 300)
 
 def counts_hours_from_one(hours: pd.Series) -> bool:
     """Hour 1 is the one that ends at 01:00, where the day has an hour 24 and no hour 0."""
-    numbers = set(hours.str.lstrip("0"))
-    return "24" in numbers and not hours.str.fullmatch("0+").any()
+    numbers = {hour.lstrip("0") for hour in hours.unique() if hour}
+    return "24" in numbers and "" not in numbers
 
 
 def period_step(table: Table, column: str) -> int:
