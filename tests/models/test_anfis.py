@@ -8,8 +8,8 @@ import pytest
 from tests import synthetic
 from tests.synthetic import at
 from windops.errors import BadInput
-from windops.models.anfis import AnfisMethod, Premises, loss_slopes, weighted_terms
-from windops.models.series_method import ridge_by_lead
+from windops.models.published.anfis import AnfisMethod, Premises, loss_slopes, weighted_terms
+from windops.models.published.series_method import ridge_by_lead
 
 LAGGED = np.random.default_rng(0).normal(size=(300, 3))
 TERMS = np.column_stack([LAGGED, np.ones(len(LAGGED))])

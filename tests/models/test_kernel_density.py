@@ -8,9 +8,9 @@ from tests import synthetic
 from tests.synthetic import at
 from windops.errors import NotEnoughHistory
 from windops.evaluation.scores import pinball
-from windops.models.kernel_density import KernelDensity
-from windops.models.kernel_inputs import weather_inputs
-from windops.models.point_inputs import outcomes
+from windops.models.published.kernel_density import KernelDensity
+from windops.models.published.kernel_inputs import weather_inputs
+from windops.models.published.point_inputs import outcomes
 
 FARM = synthetic.with_gaps(synthetic.farm(80), (1300, 1306), share=0.02)
 NO_RUNS = replace(FARM, weather=())

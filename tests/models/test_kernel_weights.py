@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from windops.models import kernel_outputs as outputs
-from windops.models import kernel_weights as kernels
-from windops.models.kernel_store import DensityOptions, Store, tuned
+from windops.models.published import kernel_outputs as outputs
+from windops.models.published import kernel_weights as kernels
+from windops.models.published.kernel_store import DensityOptions, Store, tuned
 from windops.records import LEVELS
 
 SPEEDS, POWERS = np.array([4.0, 6, 8]), np.array([0.1, 0.3, 0.7])

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from windops.models.krls import Ald, SlidingWindow, Tracker
-from windops.models.krls_challengers import Challengers, Rules, vote_weights
+from windops.models.published.krls import Ald, SlidingWindow, Tracker
+from windops.models.published.krls_challengers import Challengers, Rules, vote_weights
 
 ONE = (1, 1, 1)
 YES = np.array([True])

@@ -5,7 +5,7 @@ import pytest
 
 from tests import synthetic
 from tests.synthetic import at
-from windops.models.online_kernels import OnlineKernels, OnlineMethod
+from windops.models.published.online_kernels import OnlineKernels, OnlineMethod
 
 FARM = synthetic.with_gaps(synthetic.farm(30, weather=False), (470, 500), share=0.03)
 

@@ -7,8 +7,8 @@ import pytest
 
 from tests import synthetic
 from tests.synthetic import at
-from windops.models.point import PointForecaster
-from windops.models.point_inputs import fill_anomalies, filled_window, outcomes
+from windops.models.published.point import PointForecaster
+from windops.models.published.point_inputs import fill_anomalies, filled_window, outcomes
 from windops.models.toolkit import pack, unpack
 from windops.records import HORIZON_H, LEVELS
 

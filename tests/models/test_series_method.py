@@ -8,10 +8,10 @@ import pytest
 from tests import synthetic
 from tests.synthetic import at
 from windops.errors import NotEnoughHistory
-from windops.models.anfis import Anfis, AnfisMethod
-from windops.models.point_inputs import outcomes
+from windops.models.published.anfis import Anfis, AnfisMethod
+from windops.models.published.point_inputs import outcomes
+from windops.models.published.series_method import Series, ridge_by_lead
 from windops.models.registry import forecaster_class
-from windops.models.series_method import Series, ridge_by_lead
 from windops.records import HORIZON_H
 
 AS_MEASURED = Series("wind_speed_ms", mean=0.0, deviation=1.0, low=0.0, high=25.0)

@@ -7,9 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from tests import synthetic
 from tests.synthetic import at
 from windops.errors import BadInput
-from windops.models.point_inputs import outcomes
-from windops.models.ssa import components, lag_filters, spectrum
-from windops.models.ssa_mlp import SsaMethod
+from windops.models.published.point_inputs import outcomes
+from windops.models.published.ssa import components, lag_filters, spectrum
+from windops.models.published.ssa_mlp import SsaMethod
 
 SERIES = synthetic.ar1(400)
 VECTORS = spectrum(sliding_window_view(SERIES, 24))[1]

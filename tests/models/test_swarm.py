@@ -6,9 +6,9 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from tests import synthetic
-from windops.models.swarm import Schedule, differential_evolution, next_velocity, particle_swarm
-from windops.models.swarm_network import SwarmMethod
-from windops.models.swarm_weights import Layout
+from windops.models.published.swarm import Schedule, differential_evolution, next_velocity, particle_swarm
+from windops.models.published.swarm_network import SwarmMethod
+from windops.models.published.swarm_weights import Layout
 
 BENCHMARK = Schedule(120, 250, life=150, weakening=5, renew_every=150, newcomers=120, reach=10)
 

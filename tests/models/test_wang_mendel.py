@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from tests import synthetic
 from tests.synthetic import at
-from windops.models.wang_mendel import WangMendelMethod, draw_rules, infer, memberships
+from windops.models.published.wang_mendel import WangMendelMethod, draw_rules, infer, memberships
 
 CENTRES = np.arange(7.0)
 

@@ -8,9 +8,21 @@ import torch
 from tests import synthetic
 from tests.synthetic import at
 from windops.errors import BadInput
-from windops.models.point_inputs import outcomes
-from windops.models.wavelet_networks import PUBLISHED_LAYERS, CnnMethod, LstmMethod, MlpMethod, WaveletMlp
-from windops.models.wavelets import MOTHER_WAVELETS, WINDOW_H, band_filters, sequence_filters, two_sided_bands
+from windops.models.published.point_inputs import outcomes
+from windops.models.published.wavelet_networks import (
+    PUBLISHED_LAYERS,
+    CnnMethod,
+    LstmMethod,
+    MlpMethod,
+    WaveletMlp,
+)
+from windops.models.published.wavelets import (
+    MOTHER_WAVELETS,
+    WINDOW_H,
+    band_filters,
+    sequence_filters,
+    two_sided_bands,
+)
 
 SERIES = synthetic.ar1(1200)
 MAST = synthetic.ar1_history(3000)

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from windops.errors import NotEnoughHistory
-from windops.models.point import FEWEST_HOURS, PointMethod, without_delay
-from windops.models.point_inputs import fill_anomalies, outcomes, training_origins
 from windops.models.protocol import Lesson
-from windops.models.wavelets import OFF, two_sided_bands
+from windops.models.published.point import FEWEST_HOURS, PointMethod, without_delay
+from windops.models.published.point_inputs import fill_anomalies, outcomes, training_origins
+from windops.models.published.wavelets import OFF, two_sided_bands
 from windops.records import LEAD_BANDS_H, Floats
 
 TRAINING_SHARE = 0.7

@@ -11,9 +11,9 @@ from windops.jobs.history import Workspace
 from windops.jobs.train import training_inputs
 from windops.models.history import Target
 from windops.models.protocol import Lesson
+from windops.models.published.wavelets import MOTHER_WAVELETS, OFF, check_wavelet
 from windops.models.registry import FORECASTERS, forecaster_class, parse_spec
 from windops.models.site_model import taught_by
-from windops.models.wavelets import MOTHER_WAVELETS, OFF, check_wavelet
 from windops.progress import track
 from windops.store.connection import Database
 from windops.store.sites import load_farm

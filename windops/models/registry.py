@@ -17,14 +17,7 @@ class Entry(NamedTuple):
     summary: str
 
 
-FORECASTERS = {
-    "blend": Entry("blend:Blend", "the default: trees, a network, physics and baselines, weighted by lead"),
-    "trees": Entry("trees:Trees", "boosted quantile trees on recent measurements and weather"),
-    "network": Entry("network:Network", "a multi-quantile network on weather and causal wavelet bands"),
-    "physical": Entry("physical:Physical", "hub-height wind and air density through the power curve"),
-    "persistence": Entry("persistence:Persistence", "the last value, with the spread of its past errors"),
-    "climatology": Entry("climatology:Climatology", "the season's distribution and the recent daily profile"),
-    "standby": Entry("standby:Standby", "the fallback: needs no training, weather or measurements"),
+PUBLISHED = {
     "wavelet-mlp": Entry("wavelet_networks:WaveletMlp", "causal wavelet bands into a dense network"),
     "wavelet-rnn": Entry("wavelet_networks:WaveletRnn", "causal wavelet bands into an Elman network"),
     "wavelet-lstm": Entry("wavelet_networks:WaveletLstm", "causal wavelet bands into an LSTM"),
@@ -37,18 +30,31 @@ FORECASTERS = {
     "swarm-network": Entry("swarm_network:SwarmNetwork", "a time-delay network trained by a particle swarm"),
     "online-kernels": Entry("online_kernels:OnlineKernels", "kernel machines that learn from each new hour"),
 }
+FORECASTERS = {
+    "blend": Entry("blend:Blend", "the default: trees, a network, physics and baselines, weighted by lead"),
+    "trees": Entry("trees:Trees", "boosted quantile trees on recent measurements and weather"),
+    "network": Entry("network:Network", "a multi-quantile network on weather and causal wavelet bands"),
+    "physical": Entry("physical:Physical", "hub-height wind and air density through the power curve"),
+    "persistence": Entry("persistence:Persistence", "the last value, with the spread of its past errors"),
+    "climatology": Entry("climatology:Climatology", "the season's distribution and the recent daily profile"),
+    "standby": Entry("standby:Standby", "the fallback: needs no training, weather or measurements"),
+    **{name: Entry(f"published.{path}", summary) for name, (path, summary) in PUBLISHED.items()},
+}
 
 # The class of options of each forecaster that has any.
 OPTIONS = {
     "blend": "blend:BlendOptions",
-    "wavelet-mlp": "wavelet_networks:DenseOptions",
-    **{f"wavelet-{kind}": "wavelet_networks:WaveletOptions" for kind in ("rnn", "lstm", "gru", "cnn")},
-    "ssa-mlp": "ssa_mlp:SsaOptions",
-    "wang-mendel": "wang_mendel:WangMendelOptions",
-    "anfis": "anfis:AnfisOptions",
-    "kernel-density": "kernel_store:DensityOptions",
-    "swarm-network": "swarm_network:SwarmOptions",
-    "online-kernels": "online_kernels:KernelOptions",
+    "wavelet-mlp": "published.wavelet_networks:DenseOptions",
+    **{
+        f"wavelet-{kind}": "published.wavelet_networks:WaveletOptions"
+        for kind in ("rnn", "lstm", "gru", "cnn")
+    },
+    "ssa-mlp": "published.ssa_mlp:SsaOptions",
+    "wang-mendel": "published.wang_mendel:WangMendelOptions",
+    "anfis": "published.anfis:AnfisOptions",
+    "kernel-density": "published.kernel_store:DensityOptions",
+    "swarm-network": "published.swarm_network:SwarmOptions",
+    "online-kernels": "published.online_kernels:KernelOptions",
 }
 
 

@@ -10,10 +10,10 @@ import torch
 from pydantic import Field, ValidationInfo, field_validator
 from torch import Tensor, nn
 
-from windops.models.point import PointForecaster
 from windops.models.protocol import Lesson
-from windops.models.series_network import NetworkOptions, SeriesNetwork
-from windops.models.ssa import lag_filters, spectrum
+from windops.models.published.point import PointForecaster
+from windops.models.published.series_network import NetworkOptions, SeriesNetwork
+from windops.models.published.ssa import lag_filters, spectrum
 from windops.records import Floats
 
 PATIENCE = 15

@@ -6,8 +6,8 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field
 
-from windops.models import kernel_outputs as outputs
-from windops.models import kernel_weights as kernels
+from windops.models.published import kernel_outputs as outputs
+from windops.models.published import kernel_weights as kernels
 from windops.models.toolkit import Options
 from windops.records import LEVELS, Floats, Ints
 

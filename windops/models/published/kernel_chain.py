@@ -6,8 +6,8 @@ whole distribution is fed back, on a grid, which is what endlessly many sample p
 
 import numpy as np
 
-from windops.models.kernel_store import DensityOptions, Store
-from windops.models.kernel_weights import LOWEST_LOG_WEIGHT
+from windops.models.published.kernel_store import DensityOptions, Store
+from windops.models.published.kernel_weights import LOWEST_LOG_WEIGHT
 from windops.records import Floats
 
 NODES = np.linspace(0, 1, 41)

@@ -13,20 +13,20 @@ import numpy as np
 import pandas as pd
 
 from windops.errors import NotEnoughHistory
-from windops.models.anchor_leads import full_scale
 from windops.models.history import History, Target
-from windops.models.kernel_chain import Link, on_nodes
-from windops.models.kernel_inputs import (
+from windops.models.protocol import Lesson
+from windops.models.published.anchor_leads import full_scale
+from windops.models.published.kernel_chain import Link, on_nodes
+from windops.models.published.kernel_inputs import (
     MEASURED_PERIODS,
     WEATHER_PERIODS,
     Latest,
     has_weather,
     weather_inputs,
 )
-from windops.models.kernel_store import QUERIES_AT_ONCE, DensityOptions, Store, tuned
-from windops.models.point import without_delay
-from windops.models.point_inputs import outcomes, training_origins
-from windops.models.protocol import Lesson
+from windops.models.published.kernel_store import QUERIES_AT_ONCE, DensityOptions, Store, tuned
+from windops.models.published.point import without_delay
+from windops.models.published.point_inputs import outcomes, training_origins
 from windops.models.toolkit import pack, read_options, tidy, unpack
 from windops.records import HORIZON_H, LEVELS, Floats
 

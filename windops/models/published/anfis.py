@@ -11,10 +11,10 @@ from pydantic import Field, ValidationInfo, field_validator
 from scipy.special import softmax
 
 from windops.models.history import History
-from windops.models.point import PointForecaster
-from windops.models.point_inputs import clock_inputs
 from windops.models.protocol import Lesson
-from windops.models.series_method import (
+from windops.models.published.point import PointForecaster
+from windops.models.published.point_inputs import clock_inputs
+from windops.models.published.series_method import (
     SeriesMethod,
     SeriesOptions,
     Strategy,

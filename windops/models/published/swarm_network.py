@@ -8,13 +8,19 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from windops.models.anchor_leads import ANCHORS_H, context, daily_profile, every_lead, full_scale
 from windops.models.history import History, Target
-from windops.models.point import PointForecaster
-from windops.models.point_inputs import filled_window, hours_of_day, on_circle, outcomes, training_origins
 from windops.models.protocol import Lesson
-from windops.models.swarm import Schedule, differential_evolution, particle_swarm
-from windops.models.swarm_weights import Layout
+from windops.models.published.anchor_leads import ANCHORS_H, context, daily_profile, every_lead, full_scale
+from windops.models.published.point import PointForecaster
+from windops.models.published.point_inputs import (
+    filled_window,
+    hours_of_day,
+    on_circle,
+    outcomes,
+    training_origins,
+)
+from windops.models.published.swarm import Schedule, differential_evolution, particle_swarm
+from windops.models.published.swarm_weights import Layout
 from windops.models.toolkit import Options, pack, read_options, unpack
 from windops.records import Floats, Ints
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from windops.errors import NotEnoughHistory
 from windops.models.history import History, Target
-from windops.models.point_inputs import filled_window, outcomes, training_origins
 from windops.models.protocol import Lesson
+from windops.models.published.point_inputs import filled_window, outcomes, training_origins
 from windops.models.toolkit import Options, pack, read_options, unpack
 from windops.records import HORIZON_H, Floats
 from windops.wind.shear import at_height

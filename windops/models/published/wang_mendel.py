@@ -8,9 +8,9 @@ import pandas as pd
 from pydantic import Field
 
 from windops.models.history import History
-from windops.models.point import PointForecaster
 from windops.models.protocol import Lesson
-from windops.models.series_method import SeriesMethod, SeriesOptions, validation_start
+from windops.models.published.point import PointForecaster
+from windops.models.published.series_method import SeriesMethod, SeriesOptions, validation_start
 from windops.records import HORIZON_H, Floats, Ints
 
 SPACING_PER_SIGMA = 2.355  # neighbouring sets cross at a membership of one half

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from windops.models.krls import Bank, Flags
+from windops.models.published.krls import Bank, Flags
 from windops.records import Floats
 
 SMALLEST_ERROR = 1e-6

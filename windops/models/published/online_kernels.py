@@ -13,13 +13,20 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from windops.models.anchor_leads import ANCHORS_H, at_anchors, context, daily_profile, every_lead, full_scale
 from windops.models.history import History, Target
-from windops.models.krls import Ald, Bank, SlidingWindow, Tracker
-from windops.models.krls_challengers import Challengers, Rules
-from windops.models.point import PointForecaster
-from windops.models.point_inputs import filled_window
 from windops.models.protocol import Lesson
+from windops.models.published.anchor_leads import (
+    ANCHORS_H,
+    at_anchors,
+    context,
+    daily_profile,
+    every_lead,
+    full_scale,
+)
+from windops.models.published.krls import Ald, Bank, SlidingWindow, Tracker
+from windops.models.published.krls_challengers import Challengers, Rules
+from windops.models.published.point import PointForecaster
+from windops.models.published.point_inputs import filled_window
 from windops.models.toolkit import Options, pack, read_options, unpack
 from windops.records import HORIZON_H, Floats
 from windops.times import HOUR, utc

@@ -10,11 +10,11 @@ import torch
 from pydantic import AfterValidator, Field
 from torch import Tensor, nn
 
-from windops.models.point import PointForecaster
 from windops.models.protocol import Lesson
-from windops.models.series_method import validation_start
-from windops.models.series_network import NetworkOptions, SeriesNetwork
-from windops.models.wavelets import check_wavelet, sequence_filters
+from windops.models.published.point import PointForecaster
+from windops.models.published.series_method import validation_start
+from windops.models.published.series_network import NetworkOptions, SeriesNetwork
+from windops.models.published.wavelets import check_wavelet, sequence_filters
 from windops.records import Floats
 
 PUBLISHED_LAYERS = ("9", "6", "3", "1", "9-6", "6-3", "1-1")

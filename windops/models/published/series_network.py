@@ -14,9 +14,9 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from windops.models.history import History
-from windops.models.point_inputs import clock_inputs
 from windops.models.protocol import Lesson
-from windops.models.series_method import SeriesMethod, SeriesOptions, Strategy, validation_start
+from windops.models.published.point_inputs import clock_inputs
+from windops.models.published.series_method import SeriesMethod, SeriesOptions, Strategy, validation_start
 from windops.records import HORIZON_H, Floats
 
 LEAD_KNOTS_H = (1, 2, 3, 4, 6, 9, 13, 18, 24, 36, 60, 168)

@@ -9,8 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from windops.models.history import History, Target
 from windops.models.outlook import look_out
-from windops.models.point import OLDEST_MEASUREMENT_H
-from windops.models.point_inputs import hours_of_day
+from windops.models.published.point import OLDEST_MEASUREMENT_H
+from windops.models.published.point_inputs import hours_of_day
 from windops.models.run_grid import WIND_FIELDS, known_mean
 from windops.records import HORIZON_H, Floats, Ints
 

@@ -16,9 +16,9 @@ import pandas as pd
 
 from windops.errors import NotEnoughHistory
 from windops.models.history import LOOKBACK_H, UPPER_BOUND, History, Target
-from windops.models.point_inputs import hours_of_day, outcomes
-from windops.models.point_spread import FORGOTTEN_AT_H, Spread
 from windops.models.protocol import Lesson
+from windops.models.published.point_inputs import hours_of_day, outcomes
+from windops.models.published.point_spread import FORGOTTEN_AT_H, Spread
 from windops.models.toolkit import from_folder, into_folder, pack, tidy, unpack
 from windops.records import HORIZON_H, Floats, Ints
 from windops.times import HOUR

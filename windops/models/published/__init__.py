@@ -1,0 +1,1 @@
+"""Forecasters from the literature. The blend takes them as guests, through the registry alone."""
