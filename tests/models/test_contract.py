@@ -32,8 +32,13 @@ HISTORIES = {"power_share": FARM, "wind_speed_ms": MAST}
 ISSUES = at(TAUGHT_H, TAUGHT_H + 7.5, 1020, 1032.5, 1300, 1750.25)
 
 
+def briefly(name):
+    """At their 16 epochs, the wavelet networks would take more than all the other forecasters together."""
+    return {"epochs": 4} if name.startswith("wavelet-") else {}
+
+
 def fit(name, target):
-    return forecaster_class(name).fit(synthetic.lesson(HISTORIES[target], target, TAUGHT_H))
+    return forecaster_class(name).fit(synthetic.lesson(HISTORIES[target], target, TAUGHT_H, **briefly(name)))
 
 
 fitted = cache(fit)
@@ -145,7 +150,7 @@ def test_a_month_without_telemetry_or_weather_gives_wide_bands(name, target, row
 def test_power_is_learnt_without_an_anemometer_or_weather(name):
     meter_only = synthetic.farm(21, weather=False, anemometer=False)
 
-    forecaster = forecaster_class(name).fit(synthetic.lesson(meter_only))
+    forecaster = forecaster_class(name).fit(synthetic.lesson(meter_only, **briefly(name)))
 
     assert_sound(forecaster.predict(meter_only, at(21 * 24)), 1, "power_share")
 

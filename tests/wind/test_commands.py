@@ -43,10 +43,10 @@ def test_the_winner_is_used_from_the_time_of_fitting_and_a_rerun_stores_nothing(
     assert page.count("data:image/png") == 2
     assert "http" not in re.sub(r'"data:[^"]+"', "", page)
 
-    assert "has this curve already" in windops(*command).err
+    assert "has this curve already" in windops(*command, "--method", fitted.name).err
     assert stored_curves(db) == 1
     windops("site", "set", "farm", "cut_out_ms=20")
-    assert curve_at(db, at(25))(np.array([20, 20.1])) == approx([fitted(20.0), 0])
+    assert curve_at(db, at(25))(np.array([20, 20.1])) == approx([float(fitted(20.0)), 0])
 
 
 def test_later_readings_and_declared_limits_do_not_shape_the_curve(windops, db, tmp_path):
