@@ -17,6 +17,7 @@ JITTER_S = 4.5  # a serial date with four decimals is off by this much
 FIRST_S, LAST_S = (pd.Timestamp(year, 1, 1).timestamp() for year in (YEARS.start, YEARS.stop))
 
 _COMPACT = r"^((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)([0-2]\d(?:\d\d){0,2})?$"
+_COUNTED = r"(?:[0-9]{5}|[0-9]{9,19})(?:[.,][0-9]+)?|[0-9][.,][0-9]{8,}[eE]\+?0*4"  # days, or Unix time
 _BEFORE_CLOCK = r"(?:[ T_,-]+(\d\d?[:h]|\d\d? ?[AaPp][Mm])|T(\d\d)|[ _](\d{4} ?(?:UTC|Z)))"
 _CLOCK_AFTER_DATE = r"^(\d{8}|\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ _]+(\d{1,6})$"
 
@@ -120,7 +121,7 @@ def _iso_stamps(text: pa.Array) -> Stamps | None:
 def _other_stamps(text: pd.Series, order: str) -> Stamps:
     """A long file has few distinct dates and times of day, so each is read once."""
     seconds, zoned = np.full(len(text), np.nan), np.zeros(len(text), bool)
-    counted = text.str.fullmatch(r"[0-9]{5}([.,][0-9]+)?|[0-9]{9,19}([.,][0-9]+)?").to_numpy(bool, copy=True)
+    counted = text.str.fullmatch(_COUNTED).to_numpy(bool, copy=True)
     if counted.any():
         counted &= ~text.str.fullmatch(_COMPACT).to_numpy(bool)
         count = text[counted].str.replace(",", ".").astype(float).to_numpy()
