@@ -25,7 +25,7 @@ def outcomes(centre, sd, hours=2500):
 def taught(raw, truths, leads_h=LEADS_H):
     calibration = Calibration("power_share")
     for truth in truths:
-        calibration.learn(START.to_datetime64(), leads_h, raw[leads_h - 1], truth)
+        calibration.learn(leads_h, raw[leads_h - 1], truth)
     return calibration
 
 

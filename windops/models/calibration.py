@@ -41,7 +41,7 @@ class Calibration:
         self.corrections = np.zeros((len(KNOTS_H), len(_SHAPES)))
         self.hours = np.zeros((len(KNOTS_H), 1))
 
-    def learn(self, hour: np.datetime64, lead_h: Ints, raw: Floats, truth: float) -> None:
+    def learn(self, lead_h: Ints, raw: Floats, truth: float) -> None:
         """Take one step on the uncalibrated forecasts of one hour, which count as one case however many."""
         shares = _KNOT_SHARES[lead_h - 1]
         quantiles = self._corrected(raw, shares @ self.corrections)

@@ -38,8 +38,9 @@ def issue_forecasts(
             logging.getLogger(__name__).exception("%s failed at %s", model.name, history.site.id)
             lacking = "model-failed"
     recent = {target: history.recent(target, as_of, LOOKBACK_H) for target in UPPER_BOUND}
-    for place, moment in enumerate(as_of):
-        issue_time = moment.floor("h")
+    # The start of the newest hour that has any reading, usable or not.
+    heard_at = history.hourly.index.insert(0, pd.NaT)[history.hours_known(as_of)]
+    for place, (moment, issue_time) in enumerate(zip(as_of, as_of.floor("h"), strict=True)):
         if model is None or raw is None:
             used, labels = standby_model(history, moment), [lacking or "no-model"]
             quantiles = {t: q[0] for t, q in used.predict(history, as_of[place : place + 1]).items()}
@@ -59,7 +60,7 @@ def issue_forecasts(
         last = {target: _last_value(values[place], issue_time) for target, values in recent.items()}
         runs = _runs_covering(history, moment)
         labels += [] if runs else ["no-weather"]
-        labels += ["no-telemetry"] if _is_silent(history, moment, last) else []
+        labels += ["no-telemetry"] if _is_silent(issue_time, heard_at[place], last) else []
         coming = plan.during(issue_time, issue_time + HORIZON_H * HOUR)
         inputs = {
             "last_measured": {target: {"time": iso(v[0]), "value": v[1]} for target, v in last.items() if v},
@@ -101,14 +102,13 @@ def _last_value(recent: Floats, issue_time: pd.Timestamp) -> tuple[pd.Timestamp,
 
 
 def _is_silent(
-    history: History, as_of: pd.Timestamp, last: dict[Target, tuple[pd.Timestamp, float] | None]
+    issue_time: pd.Timestamp, heard_at: pd.Timestamp, last: dict[Target, tuple[pd.Timestamp, float] | None]
 ) -> bool:
     """No reading for some hours, or none usable for a day. A shorter curtailment is not silence."""
     newest = max((value[0] for value in last.values() if value), default=None)
-    if newest is None or as_of.floor("h") - newest > 24 * HOUR:
+    if newest is None or issue_time - newest > 24 * HOUR:
         return True
-    rows = history.hours_known(pd.DatetimeIndex([as_of]))[0]
-    return bool(as_of.floor("h") - history.hourly.index[rows - 1] > SILENT_AFTER_H * HOUR)
+    return bool(issue_time - heard_at > SILENT_AFTER_H * HOUR)
 
 
 def _runs_covering(history: History, as_of: pd.Timestamp) -> list[WeatherRun]:

@@ -1,6 +1,7 @@
 """Calibration's memory: it holds each raw forecast until its hours come true, and learns from them."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,14 @@ from windops.models.history import Target
 from windops.records import HORIZON_H, Floats
 from windops.times import DAY
 
-ONE_HOUR = np.timedelta64(1, "h")
-
 # Hours whose measurements come later than this teach nothing, so raw forecasts need not be kept for ever.
 LEARNING_WINDOW_H = 168
 MEMORY_SPAN = 14 * DAY
+
+
+def hour_number(time: datetime) -> int:
+    """Hours since 1970. A backtest compares millions, and plain numbers are far quicker than times."""
+    return int(time.timestamp() // 3600)
 
 
 @dataclass
@@ -24,30 +28,28 @@ class Memory:
     target: Target
     model: str
     calibration: Calibration
-    learnt_until: np.datetime64
-    pending: dict[np.datetime64, Floats] = field(default_factory=dict)  # by issue time, ascending
+    learnt_until_h: int  # times are `hour_number`s
+    pending: dict[int, Floats] = field(default_factory=dict)  # by issue time
 
     @classmethod
     def fresh(cls, target: Target, model: str, issue_time: pd.Timestamp) -> "Memory":
-        return cls(target, model, Calibration(target), issue_time.to_datetime64())
+        return cls(target, model, Calibration(target), hour_number(issue_time))
 
     def calibrate(self, issue_time: pd.Timestamp, recent: Floats, raw: Floats) -> Floats:
         """Learn from `recent`, the values of the hours before `issue_time`, then correct `raw`."""
-        now = issue_time.to_datetime64()
-        hours = now + np.arange(-len(recent), 0) * ONE_HOUR
-        for place in np.flatnonzero((hours >= self.learnt_until) & ~np.isnan(recent)):
-            self._learn(hours[place], float(recent[place]))
-        oldest_needed = max(self.learnt_until, hours[0]) - HORIZON_H * ONE_HOUR
-        self.pending = {issued: old for issued, old in self.pending.items() if issued > oldest_needed}
-        self.pending[now] = raw
+        now_h = hour_number(issue_time)
+        first_h = now_h - len(recent)
+        for hour in range(max(first_h, self.learnt_until_h), now_h):
+            if not np.isnan(outcome := float(recent[hour - first_h])):
+                self._learn(hour, outcome)
+        oldest_needed_h = max(self.learnt_until_h, first_h) - HORIZON_H
+        self.pending = {issued: old for issued, old in self.pending.items() if issued > oldest_needed_h}
+        self.pending[now_h] = raw
         return self.calibration.apply(raw)
 
-    def _learn(self, hour: np.datetime64, outcome: float) -> None:
-        rows = (hour - np.array(list(self.pending), "M8[us]")) // ONE_HOUR
-        covering = (rows >= 0) & (rows < HORIZON_H)
-        if covering.any():
-            raw = [
-                old[row] for old, row, used in zip(self.pending.values(), rows, covering, strict=True) if used
-            ]
-            self.calibration.learn(hour, rows[covering] + 1, np.array(raw), outcome)
-        self.learnt_until = hour + ONE_HOUR
+    def _learn(self, hour: int, outcome: float) -> None:
+        rows = {hour - issued: old for issued, old in self.pending.items() if 0 <= hour - issued < HORIZON_H}
+        if rows:
+            raw = np.array([old[row] for row, old in rows.items()])
+            self.calibration.learn(np.array(list(rows)) + 1, raw, outcome)
+        self.learnt_until_h = hour + 1

@@ -1,12 +1,14 @@
 """Calibration's memory between one forecast and the next."""
 
+from datetime import UTC, datetime
+
 import numpy as np
 import pandas as pd
 
 from windops.forecast import Forecast
 from windops.models.calibration import Calibration
 from windops.models.history import UPPER_BOUND, Target
-from windops.models.memory import LEARNING_WINDOW_H, MEMORY_SPAN, Memory
+from windops.models.memory import LEARNING_WINDOW_H, MEMORY_SPAN, Memory, hour_number
 from windops.records import HORIZON_H, LEVELS
 from windops.store.connection import Database
 from windops.times import HOUR, utc
@@ -24,7 +26,7 @@ def save_memories(
     db: Database, forecast: Forecast, memories: dict[Target, Memory], as_of: pd.Timestamp
 ) -> None:
     for target, memory in memories.items():
-        raw = memory.pending.get(forecast.issue_time.to_datetime64())
+        raw = memory.pending.get(hour_number(forecast.issue_time))
         if raw is not None:
             db.execute(
                 """INSERT INTO store.calibration_memory
@@ -35,7 +37,7 @@ def save_memories(
                 as_of=as_of,
                 forecast=forecast.id,
                 model=memory.model,
-                until=pd.Timestamp(memory.learnt_until, tz="UTC"),
+                until=datetime.fromtimestamp(3600 * memory.learnt_until_h, UTC),
                 state=memory.calibration.to_bytes(),
                 raw=raw.astype("<f4").tobytes(),
             )
@@ -58,7 +60,7 @@ def _load(db: Database, site_id: str, target: Target, as_of: pd.Timestamp) -> Me
     except Exception:  # a damaged state is learnt again within days, and must not stop a forecast
         return None
     learnt_until = utc(last.learnt_until)
-    memory = Memory(target, last.model, calibration, learnt_until.to_datetime64())
+    memory = Memory(target, last.model, calibration, hour_number(learnt_until))
     start = max(learnt_until, issue_time - LEARNING_WINDOW_H * HOUR)
     # Only the leads that fall between `start` and now can be learnt from, so only those are read.
     rows = db.binary_rows(
@@ -80,5 +82,5 @@ def _load(db: Database, site_id: str, target: Target, as_of: pd.Timestamp) -> Me
         raw = np.zeros((HORIZON_H, len(LEVELS)), np.float32)
         part = np.frombuffer(content, "<f4").reshape(-1, len(LEVELS))
         raw[skipped : skipped + len(part)] = part
-        memory.pending[np.datetime64(issued.replace(tzinfo=None), "us")] = raw
+        memory.pending[hour_number(issued)] = raw
     return memory
