@@ -36,7 +36,9 @@ def main() -> None:
     options = parser.parse_args()
     baselines = pd.read_csv(options.data / "baselines.csv")
     best = baselines.groupby(["case", "band"])["pinball"].min().rename("baseline")
-    results = [by_band(name, options.data, options.model) for name in options.case or baselines["case"].unique()]
+    results = [
+        by_band(name, options.data, options.model) for name in options.case or baselines["case"].unique()
+    ]
     table = pd.concat(results).join(best, on=["case", "band"])
     table["change"] = 100 * (table["pinball"] / table["baseline"] - 1)
     table["cell"] = [f"{r.pinball:.3f} ({r.change:+.1f} %), {r.inside:.0f} %" for r in table.itertuples()]
@@ -44,7 +46,9 @@ def main() -> None:
     shown["mean change"] = table.groupby("case")["change"].mean().map("{:+.1f} %".format)
     print("Pinball in % of capacity (against the band's best baseline), and hours inside q10-q90\n")
     print(markdown(shown.reset_index()))
-    print(f"\nMean of all cases and bands: {table['change'].mean():+.1f} %, {table['inside'].mean():.1f} % inside")
+    print(
+        f"\nMean of all cases and bands: {table['change'].mean():+.1f} %, {table['inside'].mean():.1f} % inside"
+    )
 
 
 if __name__ == "__main__":

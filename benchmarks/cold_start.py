@@ -73,7 +73,9 @@ def by_band(quantiles: Floats, outcomes: pd.Series) -> dict[str, str]:
         forecast, outcome = quantiles[:, first - 1 : last][known], actual[:, first - 1 : last][known]
         ones = np.ones(len(outcome))
         inside = scores.inside_band(*scores.outcome_levels(forecast, outcome, ones, ones)).mean()
-        cells[f"{first}-{last} h"] = f"{100 * scores.pinball(forecast, outcome).mean():.2f}, {100 * inside:.0f} %"
+        cells[f"{first}-{last} h"] = (
+            f"{100 * scores.pinball(forecast, outcome).mean():.2f}, {100 * inside:.0f} %"
+        )
     return cells
 
 

@@ -91,9 +91,7 @@ def run_task(cases: list[Case], task: int, farms: list[int], spec: str) -> list[
         actual = in_memory(cases[farm - 1])[1]["power_share"].reindex(hours).to_numpy()
         scores = score(day_ahead(model, history, hours[::24]), actual)
         results.append({"task": task, "farm": farm, **scores, "fit_cpu_s": fit_cpu_s})
-        say(
-            f"task {task}, farm {farm}: {scores['pinball']:.5f}, {scores['inside_pct']:.1f} %, {fit_cpu_s:.1f} s"
-        )
+        say(f"task {task}, farm {farm}: {scores['pinball']:.5f}, {fit_cpu_s:.1f} CPU s")
     return results
 
 

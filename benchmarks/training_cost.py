@@ -33,29 +33,39 @@ def first_fit(data: Path) -> None:
     cases[0] = replace(cases[0], measurements=cases[0].measurements.assign(wind_speed_ms=speeds_ms))
     history, truth = month_view(cases, END)[0]
     started_s = process_time()
-    files = fit_site_model(DEFAULT_MODEL, history, truth, END).save()
+    model = fit_site_model(DEFAULT_MODEL, history, truth, END - DAY)
+    files = model.save()
     fit_s, peak_mb = process_time() - started_s, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(f"First fit: {fit_s:.1f} CPU s with imports, {peak_mb:.0f} MB at the process's peak")
+    started_s = process_time()
+    verdict = challenge(model, DEFAULT_MODEL, history, truth, END, END)
+    if verdict is None or verdict.full_fit:
+        raise SystemExit("The night after the first fit brought no refresh to time.")
+    print(f"A refresh with its trial: {process_time() - started_s:.1f} CPU s")
     issue_s = []
     for moment in NIGHTS:
         seen, started_s = history.seen_live(moment), process_time()
         SiteModel.load(files).predict(seen, pd.DatetimeIndex([moment]))
         issue_s.append(process_time() - started_s)
     size_mb = sum(map(len, files.values())) / 1e6
-    print(f"Stored: {size_mb:.1f} MB. Loading it and predicting one issue: {1000 * median(issue_s):.0f} CPU ms")
+    print(
+        f"Stored: {size_mb:.1f} MB. Loading it and predicting one issue: {1000 * median(issue_s):.0f} CPU ms"
+    )
 
 
-def week_of_nights(case: Case, always_in_full: bool) -> tuple[list[float], float]:
-    """CPU seconds of each night with its trial, and each night's champion's pinball on the next four weeks."""
+def week_of_nights(case: Case, champion: SiteModel, always_in_full: bool) -> tuple[list[float], float]:
+    """CPU seconds of each night with its trial, and its champion's pinball on the next four weeks."""
     history, actual = checked(case, END)[0], in_memory(case)[1]["power_share"]
-    champion, last_full_fit = fit_site_model(DEFAULT_MODEL, *checked(case, NIGHTS[0]), NIGHTS[0]), NIGHTS[0]
-    costs_s, losses = [], []
+    last_full_fit, costs_s, losses = NIGHTS[0], [], []
     for night in NIGHTS[1:]:
         known, truth = checked(case, night)
         known, started_s = known.known_by(night), process_time()
-        verdict = challenge(champion, DEFAULT_MODEL, known, truth, night, None if always_in_full else last_full_fit)
+        verdict = challenge(
+            champion, DEFAULT_MODEL, known, truth, night, None if always_in_full else last_full_fit
+        )
         costs_s.append(process_time() - started_s)
         champion = verdict.challenger if verdict and verdict.promoted else champion
+        last_full_fit = night if verdict and verdict.full_fit else last_full_fit
         hours = pd.date_range(night, periods=24 * SCORED_DAYS, freq="h", unit="us")
         losses.append(score(day_ahead(champion, history, hours[::24]), actual[hours].to_numpy())["pinball"])
     return costs_s, mean(losses)
@@ -81,14 +91,17 @@ def _weather_series(case: Case) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder of data sets")
-    parser.add_argument("--openstef-python", type=Path, help="a Python with openstef-models[lgbm] 4.7")
+    parser.add_argument(
+        "--openstef-python", type=Path, help="a Python with openstef-models[lgbm] 4.7 and xgboost"
+    )
     options = parser.parse_args()
     first_fit(options.data)
     case = load_farm(options.data, 1)
     if options.openstef_python:
         print(f"One OpenSTEF fit: {openstef_cpu_s(case, options.openstef_python):.1f} CPU s", flush=True)
+    champion = fit_site_model(DEFAULT_MODEL, *checked(case, NIGHTS[0]), NIGHTS[0])
     for label, always_in_full in (("Six refreshes and a full fit", False), ("Seven full fits", True)):
-        costs_s, pinball = week_of_nights(case, always_in_full)
+        costs_s, pinball = week_of_nights(case, champion, always_in_full)
         each = ", ".join(f"{cost_s:.1f}" for cost_s in costs_s)
         print(f"{label}: {mean(costs_s):.1f} CPU s a night ({each}), pinball {pinball:.5f}", flush=True)
 
