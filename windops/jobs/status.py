@@ -91,7 +91,7 @@ def as_prometheus(status: Status) -> str:
     gauge("status_timestamp_seconds", "When this was written.", [({}, round(status.as_of.timestamp()))])
     for name, since in AGES.items():
         moments = [_moments(facts)[name] for facts in status.sites]
-        ages_s = [moment and round((status.as_of - moment).total_seconds()) for moment in moments]
+        ages_s = [round((status.as_of - moment).total_seconds()) if moment else None for moment in moments]
         per_site(f"{name}_age_seconds", f"Time since {since}.", ages_s)
     per_site("skill", "Skill over climatology in the last week, 1-48 h ahead.", [r["skill"] for r in rows])
     per_site("coverage", "Share of those hours within q10-q90.", [row["coverage"] for row in rows])
