@@ -46,9 +46,8 @@ def main() -> None:
     shown["mean change"] = table.groupby("case")["change"].mean().map("{:+.1f} %".format)
     print("Pinball in % of capacity (against the band's best baseline), and hours inside q10-q90\n")
     print(markdown(shown.reset_index()))
-    print(
-        f"\nMean of all cases and bands: {table['change'].mean():+.1f} %, {table['inside'].mean():.1f} % inside"
-    )
+    change, inside = table[["change", "inside"]].mean()
+    print(f"\nMean of all cases and bands: {change:+.1f} %, {inside:.1f} % inside")
 
 
 if __name__ == "__main__":

@@ -50,7 +50,7 @@ def explain(db: Database, site_id: str, version: int | None, clock: Clock) -> pd
         if hasattr(part, "explain")
     ]
     if not parts:
-        raise NotFound(f"{model.name} has no members or inputs to weigh. `blend` and `trees` do.")
+        raise NotFound(f"{model.name} has no members or inputs to weigh. `blend` does.")
     return pd.concat(parts)[["variable", "kind", "name", "lead_from_h", "lead_to_h", "share"]].round(4)
 
 
