@@ -19,6 +19,7 @@ from windops.jobs.run import run_step
 from windops.store.backup import stored_tables
 from windops.store.connection import Database
 from windops.store.forecasts import make_partition
+from windops.store.sites import members
 from windops.store.weather import save_runs
 from windops.times import DAY, HOUR, iso
 
@@ -62,7 +63,7 @@ def grow(db: Database, sites: int, history_days: int, with_forecasts: bool = Tru
     db.execute("SET session_replication_role = replica")  # the copies' keys are sound by construction
     if with_forecasts:
         _add_past_forecasts(db, start)
-        run_step(db, "verify", ["group"], Clock(TIMED_AT - HOUR, "replay"))
+        run_step(db, "verify", [site.id for site in members(db, "group")], Clock(TIMED_AT - HOUR, "replay"))
     for table, columns in stored_tables(db).items():
         if table in ("outbox", "alerts"):
             continue
