@@ -14,7 +14,7 @@ from time import monotonic
 from windops.clock import Clock, now
 from windops.environment import Environment
 from windops.errors import DatabaseError, WindopsError
-from windops.jobs.history import Workspace
+from windops.jobs.history import Workspace, by_neighbourhood
 from windops.progress import say, track
 from windops.site import Site
 from windops.store.connection import Database
@@ -25,6 +25,8 @@ Step = Callable[[Workspace, Site], str | None]
 
 QUIET_ABOVE_SITES = 20
 SITES_PER_TASK = 25
+# A worker takes seconds to start, which only training repays at once.
+FEWEST_SITES_FOR_WORKERS = 20
 
 _worker_space: Workspace | None = None
 
@@ -33,6 +35,10 @@ def run_steps(
     db: Database, steps: Mapping[str, Step], sites: Sequence[Site], clock: Clock, workers: int = 1
 ) -> list[Outcome]:
     """Run the steps in order at each site. A step runs even if the one before it failed."""
+    if len(sites) < FEWEST_SITES_FOR_WORKERS and list(steps) != ["train"]:
+        workers = 1
+    if len(sites) > QUIET_ABOVE_SITES:
+        sites = by_neighbourhood(sites)
     outcomes: list[Outcome] = []
     for of_site in track(_by_site(db, steps, sites, clock, workers), ", ".join(steps), len(sites)):
         outcomes += of_site

@@ -1,5 +1,6 @@
 """Turning stored facts into what forecasters see. Live jobs and backtests both come through here."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 
@@ -85,6 +86,11 @@ class Workspace:
             hourly.assign(known_at=_first_known(hourly.index, readings)),
             load_runs(self.db, site_id, as_of, runs_from, newest),
         )
+
+
+def by_neighbourhood(sites: Sequence[Site]) -> list[Site]:
+    """In an order that keeps neighbours together, so that a workspace still remembers their histories."""
+    return sorted(sites, key=lambda site: (site.portfolio or "", round(site.lat), site.lon))
 
 
 def curve_in_use(db: Database, site: Site, as_of: pd.Timestamp) -> PowerCurve:

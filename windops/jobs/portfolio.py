@@ -37,9 +37,11 @@ from windops.times import HOUR, iso
 SAMPLED_MEMBERS = 30  # correlation is measured among this many, which bounds its cost
 
 
-def forecast_portfolios(db: Database, clock: Clock, site_ids: Sequence[str] = ()) -> list[Outcome]:
+def forecast_portfolios(
+    db: Database, clock: Clock, site_ids: Sequence[str] = (), workers: int = 1
+) -> list[Outcome]:
     """Forecast the portfolios that are named or that a named site belongs to; else all."""
-    return _for_portfolios(db, clock, site_ids, "forecast", forecast_portfolio)
+    return _for_portfolios(db, clock, site_ids, "forecast", forecast_portfolio, workers)
 
 
 def verify_portfolios(db: Database, clock: Clock, site_ids: Sequence[str] = ()) -> list[Outcome]:
@@ -90,9 +92,10 @@ def _for_portfolios(
     site_ids: Sequence[str],
     job: str,
     step: Callable[[Workspace, Site], str | None],
+    workers: int = 1,
 ) -> list[Outcome]:
     portfolios = [load_site(db, portfolio) for portfolio in portfolios_of(db, site_ids)]
-    return run_steps(db, {job: step}, portfolios, clock) if portfolios else []
+    return run_steps(db, {job: step}, portfolios, clock, workers) if portfolios else []
 
 
 def _verify_portfolio(space: Workspace, portfolio: Site) -> str | None:

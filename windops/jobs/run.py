@@ -25,10 +25,6 @@ STEPS: dict[str, Step] = {
     "forecast": forecast_site,
     "verify": verify_site,
 }
-PORTFOLIO_STEPS = {"forecast": forecast_portfolios, "verify": verify_portfolios}
-
-# A worker takes seconds to start, which only training repays at once.
-FEWEST_SITES_FOR_WORKERS = 20
 
 
 def run(
@@ -48,8 +44,8 @@ def run(
     steps = STEPS | {"train": train_if_due}
     if not train:
         del steps["train"]
-    outcomes += run_steps(db, steps, sites, clock, workers if len(sites) >= FEWEST_SITES_FOR_WORKERS else 1)
-    outcomes += forecast_portfolios(db, clock, site_ids) + verify_portfolios(db, clock, site_ids)
+    outcomes += run_steps(db, steps, sites, clock, workers)
+    outcomes += forecast_portfolios(db, clock, site_ids, workers) + verify_portfolios(db, clock, site_ids)
     return outcomes if clock.mode == "replay" else outcomes + watch(db, site_ids)
 
 
@@ -63,10 +59,12 @@ def run_step(
     if model:
         check_spec(model)
         step = partial(train_site, spec=model)
-    if job != "train" and len(sites) < FEWEST_SITES_FOR_WORKERS:
-        workers = 1
     outcomes = run_steps(db, {job: step}, sites, clock, workers)
-    return outcomes + (PORTFOLIO_STEPS[job](db, clock, site_ids) if job in PORTFOLIO_STEPS else [])
+    if job == "forecast":
+        outcomes += forecast_portfolios(db, clock, site_ids, workers)
+    elif job == "verify":
+        outcomes += verify_portfolios(db, clock, site_ids)
+    return outcomes
 
 
 def _pull(db: Database, sites: Sequence[Site], clock: Clock) -> list[Outcome]:

@@ -18,7 +18,7 @@ from windops.clock import Clock, clock_at, now
 from windops.errors import DatabaseError, WindopsError
 from windops.jobs.alerts import watch
 from windops.jobs.batch import Step, run_steps
-from windops.jobs.history import Workspace
+from windops.jobs.history import Workspace, by_neighbourhood
 from windops.jobs.portfolio import forecast_portfolios, verify_portfolios
 from windops.jobs.pull import pull_sites
 from windops.jobs.run import STEPS
@@ -85,7 +85,7 @@ def in_batches(site_ids: Sequence[str]) -> list[list[str]]:
 
 def site_batches(site_ids: Sequence[str] = ()) -> list[list[str]]:
     with open_database() as db:
-        return in_batches([site.id for site in choose_sites(db, site_ids)])
+        return in_batches([site.id for site in by_neighbourhood(choose_sites(db, site_ids))])
 
 
 def run_batch(job: str, site_ids: Sequence[str], moment: Moment) -> None:
