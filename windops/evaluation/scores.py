@@ -56,4 +56,5 @@ def _level_of(quantiles: Floats, value: Floats, inclusive: bool) -> Floats:
     lower, higher = quantiles[rows, after - 1], quantiles[rows, after]
     part = (value - lower) / np.where(higher > lower, higher - lower, 1)
     level = LEVELS[after - 1] + part * (LEVELS[after] - LEVELS[after - 1])
-    return np.where(passed == 0, LEVELS[0] / 2, np.where(passed == len(LEVELS), (1 + LEVELS[-1]) / 2, level))
+    level = np.where(passed == len(LEVELS), (1 + LEVELS[-1]) / 2, level)
+    return np.asarray(np.where(passed == 0, LEVELS[0] / 2, level))

@@ -1,7 +1,7 @@
 """Telling people of each problem once when it starts, and once when it clears."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from email.message import EmailMessage
 from functools import partial
 from hashlib import sha256
@@ -22,7 +22,11 @@ from windops.times import iso
 def watch(db: Database, site_ids: Sequence[str] = ()) -> list[Outcome]:
     """Raise and clear alerts, then deliver all pending mail. It looks at the present, never at an `as_of`."""
     outcomes = []
-    for job, work in {"alerts": partial(update_alerts, db, site_ids), "mail": partial(deliver, db)}.items():
+    steps: dict[str, Callable[[], str | None]] = {
+        "alerts": partial(update_alerts, db, site_ids),
+        "mail": partial(deliver, db),
+    }
+    for job, work in steps.items():
         if outcome := attempt(db, job, None, clock_at(), work):
             say(f"{job}: {outcome.message}" if outcome.ok else f"Error: {job} failed: {outcome.message}")
             outcomes.append(outcome)

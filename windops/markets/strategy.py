@@ -61,7 +61,7 @@ def cautious(levels: Floats, risk: float) -> Floats:
     """The levels that maximise (1 - risk) x the mean revenue + risk x the mean of its worst outcomes."""
     within_worst = levels / (1 - risk + risk / WORST_SHARE)
     beyond_worst = (levels - risk) / max(1 - risk, 1e-9)
-    return np.maximum(np.maximum(within_worst, beyond_worst), LEVELS[0])
+    return np.asarray(np.maximum(np.maximum(within_worst, beyond_worst), LEVELS[0]))
 
 
 def _for_expected_revenue(settings: MarketSettings, past: Past) -> Choice:

@@ -104,7 +104,8 @@ class Blend(Member):
             usual = np.zeros_like(shares)
             usual[:, :3] = usual_shares(cells.gap_h, cells.weather("cover") * freshness(cells.weather("age")))
             shares += untaught * (usual - shares)
-        mixed = np.einsum("cm,mcl->cl", shares, self._members(cells, self.layout and self.layout.rows(cells)))
+        rows = self.layout.rows(cells) if self.layout else None
+        mixed = np.einsum("cm,mcl->cl", shares, self._members(cells, rows))
         return tidy(_allowing_for_stop(self.mixing.stretched(mixed, cells.gap_h, trust), cells), self.target)
 
     def explain(self) -> pd.DataFrame:
@@ -246,7 +247,7 @@ def _untaught(cells: Cells, oldest_h: float) -> Floats:
     together from first days, and is left to them.
     """
     outlook = cells.situation.outlook
-    revised = (np.abs(outlook.by_lead("earlier") - outlook.by_lead("speed")) > 0.01).any(axis=1)
+    revised = np.asarray((np.abs(outlook.by_lead("earlier") - outlook.by_lead("speed")) > 0.01).any(axis=1))
     lost = 1 - freshness(cells.weather("age")) / max(float(freshness(np.array(oldest_h))), 1e-6)
     return np.asarray(np.clip(3 * lost, 0, 1) * revised[cells.issues] * cells.weather("cover"))
 

@@ -90,8 +90,8 @@ def _measurements(cells: Cells) -> Iterator[Input]:
     window = _filled(_until_last(situation.recent, situation.silence_h, 2**BAND_LEVELS))
     yield "recent values/last", situation.last_value[issues], medium
     yield "recent values/last, briefly", situation.last_value[issues], _fading(cells.gap_h, 4)
-    for level, band in enumerate(haar_bands(window, BAND_LEVELS)[:, -1].T, 1):
-        yield f"wavelet bands/{level}", band[issues], fast if level < 4 else medium
+    for depth, band in enumerate(haar_bands(window, BAND_LEVELS)[:, -1].T, 1):
+        yield f"wavelet bands/{depth}", band[issues], fast if depth < 4 else medium
     yield "recent values/unrest", np.abs(np.diff(window[:, -7:])).mean(axis=1)[issues], fast
     profile, known = daily_profile(situation.recent, situation.issue_h)
     level = known_mean(profile)

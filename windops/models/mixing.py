@@ -51,7 +51,8 @@ class Mixing:
         """Lower the pinball loss of held-out forecasts, (member, cell, level), starting from this prior."""
         grid = self.weights.shape[:2]
         knots = _at(np.eye(grid[0] * grid[1], dtype=np.float32).reshape(*grid, -1), gap_h, trust)
-        days = sum(np.minimum(knots[day == each].sum(axis=0), 1) for each in np.unique(day))[:, None]
+        by_day = [np.minimum(knots[day == each].sum(axis=0), 1) for each in np.unique(day)]
+        days = np.sum(by_day, axis=0)[:, None]
         prior = self.weights.reshape(knots.shape[1], -1)
         usual_stretch = np.tile(USUAL_STRETCH, grid[0]).astype(np.float32)[:, None]
         pull = PRIOR_DAYS.repeat(grid[1])[:, None]

@@ -89,7 +89,9 @@ def _batches(
     noise = torch.from_numpy(random.standard_normal((16 * BATCH, len(sizes)), np.float32) * sizes)
     epochs = steps * BATCH // len(rows) + 1
     order = torch.from_numpy(np.concatenate([random.permutation(len(rows)) for _ in range(epochs)]))
-    for chosen, first in zip(order.split(BATCH), random.integers(15 * BATCH, size=steps), strict=False):
+    for chosen, first in zip(
+        torch.split(order, BATCH), random.integers(15 * BATCH, size=steps), strict=False
+    ):
         yield rows.index_select(0, chosen).add_(noise[first : first + BATCH]), outcomes[chosen, None]
 
 

@@ -126,7 +126,7 @@ class Physical(Member):
 
 
 def survey_issues(lesson: Lesson) -> pd.DatetimeIndex:
-    """Moments at which a run had just come and measurements were to follow, spread over each source's life."""
+    """Moments when a run had just come and measurements were to follow, spread over each source's life."""
     measured = lesson.truth.dropna().index
     if measured.empty:
         return pd.DatetimeIndex([], tz="UTC")

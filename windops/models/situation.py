@@ -46,7 +46,8 @@ class Situation:
 
     @cached_property
     def last_value(self) -> Floats:
-        return self.recent[np.arange(len(self.as_of)), -1 - np.minimum(self.silence_h, LOOKBACK_H - 1)]
+        columns = -1 - np.minimum(self.silence_h, LOOKBACK_H - 1)
+        return np.asarray(self.recent[np.arange(len(self.as_of)), columns])
 
     def measured(self, history: History, column: str, hours: int) -> Floats:
         values = history.recent(column, self.as_of, hours)

@@ -79,7 +79,8 @@ class Premises:
     def _uses(self) -> Floats:
         """Rule by (lag, set): 1 where the rule takes that set for that lag."""
         lags, sets = self.centres.shape
-        return np.eye(sets)[np.array(list(product(range(sets), repeat=lags)))].reshape(sets**lags, -1)
+        choices = np.array(list(product(range(sets), repeat=lags)))
+        return np.asarray(np.eye(sets)[choices].reshape(sets**lags, -1))
 
     def _distances(self, lagged: Floats) -> Floats:
         return np.asarray((lagged[..., None] - self.centres) / self.widths)
