@@ -55,7 +55,7 @@ def run_case(case: Case, specs: Sequence[str], folder: Path) -> dict[str, Hours]
 
 
 def leaderboard(results: dict[str, Hours], digits: int) -> pd.DataFrame:
-    ranks = rank_models(results).set_index(["lead_from_h", "lead_to_h", "model"]).sort_index()
+    ranks = _ranks(results).set_index(["lead_from_h", "lead_to_h", "model"]).sort_index()
     number = f"{{:.{digits}f}}".format
     rows = []
     for spec, overall in ranks.loc[ALL_LEADS_H].sort_values("rank").iterrows():
@@ -83,11 +83,18 @@ def leaderboard(results: dict[str, Hours], digits: int) -> pd.DataFrame:
 def against_baselines(results: dict[str, Hours], baselines: pd.DataFrame) -> pd.DataFrame:
     """Per cent above the best baseline of each band of leads."""
     best = baselines.groupby("band")["pinball"].min()
-    ranks = rank_models(results)
+    ranks = _ranks(results)
     ranks["band"] = ranks["lead_from_h"].astype(str) + "-" + ranks["lead_to_h"].astype(str)
     above = 100 * (ranks.pivot(index="model", columns="band", values="pinball") / best - 1)
     bands = [f"{first}-{last}" for first, last in LEAD_BANDS_H]
     return above.loc[list(results), bands].map("{:+.1f} %".format).reset_index()
+
+
+def _ranks(results: dict[str, Hours]) -> pd.DataFrame:
+    """Without the costs, which are single numbers among the columns of hours."""
+    return rank_models(
+        {spec: {name: part for name, part in result.items() if part.ndim} for spec, result in results.items()}
+    )
 
 
 def _ingest(case: Case, folder: Path) -> None:
