@@ -27,6 +27,8 @@ BEND_SHARES = np.array([np.interp(LEVELS, BENT_LEVELS, unit) for unit in np.eye(
 CENTRE_TREES, BEND_TREES = 100, 14
 CENTRE_ROWS, BEND_ROWS = 16_000, 7_000
 BEND_INPUTS = 16
+MATURE_H, FEWEST_TREES = 4000, 5
+LEAST_PENALTY, YOUNG_PENALTY = 0.002, 0.1
 HUBER_SDS = 0.3
 STATISTICS = ("tree_sizes=", "leaf_weight=", "leaf_count=", "internal_")
 SETTINGS = {
@@ -60,7 +62,10 @@ class Band:
 
     @classmethod
     def learn(cls, examples: Examples) -> Self:
-        line, trees = _ridge(examples), int(CENTRE_TREES * examples.effort**0.5)
+        # A few weeks hold only a few spells of weather, which a full-sized model would learn by heart.
+        maturity = min(float(np.ptp(examples.valid_h)) / MATURE_H, 1) ** 2
+        line = _ridge(examples, LEAST_PENALTY + YOUNG_PENALTY * (1 - maturity))
+        trees = max(int(CENTRE_TREES * examples.effort**0.5 * maturity), FEWEST_TREES)
         examples = examples.thinned(CENTRE_ROWS)
         settings = CENTRE | {"alpha": HUBER_SDS * float(examples.outcomes.std()) + 1e-6}
         centre = _boost(settings, examples, examples.rows, trees, _along(line, examples.rows))
@@ -157,11 +162,11 @@ def _boost(
     return lightgbm.train(chosen, lightgbm.Dataset(rows, examples.outcomes, init_score=start), trees)
 
 
-def _ridge(examples: Examples) -> Floats:
+def _ridge(examples: Examples, shrinkage: float) -> Floats:
     """Trees are poor at sums of many inputs, and cannot go beyond what they have seen; a line does both."""
     middle, mean = examples.rows.mean(axis=0), examples.outcomes.mean()
     rows = examples.rows - middle
-    penalty = np.diag(len(rows) * (examples.layout.noise.astype(float) ** 2 + 0.002))
+    penalty = np.diag(len(rows) * (examples.layout.noise.astype(float) ** 2 + shrinkage))
     slopes = np.linalg.solve(rows.T @ rows + penalty, rows.T @ (examples.outcomes - mean))
     return np.asarray(np.r_[slopes, mean - middle @ slopes])
 
