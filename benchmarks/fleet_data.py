@@ -89,9 +89,20 @@ def grow(db: Database, sites: int, history_days: int, with_forecasts: bool = Tru
         "SELECT setval(format('store.%I', sequencename), :next) FROM pg_sequences WHERE schemaname = 'store'",
         next=ID_STEP * (sites // GROUP + 1),
     )
+    rename_neighbours(db)
     db.execute("SET session_replication_role = DEFAULT")
     db.execute("ANALYZE")
     db.execute("CHECKPOINT")
+
+
+def rename_neighbours(db: Database) -> None:
+    """A model knows its neighbours by name, and would be fitted afresh among strangers."""
+    renamed = f"""convert_to(regexp_replace(convert_from(content, 'UTF8'), '(site[0-9])',
+                                            'g' || model_id / {ID_STEP} || '\\1', 'g'), 'UTF8')"""
+    db.execute(
+        f"""UPDATE store.model_files SET content = {renamed}, sha256 = encode(sha256({renamed}), 'hex')
+            WHERE model_id > {ID_STEP} AND name LIKE '%.json'"""
+    )
 
 
 def _copied(table: str, column: str) -> str:

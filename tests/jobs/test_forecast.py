@@ -126,8 +126,10 @@ def test_wind_speed_is_refused_where_it_is_not_measured(windops, tmp_path):
     )
 
 
-def test_one_site_failing_stops_no_other_and_still_gets_a_forecast(windops, tmp_path):
-    add_farm(windops, tmp_path, HOURS, site="broken", model="persistence:nonsense=1")
+def test_one_site_failing_stops_no_other_and_still_gets_a_forecast(windops, db, tmp_path):
+    add_farm(windops, tmp_path, HOURS, site="broken", model=None)
+    # Past the check in `site set`, as a model that a later release has dropped would be.
+    db.execute("""UPDATE store.sites SET settings = settings || '{"model": "withdrawn"}'""")
     add_farm(windops, tmp_path, HOURS)
 
     assert "broken: train failed" in windops("run", "--as-of", NOW, ok=False).err
