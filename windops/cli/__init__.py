@@ -1,5 +1,7 @@
 """The `windops` command. Each module here adds its commands, and imports its job only when it runs."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -29,6 +31,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # Sites are spread over processes, so threads inside each would only compete for the same cores.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # Imports make many objects that live on. Searching them for garbage, and again at exit, slows a command.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     try:
         build_app()(arguments, prog_name="windops")
     except WindopsError as error:
