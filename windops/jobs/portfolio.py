@@ -1,6 +1,7 @@
 """Forecasting portfolios from their members' forecasts, and verifying them."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -25,6 +26,7 @@ from windops.store.forecasts import make_partitions, save_forecast
 from windops.store.job_runs import Outcome
 from windops.store.scenarios import (
     find_dependence,
+    last_issued_at,
     load_quantiles,
     member_forecasts,
     past_issues,
@@ -50,6 +52,7 @@ def verify_portfolios(db: Database, clock: Clock, site_ids: Sequence[str] = ()) 
 
 
 def forecast_portfolio(space: Workspace, portfolio: Site) -> str:
+    space = _caught_up(space, portfolio)
     db, clock = space.db, space.clock
     everyone = member_forecasts(db, portfolio.id, clock)
     members = everyone[everyone["current"] | ~everyone["paused"]]
@@ -96,6 +99,15 @@ def _for_portfolios(
 ) -> list[Outcome]:
     portfolios = [load_site(db, portfolio) for portfolio in portfolios_of(db, site_ids)]
     return run_steps(db, {job: step}, portfolios, clock, workers) if portfolios else []
+
+
+def _caught_up(space: Workspace, portfolio: Site) -> Workspace:
+    """Of two live runs at once, the one whose clock is a moment later may have forecast the members."""
+    clock = space.clock
+    issued_at = None if clock.mode == "replay" else last_issued_at(space.db, portfolio.id, clock.issue_time)
+    if issued_at is None or issued_at <= clock.as_of:
+        return space
+    return Workspace(space.db, replace(clock, as_of=issued_at))
 
 
 def _verify_portfolio(space: Workspace, portfolio: Site) -> str | None:

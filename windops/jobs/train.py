@@ -54,9 +54,9 @@ def train_site(space: Workspace, site: Site, spec: str | None = None) -> str:
         history, truth = training_inputs(space, site)
         digest = _digest(spec, history, truth)
         # Of two live runs at once, the one whose clock is a moment later may have come first.
-        seen_by = clock.as_of if clock.mode == "replay" else clock.as_of + DAY
-        repeated = models.last_inputs_digest(db, site.id, seen_by) == digest
-        if repeated and (current is None or (champion and champion.spec == spec)):
+        overtaken = clock.mode != "replay" and models.take_later_verdict(db, site.id, digest, clock)
+        repeated = models.last_inputs_digest(db, site.id, clock.as_of) == digest
+        if overtaken or (repeated and (current is None or (champion and champion.spec == spec))):
             return "nothing new to learn from"
         verdict = challenge(
             champion, spec, history, truth, clock.as_of, models.last_full_fit(db, site.id, clock.as_of)

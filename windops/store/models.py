@@ -131,6 +131,25 @@ def last_inputs_digest(db: Database, site_id: str, as_of: pd.Timestamp) -> str |
     return digest
 
 
+def take_later_verdict(db: Database, site_id: str, inputs_digest: str, clock: Clock) -> bool:
+    """Whether a run with a later clock has learnt from these very inputs. Its verdict then holds from now.
+
+    Nothing leaks, as that model saw only what this clock knows. The caller holds the site's training lock.
+    """
+    later = db.row(
+        """SELECT v.id, d.action, d.reason, d.known_at
+           FROM store.model_versions v JOIN store.model_decisions d ON d.model_id = v.id
+           WHERE v.site_id = :site AND v.inputs_digest = :digest AND v.known_at > :as_of
+           ORDER BY d.known_at, d.id LIMIT 1""",
+        site=site_id,
+        digest=inputs_digest,
+        as_of=clock.as_of,
+    )
+    if later and later.action == "promoted" and later.known_at > clock.as_of:
+        save_decision(db, site_id, later.id, later.action, later.reason, clock)
+    return later is not None
+
+
 def last_full_fit(db: Database, site_id: str, as_of: pd.Timestamp) -> pd.Timestamp | None:
     known_at = db.value(
         """SELECT max(known_at) FROM store.model_versions

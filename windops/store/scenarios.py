@@ -125,6 +125,17 @@ def member_forecasts(db: Database, portfolio: str, clock: Clock) -> pd.DataFrame
     return table.set_index("site")
 
 
+def last_issued_at(db: Database, portfolio: str, issue_time: pd.Timestamp) -> pd.Timestamp | None:
+    """When the members' newest forecast for that hour became known, replays aside."""
+    known_at = db.value(
+        """SELECT max(f.known_at) FROM store.sites s JOIN store.forecasts f ON f.site_id = s.id
+           WHERE s.portfolio = :portfolio AND f.issue_time = :issue_time AND f.mode <> 'replay'""",
+        portfolio=portfolio,
+        issue_time=issue_time,
+    )
+    return None if known_at is None else utc(known_at)
+
+
 def portfolios_of(db: Database, site_ids: Sequence[str]) -> list[str]:
     """Those named, and those not paused that a named site belongs to; with no names, all not paused."""
     rows = db.rows(
