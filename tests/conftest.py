@@ -6,6 +6,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import shutil
 import tempfile
+import time
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
@@ -22,6 +23,8 @@ from windops.store.schema import open_database
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+HOUR_MARGIN_S = 30
 
 _database_numbers = count()
 
@@ -65,6 +68,9 @@ def new_database():
 @pytest.fixture
 def db(new_database, monkeypatch):
     """An open database, which commands and subprocesses of this test use too."""
+    # Many tests on the wall clock take it that the hour does not turn under them.
+    if (left_s := -time.time() % 3600) < HOUR_MARGIN_S:
+        time.sleep(left_s + 1)
     monkeypatch.setenv("WINDOPS_DATABASE_URL", new_database())
     with open_database() as database:
         yield database

@@ -22,7 +22,12 @@ def add_live_farm(windops, folder, site="farm", silent_h=0, **options):
     farm.add_farm(windops, folder, *live_data(silent_h), site=site, **options)
 
 
-def in_hours(hours, zone="UTC"):
+def midday_zone():
+    """A zone where it is about noon, so that deadlines a few hours either way fall on today."""
+    return f"Etc/GMT{now().hour - 12:+d}"
+
+
+def in_hours(hours, zone):
     """The time of day that many hours from now, as a deadline is written."""
     return (now() + pd.Timedelta(hours=hours)).tz_convert(zone).strftime("%H:%M")
 

@@ -16,7 +16,7 @@ import pytest
 
 from tests.mail_server import free_port, mail_server, use_mail_server
 from tests.operations.airflow_api import Airflow, wait_for
-from tests.operations.live_farm import add_live_farm, in_hours, whole_forecasts
+from tests.operations.live_farm import add_live_farm, in_hours, midday_zone, whole_forecasts
 from windops.cli import main
 from windops.clock import now
 from windops.jobs.up import DAGS
@@ -55,12 +55,9 @@ def up():
         for site in ("east", "west"):
             add_live_farm(in_process, folder, site, portfolio="both")
         in_process("forecast", "--as-of", iso(now() - HOUR))
-        deadlines = ",".join(
-            f"{product}@{in_hours(1.9, 'Asia/Tokyo')}" for product in ("day-ahead", "operator")
-        )
-        in_process(
-            "site", "set", "east", "tz=Asia/Tokyo", "recipients=a@example.org", f"deadlines={deadlines}"
-        )
+        zone = midday_zone()
+        deadlines = ",".join(f"{product}@{in_hours(1.9, zone)}" for product in ("day-ahead", "operator"))
+        in_process("site", "set", "east", f"tz={zone}", "recipients=a@example.org", f"deadlines={deadlines}")
         in_process("db", "stop")
 
         def command(*arguments):

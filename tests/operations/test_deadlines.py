@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from tests.mail_server import mail_server, use_mail_server
-from tests.operations.live_farm import add_live_farm, in_hours
+from tests.operations.live_farm import add_live_farm, in_hours, midday_zone
 from windops.clock import now
 from windops.jobs.deadlines import due_deadlines
 from windops.jobs.status import site_status
@@ -50,8 +50,10 @@ def test_a_deadline_that_cannot_be_read_is_refused(windops, typed):
 def test_each_product_is_made_and_mailed_once(db, windops, tmp_path, monkeypatch):
     add_live_farm(windops, tmp_path)
     windops("run")
-    deadlines = f"deadlines=day-ahead@{in_hours(1.5)},ute@{in_hours(1.5)},ons@{in_hours(-0.2)}"
-    windops("site", "set", "farm", "recipients=ops@example.org", deadlines)
+    zone = midday_zone()
+    soon, missed = in_hours(1.5, zone), in_hours(-0.2, zone)
+    deadlines = f"deadlines=day-ahead@{soon},ute@{soon},ons@{missed}"
+    windops("site", "set", "farm", f"tz={zone}", "recipients=ops@example.org", deadlines)
     with mail_server(use_mail_server(monkeypatch)) as inbox:
         windops("publish")
         assert "Nothing is due" in windops("publish").err
@@ -71,7 +73,8 @@ def test_a_deadline_is_at_risk_until_its_product_is_made(db, windops, tmp_path):
         }
 
     add_live_farm(windops, tmp_path)
-    windops("site", "set", "farm", f"deadlines=day-ahead@{in_hours(0.5)}")
+    zone = midday_zone()
+    windops("site", "set", "farm", f"tz={zone}", f"deadlines=day-ahead@{in_hours(0.5, zone)}")
     assert "has no forecast" in windops("publish", ok=False).err
     assert open_alerts() == {"deadline:day-ahead", "failed:publish", "forecast-late"}
     later = site_status(db, (), now() + pd.Timedelta(hours=20))
