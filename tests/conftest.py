@@ -37,7 +37,7 @@ def pytest_configure(config):
 @pytest.fixture(autouse=True)
 def home(tmp_path, monkeypatch):
     """Keep each test away from the user's own installation, mail server and feeds."""
-    for name in [name for name in os.environ if name.startswith("WINDOPS_")]:
+    for name in {name for name in os.environ if name.startswith("WINDOPS_")} - {"WINDOPS_POSTGRES_BIN"}:
         monkeypatch.delenv(name)
     monkeypatch.setenv("WINDOPS_HOME", str(tmp_path / "home"))
     monkeypatch.setenv("WINDOPS_WORKERS", "1")

@@ -16,6 +16,9 @@ class Environment(BaseSettings):
     database_url: SecretStr | None = Field(
         None, description="An outside PostgreSQL (15 or newer) to use instead of the embedded one."
     )
+    postgres_bin: Path | None = Field(
+        None, description="The `bin` folder of a PostgreSQL 18 for the embedded server to run."
+    )
     workers: int = Field(
         default_factory=lambda: len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 2,
         ge=1,
