@@ -272,3 +272,9 @@ def test_one_of_several_sheets_must_be_chosen(tmp_path):
     with pytest.raises(BadInput, match="--sheet: Jan, Feb"):
         read(path)
     assert values(read(path, sheet="feb"), "power_mw") == [1]
+
+
+@pytest.mark.parametrize(("energy", "doubted"), [(lambda n: n / 10, True), (lambda n: n % 20 / 10, False)])
+def test_a_running_total_too_small_to_refuse_is_pointed_out(tmp_path, energy, doubted):
+    rows = read(write(tmp_path, lines("time,energy_mwh", lambda time, n: f"{time}Z,{energy(n)}", 40)))
+    assert any("running total" in line for line in rows.attrs["said"]) == doubted

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise, takewhile
 
 from windops.sources.headers import Row, is_value, unique_names
+from windops.sources.ingest.day_rows import with_hours_as_rows
 from windops.sources.ingest.shapes import with_joined_header, with_tags_as_columns
 from windops.sources.names import key
 from windops.sources.tables import Table
@@ -25,6 +26,7 @@ class Format:
     decimal: str | None = None
     date_order: str | None = None
     sparse: bool = False  # most cells are empty, as when each tag had its own rows
+    left_out: list[str] = field(default_factory=list)  # columns of the file that `table` lacks
     plant_columns: list[str] = field(default_factory=list)  # where each plant has a column, in MW
     reason_column: str | None = None  # why output was capped
     invalid_flags: dict[str, str] = field(default_factory=dict)  # for a column, the one that voids it with 1
@@ -33,10 +35,12 @@ class Format:
 def recognise(table: Table, maps: Mapping[str, str]) -> Format:
     if known := next((found for reader in READERS if (found := reader(table))), None):
         return known
-    table = with_joined_header(table, maps)
-    spread = with_tags_as_columns(table, maps)
-    name = "table" if spread is table else "table with a row for each tag"
-    return Format(name, spread, tz=_stated_zone(table), sparse=spread is not table)
+    long, left_out = with_hours_as_rows(table, maps)
+    plain = with_joined_header(table, maps) if long is table else long
+    spread = with_tags_as_columns(plain, maps)
+    row = "day" if long is not table else "tag" if spread is not plain else ""
+    name = f"table with a row for each {row}" if row else "table"
+    return Format(name, spread, tz=_stated_zone(plain), sparse=spread is not plain, left_out=left_out)
 
 
 def _toa5(table: Table) -> Format | None:

@@ -61,6 +61,10 @@ class Intervals:
         self._refuse_far_above_capacity()
         self._refuse_mixed_series()
 
+    def only_rises(self, times: int) -> bool:
+        """Whether the energy rose this often and never fell, as a meter's running total does."""
+        return self.tally["energy rises"] >= times and not self.tally["energy falls"]
+
     def _without_repeats(self, records: np.ndarray) -> np.ndarray:
         """A later row overrides the values that it has, and the row that it contradicts is set aside."""
         last = np.append(np.diff(records["time"]) > 0, True)
@@ -105,6 +109,10 @@ class Intervals:
             values[name] = np.where(is_energy, np.round(records[name] * 3600 / step_s, 10), records[name])
             if name in (POWER, AVAILABLE, REFERENCE):
                 self._weigh(name, values[name], records["line"])
+            if name == POWER and is_energy.any():
+                changes = np.diff(records[name][~np.isnan(records[name])])
+                self.tally["energy rises"] += int((changes > 0).sum())
+                self.tally["energy falls"] += int((changes < 0).sum())
         filled = ~np.isnan(list(values.values())).all(axis=0)
         start_s = records["time"] - step_s * (self.read.options.stamp == "end")
         filled &= np.append(start_s[:-1] < np.minimum.accumulate(start_s[::-1])[::-1][1:], True)
@@ -151,8 +159,6 @@ class Intervals:
         if variable == POWER:
             self.peak_mw = max(self.peak_mw, float(np.nanmax(values_mw)))
         if far.any():
-            present = values_mw[~np.isnan(values_mw)]
-            self.tally[f"falls {variable}"] += int((np.diff(present) < 0).sum()) + (len(present) < 12)
             self._first_far.setdefault(variable, (int(lines[far][0]), float(values_mw[far][0])))
 
     def _refuse_far_above_capacity(self) -> None:
@@ -163,7 +169,7 @@ class Intervals:
                 unit = self.read.units[column]
                 smaller = {"MW": "kW", "kW": "W", "MWh": "kWh", "kWh": "Wh", "pu": "%"}.get(unit.name, "kW")
                 remedy = f"If {column!r} is in {smaller}, give --map '{column}={variable}:{smaller}'"
-                if unit.basis == "interval" and not self.tally[f"falls {variable}"]:
+                if unit.basis == "interval" and self.only_rises(10):
                     remedy += "; if it is a meter's running total, export the energy of each interval"
                 raise self.read.table.source.fault(
                     f"{value_mw:g} MW is far above the site's capacity of {self.capacity_mw:g} MW, as are "

@@ -11,6 +11,7 @@ import pandas as pd
 from windops.records import Sensor
 from windops.sources.headers import Row, is_value
 from windops.sources.ingest.columns import MAPPED, Meaning, guess_meaning, sensor_in_name
+from windops.sources.ingest.day_rows import day_columns
 from windops.sources.ingest.formats import Format
 from windops.sources.ingest.maps import mapped_columns, matching, read_target
 from windops.sources.ingest.roles import (
@@ -21,8 +22,9 @@ from windops.sources.ingest.roles import (
     turbine_column,
     unnamed_time_column,
 )
+from windops.sources.ingest.shapes import VALUES
 from windops.sources.ingest.turbine_columns import guess_meanings
-from windops.sources.names import listed
+from windops.sources.names import key, listed
 from windops.sources.tables import Table
 from windops.sources.units import QUANTITIES, find_unit
 
@@ -84,10 +86,11 @@ def find_layout(
     suffixes = _units_in_cells(meanings, sample)
     meanings = _one_column_each(table, meanings)
     if not meanings:
-        turbine = next((name for name in table.names if sensor_in_name(name).turbine), "COLUMN")
+        likely = [name for name in table.names if sensor_in_name(name).turbine or key(name) in VALUES]
+        pattern = re.sub("[0-9]+", "*", likely[0]) if likely else "COLUMN"
         raise table.source.fault(
             "There is no column of measurements, such as power_mw or wind_speed_ms, among "
-            f"{listed(table.names)}. Say what one is: --map '{re.sub('[0-9]+', '*', turbine)}=power_mw:kW'.",
+            f"{listed(table.names)}. Say what one is: --map '{pattern}=power_mw:kW'.",
             table.header_line,
         )
     for name, meaning in meanings.items():
@@ -103,6 +106,8 @@ def find_layout(
 
 def _is_header(patterns: Sequence[str], row: Row) -> bool:
     filled = [cell for cell in row if cell]
+    if day_columns(filled) and any(guess_role(cell) in TIME_ROLES for cell in filled):
+        return True
     if not 1 < len(filled) < 5000 or filled[0].endswith(":") or any(map(is_value, filled[:1])):
         return False
     if any(matching(pattern, filled) == [pattern] for pattern in patterns):

@@ -153,7 +153,7 @@ class Measurements:
         for cells in self.rows.chunks():
             if columns and self.plants:
                 chosen = rows_of(cells, columns, self.plants)
-                self.rows.rows_read -= int((~chosen).sum())
+                self.rows.rows_read -= len(cells.index[~chosen].unique())
                 cells = cells[chosen]
             if turbines := self.layout.columns_for("turbine"):
                 cells = self._of_turbines(cells, cells[turbines[0]])

@@ -46,7 +46,7 @@ class RowReader:
 
     def chunks(self) -> Iterator[pd.DataFrame]:
         for cells, bad in self.table.chunks():
-            self.rows_read += len(cells) + len(bad)
+            self.rows_read += len(cells.index.unique()) + len(bad)  # a day's hours may share a line
             for row in bad:
                 self.set_aside.add(row)
             if len(cells):

@@ -11,6 +11,7 @@ from windops.sources.names import listed, shortened
 
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 MOST_LINES = 20
+RISES_OF_A_TOTAL = 24  # with fewer, it may well be one ramp
 
 
 def describe(intervals: Intervals) -> list[str]:
@@ -28,7 +29,7 @@ def describe(intervals: Intervals) -> list[str]:
     }
     codes = read.sentinels + read.rows.states
     closing = {
-        "ignored": listed(ignored, 30),
+        "ignored": listed([*ignored, *read.format.left_out], 30),
         "remembered": _remembered(read),
         "missing": f"{codes} values are codes for no reading" if codes else "",
         "note": _doubt(intervals),
@@ -80,6 +81,10 @@ def _doubt(intervals: Intervals) -> str:
     capacity = f"the capacity of {intervals.capacity_mw:g} MW"
     if far := intervals.tally[f"far {POWER}"]:
         return f"{far} readings are far above {capacity}; `windops clean` flags them"
+    if intervals.only_rises(RISES_OF_A_TOTAL):
+        return (
+            "the energy never falls; if it is a meter's running total, export that of each interval instead"
+        )
     if intervals.tally[f"positive {POWER}"] > 100 and intervals.peak_mw < intervals.capacity_mw / 500:
         return f"power never passes {intervals.peak_mw:g} MW against {capacity}; check its unit"
     return ""
