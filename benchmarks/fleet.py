@@ -14,6 +14,7 @@ from pathlib import Path
 from statistics import median
 from time import perf_counter
 
+import pandas as pd
 import psutil
 from pydantic import SecretStr
 
@@ -22,7 +23,7 @@ from windops.environment import Environment
 from windops.store import server
 from windops.store.connection import Database, database_url
 from windops.store.schema import open_database
-from windops.times import DAY, iso
+from windops.times import DAY, HOUR, iso
 
 HISTORY_DAYS = 40
 QUERIES = {
@@ -73,15 +74,23 @@ def _tree_gb(root: psutil.Process) -> float:
     return total / 1e9
 
 
-def hourly_run(db: Database, label: str) -> None:
-    wall_s, cpu_s, own_gb, server_gb = timed(db, "run", "--as-of", iso(TIMED_AT))
+def two_hourly_runs(db: Database, label: str) -> None:
+    """The first meets rows that were all loaded at once; the next, a database as autovacuum keeps it."""
+    hourly_run(db, f"{label}, just loaded", TIMED_AT)
+    db.execute("VACUUM")
+    db.execute("CHECKPOINT")
+    hourly_run(db, f"{label}, next hour", TIMED_AT + HOUR)
+
+
+def hourly_run(db: Database, label: str, as_of: pd.Timestamp) -> None:
+    wall_s, cpu_s, own_gb, server_gb = timed(db, "run", "--as-of", iso(as_of))
     jobs = db.rows(
         "SELECT job, 1000 * avg(duration_s) FROM job_runs JOIN sites USING (site)"
         " WHERE as_of = :as_of GROUP BY job, kind ORDER BY kind DESC, job",
-        as_of=TIMED_AT,
+        as_of=as_of,
     )
     each = ", ".join(f"{job} {ms:.0f}" for job, ms in jobs)
-    assert not db.value("SELECT count(fallback) FROM forecast_inputs WHERE issue_time = :at", at=TIMED_AT)
+    assert not db.value("SELECT count(fallback) FROM forecast_inputs WHERE issue_time = :at", at=as_of)
     memory = f"{own_gb:.2f} GB + server {server_gb:.2f} GB"
     print(f"Hourly run, {label}: {wall_s:.1f} s, {cpu_s:.0f} CPU s, {memory}; ms each: {each}")
 
@@ -143,12 +152,12 @@ def main() -> None:
                 build_seed(db, home, {"WINDOPS_HOME": str(home), "WINDOPS_DATABASE_URL": ""})
         for sites in options.sites:
             with fleet(home, sites, HISTORY_DAYS) as db:
-                hourly_run(db, f"{sites} sites, {HISTORY_DAYS} days stored")
+                two_hourly_runs(db, f"{sites} sites, {HISTORY_DAYS} days stored")
                 if sites == max(options.sites):
                     queries_and_commands(db)
         if sites := options.long_history_sites:
             with fleet(home, sites, 10 * HISTORY_DAYS) as db:
-                hourly_run(db, f"{sites} sites, {10 * HISTORY_DAYS} days stored")
+                two_hourly_runs(db, f"{sites} sites, {10 * HISTORY_DAYS} days stored")
                 queries_and_commands(db)
                 row_sizes(db)
         if options.nightly_sites:
