@@ -26,6 +26,7 @@ from windops.store.schema import open_database
 from windops.times import DAY, HOUR, iso
 
 HISTORY_DAYS = 40
+TURNS = 7
 QUERIES = {
     "latest forecast": "SELECT * FROM latest_forecasts WHERE site = 'g1site3'",
     "a month of day-ahead forecasts against actuals": """
@@ -39,16 +40,16 @@ QUERIES = {
 
 @contextmanager
 def fleet(home: Path, sites: int, history_days: int, with_forecasts: bool = True) -> Iterator[Database]:
-    embedded = Environment(home=home, database_url=None)
+    embedded, name = Environment(home=home, database_url=None), f"fleet_{history_days}_days"
     with Database(
         Environment(home=home, database_url=SecretStr(database_url(embedded, "postgres")))
     ) as admin:
-        admin.execute("DROP DATABASE IF EXISTS fleet")
-        admin.execute(f"CREATE DATABASE fleet TEMPLATE {server.DATABASE}")
-        with Database(Environment(home=home, database_url=SecretStr(database_url(embedded, "fleet")))) as db:
+        admin.execute(f"DROP DATABASE IF EXISTS {name}")
+        admin.execute(f"CREATE DATABASE {name} TEMPLATE {server.DATABASE}")
+        with Database(Environment(home=home, database_url=SecretStr(database_url(embedded, name)))) as db:
             grow(db, sites, history_days, with_forecasts)
             yield db
-        admin.execute("DROP DATABASE fleet WITH (FORCE)")
+        admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
 def timed(db: Database, *arguments: object) -> tuple[float, float, float, float]:
@@ -80,6 +81,21 @@ def two_hourly_runs(db: Database, label: str) -> None:
     db.execute("VACUUM")
     db.execute("CHECKPOINT")
     hourly_run(db, f"{label}, next hour", TIMED_AT + HOUR)
+
+
+def longer_history(home: Path, sites: int) -> None:
+    """The two databases take turns, since one timing varies by more than the difference that is sought."""
+    with fleet(home, sites, HISTORY_DAYS) as short, fleet(home, sites, 10 * HISTORY_DAYS) as long:
+        two_hourly_runs(short, f"{sites} sites, {HISTORY_DAYS} days stored")
+        two_hourly_runs(long, f"{sites} sites, {10 * HISTORY_DAYS} days stored")
+        ratios = []
+        for as_of in pd.date_range(TIMED_AT + 2 * HOUR, periods=TURNS, freq="h"):
+            short_s, long_s = (timed(db, "run", "--as-of", iso(as_of))[0] for db in (short, long))
+            ratios.append(long_s / short_s)
+        spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+        print(f"  ten times the history: {median(ratios):.2f} times as long ({spread} over {TURNS} hours)")
+        queries_and_commands(long)
+        row_sizes(long)
 
 
 def hourly_run(db: Database, label: str, as_of: pd.Timestamp) -> None:
@@ -155,11 +171,8 @@ def main() -> None:
                 two_hourly_runs(db, f"{sites} sites, {HISTORY_DAYS} days stored")
                 if sites == max(options.sites):
                     queries_and_commands(db)
-        if sites := options.long_history_sites:
-            with fleet(home, sites, 10 * HISTORY_DAYS) as db:
-                two_hourly_runs(db, f"{sites} sites, {10 * HISTORY_DAYS} days stored")
-                queries_and_commands(db)
-                row_sizes(db)
+        if options.long_history_sites:
+            longer_history(home, options.long_history_sites)
         if options.nightly_sites:
             nightly(home, options.nightly_sites)
     finally:
