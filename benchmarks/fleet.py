@@ -26,7 +26,7 @@ from windops.store.schema import open_database
 from windops.times import DAY, HOUR, iso
 
 HISTORY_DAYS = 40
-TURNS = 7
+TURNS = 6  # in the hour after these, the models are a day old and `run` trains too
 QUERIES = {
     "latest forecast": "SELECT * FROM latest_forecasts WHERE site = 'g1site3'",
     "a month of day-ahead forecasts against actuals": """
@@ -86,11 +86,12 @@ def two_hourly_runs(db: Database, label: str) -> None:
 def longer_history(home: Path, sites: int) -> None:
     """The two databases take turns, since one timing varies by more than the difference that is sought."""
     with fleet(home, sites, HISTORY_DAYS) as short, fleet(home, sites, 10 * HISTORY_DAYS) as long:
-        two_hourly_runs(short, f"{sites} sites, {HISTORY_DAYS} days stored")
-        two_hourly_runs(long, f"{sites} sites, {10 * HISTORY_DAYS} days stored")
+        fleets = {short: f"{sites} sites, short history", long: f"{sites} sites, long history"}
+        for db, label in fleets.items():
+            two_hourly_runs(db, label)
         ratios = []
         for as_of in pd.date_range(TIMED_AT + 2 * HOUR, periods=TURNS, freq="h"):
-            short_s, long_s = (timed(db, "run", "--as-of", iso(as_of))[0] for db in (short, long))
+            short_s, long_s = (hourly_run(db, label, as_of) for db, label in fleets.items())
             ratios.append(long_s / short_s)
         spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
         print(f"  ten times the history: {median(ratios):.2f} times as long ({spread} over {TURNS} hours)")
@@ -98,7 +99,8 @@ def longer_history(home: Path, sites: int) -> None:
         row_sizes(long)
 
 
-def hourly_run(db: Database, label: str, as_of: pd.Timestamp) -> None:
+def hourly_run(db: Database, label: str, as_of: pd.Timestamp) -> float:
+    """Its wall seconds. A run that fell back or trained did other work, and is refused."""
     wall_s, cpu_s, own_gb, server_gb = timed(db, "run", "--as-of", iso(as_of))
     jobs = db.rows(
         "SELECT job, 1000 * avg(duration_s) FROM job_runs JOIN sites USING (site)"
@@ -106,9 +108,11 @@ def hourly_run(db: Database, label: str, as_of: pd.Timestamp) -> None:
         as_of=as_of,
     )
     each = ", ".join(f"{job} {ms:.0f}" for job, ms in jobs)
+    assert "train" not in dict(jobs), as_of
     assert not db.value("SELECT count(fallback) FROM forecast_inputs WHERE issue_time = :at", at=as_of)
     memory = f"{own_gb:.2f} GB + server {server_gb:.2f} GB"
     print(f"Hourly run, {label}: {wall_s:.1f} s, {cpu_s:.0f} CPU s, {memory}; ms each: {each}")
+    return wall_s
 
 
 def queries_and_commands(db: Database) -> None:
