@@ -28,7 +28,7 @@ drill: setup
 	$(BIN)/python -m benchmarks.drill
 
 settings-page: setup
-	$(BIN)/python scripts/make_settings_page.py > docs/settings.md
+	$(BIN)/python scripts/make_settings_page.py > docs/reference/settings.md
 
 # After changing the dependencies in pyproject.toml.
 pins:

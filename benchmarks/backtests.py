@@ -13,7 +13,7 @@ from benchmarks.cases import Case
 from windops import cli
 from windops.forecast import VALUE_COLUMNS, Forecast
 from windops.records import HORIZON_H
-from windops.store import server
+from windops.store.embedded import server
 from windops.times import HOUR, ISO_FORMAT, utc
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from windops.models.history import HOURLY_COLUMNS, History, Target
-from windops.quality.screen import screen
+from windops.quality.causal import causal_hours
 from windops.quality.truth import truth as true_hours
 from windops.records import Plan, Readings, Sensor, WeatherRun
 from windops.site import Site
@@ -71,7 +71,7 @@ def checked(case: Case, until: pd.Timestamp) -> tuple[History, pd.DataFrame]:
     frame.index = frame.index.as_unit("us")
     frame["step_s"] = int(frame.index.diff().median().total_seconds())
     readings, plan = Readings({Sensor(): frame}, {Sensor(): frame.index[0]}), Plan(case.site.capacity_mw)
-    hourly = screen(case.site, readings, plan)
+    hourly = causal_hours(case.site, readings, plan)
     history = replace(in_memory(case)[0], hourly=hourly.assign(known_at=hourly.index + HOUR))
     return history, true_hours(case.site, readings, plan)
 

@@ -14,9 +14,9 @@ import pandas as pd
 from benchmarks.cases import Case, checked, hourly_means
 from benchmarks.tables import markdown
 from windops.evaluation import scores
+from windops.models.calibration_memory import Memory
 from windops.models.history import Target
 from windops.models.issuing import issue_forecasts
-from windops.models.memory import Memory
 from windops.models.promotion import challenge
 from windops.models.registry import DEFAULT_MODEL
 from windops.records import HORIZON_H, LEAD_BANDS_H, Floats, Plan

@@ -20,18 +20,18 @@ import httpx
 import psutil
 
 from benchmarks.compose_natively import Stack
+from benchmarks.tables import say
+from tests.live_farm import add_live_farm
 from tests.mail_server import free_port, mail_server
-from tests.operations.airflow_api import Airflow, wait_for
-from tests.operations.live_farm import add_live_farm
+from tests.standalone.airflow_api import Airflow, wait_for
 from windops.cli import main as command
 from windops.environment import Environment
 from windops.errors import DatabaseError
 from windops.jobs.scheduled import site_batches
-from windops.progress import say
-from windops.store import server
-from windops.store.airflow_database import airflow_database_url
 from windops.store.connection import database_url
-from windops.store.forecasts import forecast_lock
+from windops.store.embedded import server
+from windops.store.embedded.airflow_database import airflow_database_url
+from windops.store.results.forecasts import forecast_lock
 from windops.store.schema import open_database
 
 SITES, OWNERS = 50, 5

@@ -23,8 +23,8 @@ import pandas as pd
 from benchmarks.tables import markdown
 from windops.clock import now
 from windops.environment import Environment
-from windops.store import server
-from windops.store.feeds import save_feed
+from windops.store.embedded import server
+from windops.store.facts.feeds import save_feed
 from windops.store.schema import open_database
 from windops.times import DAY, HOUR
 

@@ -20,8 +20,8 @@ from pydantic import SecretStr
 
 from benchmarks.fleet_data import GROUP, TIMED_AT, TRAINED_AT, build_seed, command, grow
 from windops.environment import Environment
-from windops.store import server
 from windops.store.connection import Database, database_url
+from windops.store.embedded import server
 from windops.store.schema import open_database
 from windops.times import DAY, HOUR, iso
 

@@ -18,9 +18,9 @@ from windops.demo.weather import simulated_runs
 from windops.jobs.run import run_step
 from windops.store.backup import stored_tables
 from windops.store.connection import Database
-from windops.store.forecasts import make_partition
-from windops.store.sites import members
-from windops.store.weather import save_runs
+from windops.store.facts.sites import members
+from windops.store.facts.weather import save_runs
+from windops.store.results.forecasts import make_partition
 from windops.times import DAY, HOUR, iso
 
 GROUP = 10  # sites in a portfolio, so that each has nine neighbours

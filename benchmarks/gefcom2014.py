@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.cases import Case, checked, in_memory, wind_columns
+from benchmarks.tables import say
 from windops.evaluation.scores import inside_band, outcome_levels
 from windops.models.history import History
 from windops.models.issuing import issue_forecasts
 from windops.models.registry import DEFAULT_MODEL
 from windops.models.site_model import SiteModel, fit_site_model
-from windops.progress import say
 from windops.records import LEVELS, Floats, Plan
 from windops.site import Site
 from windops.times import HOUR, parse_time

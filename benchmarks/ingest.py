@@ -25,14 +25,14 @@ import pyarrow as pa
 import pyarrow.csv
 
 from windops.errors import BadInput
-from windops.jobs.ingest import ingest_file
-from windops.jobs.sites import add_site
-from windops.sources.options import ReadOptions
-from windops.sources.unpack import MAX_FILE_BYTES, MB
-from windops.store import server
+from windops.jobs.intake.ingest import ingest_file
+from windops.jobs.intake.sites import add_site
+from windops.sources.tables.options import ReadOptions
+from windops.sources.tables.unpack import MAX_FILE_BYTES, MB
 from windops.store.connection import Database
+from windops.store.embedded import server
+from windops.store.facts.sites import load_site
 from windops.store.schema import open_database
-from windops.store.sites import load_site
 
 COLUMNS = {"P_avg": "power_mw", "Ws_avg": "wind_speed_ms", "Wa_avg": "wind_direction_deg"}
 FIRST_TIME = np.datetime64("2010-01-01T00:00:00")

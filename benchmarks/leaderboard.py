@@ -17,20 +17,19 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.cases import Case, hourly_means, load_case
-from benchmarks.tables import markdown
+from benchmarks.tables import markdown, say
 from windops import cli
 from windops.evaluation import scores
 from windops.evaluation.leaderboard import ALL_LEADS_H, rank_models
 from windops.evaluation.verification import WIND_SCALE_MS, Hours
 from windops.forecast import forecast_table
-from windops.jobs.replay import replay
+from windops.jobs.forecasting.replay import replay
 from windops.models.history import UPPER_BOUND
 from windops.models.registry import FORECASTERS, parse_spec
-from windops.progress import say
 from windops.records import LEAD_BANDS_H, QUANTILES
-from windops.store import server
+from windops.store.embedded import server
+from windops.store.facts.sites import load_site
 from windops.store.schema import open_database
-from windops.store.sites import load_site
 from windops.times import HOUR, ISO_FORMAT, instants
 
 CASES = ("haute-borne", "ons-northeast", "guanambi", "livramento", "gefcom12-1")

@@ -17,9 +17,9 @@ from scipy.signal import lfilter
 
 from benchmarks.cases import hourly_means, load_case
 from benchmarks.tables import markdown
-from windops.models.bands import carry_forward
-from windops.models.published import ssa
-from windops.models.published.wavelets import WINDOW_H, sequence_filters, two_sided_bands
+from windops.models.features.wavelet_bands import carry_forward
+from windops.models.published.ssa_mlp import ssa
+from windops.models.published.wavelet_networks.wavelets import WINDOW_H, sequence_filters, two_sided_bands
 from windops.records import Floats, Ints
 
 LEADS_H = np.array([1, 3, 6, 12, 24])

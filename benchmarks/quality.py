@@ -21,24 +21,24 @@ from benchmarks.tables import markdown
 from windops import demo
 from windops.clock import Clock, now
 from windops.environment import Environment
-from windops.jobs.clean import clean_site
-from windops.jobs.history import Workspace
-from windops.jobs.ingest import ingest_file
-from windops.jobs.sites import add_site
+from windops.jobs.inputs.workspace import Workspace
+from windops.jobs.intake.clean import clean_site
+from windops.jobs.intake.ingest import ingest_file
+from windops.jobs.intake.sites import add_site
+from windops.quality.causal import causal_hours
+from windops.quality.checks.checked_hours import DIRECTION, SPEED, check_hours
 from windops.quality.clean import lost_by_reason
 from windops.quality.flags import Flag, is_fault
-from windops.quality.screen import screen
-from windops.quality.survey import DIRECTION, SPEED, survey
 from windops.records import Plan, Readings
 from windops.site import Site
-from windops.sources.options import ReadOptions
-from windops.store import server
+from windops.sources.tables.options import ReadOptions
 from windops.store.connection import Database
-from windops.store.hourly import read_hourly
-from windops.store.plan import load_plan
-from windops.store.readings import load_readings
+from windops.store.embedded import server
+from windops.store.facts.plan import load_plan
+from windops.store.facts.readings import load_readings
+from windops.store.facts.sites import find_site, load_site
+from windops.store.results.hourly import read_hourly
 from windops.store.schema import open_database
-from windops.store.sites import find_site, load_site
 from windops.times import DAY, HOUR, parse_time
 
 Result = tuple[pd.DataFrame, bool]  # a table, and whether it meets its target
@@ -62,7 +62,7 @@ def mast(db: Database, data: Path) -> Result:
     site, readings = loaded(db, "mast", data / "met-mast/demo_data.csv.gz", 1, tz="UTC")
     log, rows, met = pd.read_csv(data / "met-mast/demo_cleaning_file.csv"), [], True
     for hindsight in (True, False):
-        found = survey(site, readings, Plan(1), hindsight)
+        found = check_hours(site, readings, Plan(1), hindsight)
         hours, names, flags = found.grid.index, [], []
         for variable, prefix in ((SPEED, "Spd"), (DIRECTION, "Dir")):
             for sensor, each in found.instruments[variable].items():
@@ -145,7 +145,7 @@ def _hourly_work_ms(db: Database, site: Site, as_of: pd.Timestamp) -> np.ndarray
     clean_site(Workspace(db, Clock(as_of - HOUR, "replay")), site)
     space = Workspace(db, Clock(as_of, "replay"))
     readings, moments_s = load_readings(db, site.id, as_of, as_of - 32 * DAY), [process_time()]
-    screen(site, readings, Plan(site.capacity_mw))
+    causal_hours(site, readings, Plan(site.capacity_mw))
     moments_s.append(process_time())
     space.own_history(site)
     moments_s.append(process_time())

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.cases import in_memory, load_case
+from windops.quality.causal import causal_hours
 from windops.quality.clean import clean
-from windops.quality.screen import screen
 from windops.records import MEASURED, Plan, Readings, Sensor, WeatherRun
 from windops.site import Site
 
@@ -54,7 +54,9 @@ def _trials(site: Site, readings: Readings, data: Path) -> list[Trial]:
     own, other = (
         Readings({one: readings.frames[one] for one in part}) for part in (sensors[:2], sensors[2:])
     )
-    beside = Trial("", half, own, neighbours=[screen(half, other, Plan(half.capacity_mw))], most_from_6_h=0.5)
+    beside = Trial(
+        "", half, own, neighbours=[causal_hours(half, other, Plan(half.capacity_mw))], most_from_6_h=0.5
+    )
     case = load_case("gefcom12-1", data)
     gefcom = Readings({Sensor(): case.measurements.set_index("time").assign(step_s=3600)})
     return [

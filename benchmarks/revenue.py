@@ -24,8 +24,8 @@ from windops.progress import track
 from windops.records import Floats, Plan
 from windops.settings.market import MarketSettings
 from windops.site import Site
-from windops.sources.options import ReadOptions
-from windops.sources.prices import read_prices
+from windops.sources.markets.prices import read_prices
+from windops.sources.tables.options import ReadOptions
 from windops.times import DAY, parse_time
 
 MARKET = MARKETS[DAY_AHEAD]

@@ -28,7 +28,7 @@ from windops.scenarios.dependence import (
 from windops.scenarios.in_time import InTime
 from windops.scenarios.paths import draw_paths
 from windops.scenarios.portfolio import portfolio_values
-from windops.scenarios.ramp_outlook import ramp_outlook
+from windops.scenarios.ramp_probability import forecast_ramps
 from windops.scenarios.ramp_scores import IssuedRamps, tally_ramps
 from windops.scenarios.ramps import DEFINITIONS
 from windops.settings.ramps import RampSettings
@@ -108,7 +108,7 @@ class Study:
             self.shares[farm, 24 * day + LOOKBACK_H - 1 :][: HORIZON_H + 1],
         )
         threshold = RampSettings().ramp_min_probability
-        outlook = ramp_outlook(self.quantiles[farm, day], in_time, 1, rule, threshold, measured[0])
+        outlook = forecast_ramps(self.quantiles[farm, day], in_time, 1, rule, threshold, measured[0])
         for (_, band), tally in tally_ramps(
             [IssuedRamps(0, rule, outlook)], measured, 1, range(HORIZON_H)
         ).items():

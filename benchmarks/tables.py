@@ -1,6 +1,12 @@
-"""Results as the Markdown tables that docs/benchmarks shows."""
+"""What benchmarks print: Markdown tables for docs/benchmarks, and notes of progress."""
+
+import sys
 
 import pandas as pd
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
 
 
 def markdown(table: pd.DataFrame) -> str:

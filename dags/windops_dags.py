@@ -48,7 +48,7 @@ def jobs(background: bool = False) -> Iterator[ModuleType]:
     from windops.jobs import scheduled
 
     if background:
-        scheduled.give_way()
+        scheduled.lower_priority()
     try:
         with redirect_stderr(sys.stdout):  # Airflow would show each line of progress as an error
             yield scheduled

@@ -1,7 +1,7 @@
-"""Print docs/settings.md, from the descriptions that the settings carry."""
+"""Print docs/reference/settings.md, from the descriptions that the settings carry."""
 
 from windops.environment import Environment
-from windops.jobs.sites import settings_table
+from windops.jobs.intake.sites import settings_table
 from windops.settings.base import Settings
 from windops.site import Site
 

@@ -17,8 +17,9 @@ from hypothesis import settings
 
 from windops.cli import main
 from windops.environment import Environment
-from windops.store import server
+from windops.logs import log_to_stderr
 from windops.store.connection import database_url
+from windops.store.embedded import server
 from windops.store.schema import open_database
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -41,6 +42,7 @@ def home(tmp_path, monkeypatch):
         monkeypatch.delenv(name)
     monkeypatch.setenv("WINDOPS_HOME", str(tmp_path / "home"))
     monkeypatch.setenv("WINDOPS_WORKERS", "1")
+    log_to_stderr()
     yield tmp_path / "home"
     server.stop(tmp_path / "home")
 

@@ -1,4 +1,4 @@
-"""Small seeded farms for tests of anything that takes a `History` or a `Lesson`."""
+"""Small seeded farms for tests of anything that takes a `History` or a `TrainingData`."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from windops.models.history import HOURLY_COLUMNS, History
-from windops.models.protocol import Lesson
+from windops.models.protocol import TrainingData
 from windops.records import WeatherRun
 from windops.site import Site
 from windops.times import HOUR
@@ -78,11 +78,11 @@ def with_gaps(history, *spans_h, share=0.0, seed=0):
     return replace(history, hourly=hourly)
 
 
-def lesson(history, target="power_share", hours=None, **options):
+def training(history, target="power_share", hours=None, **options):
     """All that is known `hours` after `START`; by default, the whole history."""
     until = at(len(history.hourly) if hours is None else hours)[0]
     known = history.known_by(until)
-    return Lesson(known, target, known.hourly[target], until, {k: str(v) for k, v in options.items()})
+    return TrainingData(known, target, known.hourly[target], until, {k: str(v) for k, v in options.items()})
 
 
 def _run(issue_h, speed_ms, direction_deg, random):

@@ -19,11 +19,10 @@ from pydantic import SecretStr
 from windops.clock import clock_at
 from windops.environment import environment
 from windops.errors import BadInput, WindopsError
-from windops.jobs.export import export_forecast, export_hourly
+from windops.jobs import listings
+from windops.jobs.forecasting.export import export_forecast, export_hourly
 from windops.store.connection import Database
-from windops.store.query import run_query
 from windops.store.schema import open_database
-from windops.store.sites import list_sites
 from windops.times import parse_time, utc
 
 __all__ = ["Store", "WindopsError", "open_store"]
@@ -45,7 +44,7 @@ class Store:
         self._db.close()
 
     def sites(self) -> pd.DataFrame:
-        return list_sites(self._db)
+        return listings.sites(self._db)
 
     def forecast(
         self,
@@ -63,7 +62,7 @@ class Store:
 
     def sql(self, query: str) -> pd.DataFrame:
         """One read-only query on the views."""
-        return pd.concat(run_query(self._db, query), ignore_index=True)
+        return pd.concat(listings.query(self._db, query), ignore_index=True)
 
     def run(
         self,

@@ -1,5 +1,6 @@
-"""Messages and progress bars. They go to standard error, so that standard output holds only data."""
+"""Progress bars. They go to standard error, so that standard output holds only data."""
 
+import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -7,19 +8,19 @@ from functools import partial
 from time import monotonic
 from typing import TypeVar
 
+from windops.logs import logger
+
+log = logger(__name__)
+
 Item = TypeVar("Item")
 
 LOG_EVERY_S = 10
 
 
-def say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
-
-
 @contextmanager
 def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with the count just done: a bar on a terminal, else an occasional line."""
-    if sys.stderr.isatty():
+    if sys.stderr.isatty() and log.isEnabledFor(logging.INFO):
         from rich.console import Console
         from rich.markup import escape
         from rich.progress import Progress
@@ -33,7 +34,7 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
         nonlocal done, last_line_s
         done += count
         if monotonic() - last_line_s > LOG_EVERY_S and done < total:
-            say(f"{label}: {done} of {total}")
+            log.info(f"{label}: {done} of {total}")
             last_line_s = monotonic()
 
     yield advance

@@ -5,7 +5,7 @@ import pytest
 
 from tests import farm, synthetic
 from windops.evaluation.wavelet_ranking import reconstruction_error
-from windops.models.published.wavelets import MOTHER_WAVELETS
+from windops.models.published.wavelet_networks.wavelets import MOTHER_WAVELETS
 
 
 def test_haar_reconstructs_each_pair_of_hours_as_their_mean():

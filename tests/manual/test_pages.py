@@ -67,10 +67,14 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_settings_page_is_what_the_code_says():
-    assert (ROOT / "docs/settings.md").read_text("utf-8") == settings_page(), "run `make settings-page`"
+    assert (ROOT / "docs/reference/settings.md").read_text("utf-8") == settings_page(), (
+        "run `make settings-page`"
+    )
 
 
 def test_the_sql_page_lists_every_view(db):
     views = {name for (name,) in db.rows("SELECT viewname FROM pg_views WHERE schemaname = 'public'")}
-    first_cells = re.findall(r"^\| (`.*?`) \|", (ROOT / "docs/sql.md").read_text("utf-8"), re.MULTILINE)
+    first_cells = re.findall(
+        r"^\| (`.*?`) \|", (ROOT / "docs/reference/sql.md").read_text("utf-8"), re.MULTILINE
+    )
     assert set(re.findall(r"\w+", " ".join(first_cells))) == views

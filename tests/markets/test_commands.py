@@ -9,10 +9,10 @@ import pytest
 from tests.farm import add_farm, at, measurements, table, write
 from windops.clock import clock_at
 from windops.forecast import Forecast, with_mean
-from windops.jobs.settlement import settle_bids
+from windops.jobs.publishing.settlement import settle_bids
 from windops.records import LEVELS
-from windops.store.forecasts import save_forecast
-from windops.store.sites import load_site
+from windops.store.facts.sites import load_site
+from windops.store.results.forecasts import save_forecast
 from windops.times import iso
 
 ISSUED, DAY = at(10, 9), "2025-01-12"

@@ -6,7 +6,7 @@ import pytest
 
 from tests.synthetic import START
 from windops.models.calibration import SCORES, Calibration
-from windops.models.memory import Memory
+from windops.models.calibration_memory import Memory
 from windops.records import HORIZON_H, LEVELS
 from windops.times import HOUR
 
@@ -22,7 +22,7 @@ def outcomes(centre, sd, hours=2500):
     return np.clip(np.random.default_rng(0).normal(centre, sd, hours), 0, 1)
 
 
-def taught(raw, truths, leads_h=LEADS_H):
+def trained(raw, truths, leads_h=LEADS_H):
     calibration = Calibration("power_share")
     for truth in truths:
         calibration.learn(leads_h, raw[leads_h - 1], truth)
@@ -38,20 +38,20 @@ def test_a_new_calibration_changes_nothing():
 def test_a_sound_forecast_is_left_nearly_alone():
     raw = forecast(0.5, 0.1)
 
-    np.testing.assert_allclose(taught(raw, outcomes(0.5, 0.1)).apply(raw), raw, atol=0.01)
+    np.testing.assert_allclose(trained(raw, outcomes(0.5, 0.1)).apply(raw), raw, atol=0.01)
 
 
 def test_a_bias_is_taken_out():
     raw = forecast(0.4, 0.1)
 
-    assert taught(raw, outcomes(0.48, 0.1)).apply(raw)[0, Q50] == pytest.approx(0.48, abs=0.012)
+    assert trained(raw, outcomes(0.48, 0.1)).apply(raw)[0, Q50] == pytest.approx(0.48, abs=0.012)
 
 
 @pytest.mark.parametrize("sd", [0.06, 0.15])
 def test_bands_grow_or_shrink_until_they_hold_four_hours_in_five(sd):
     raw, truths = forecast(0.5, sd), outcomes(0.5, 0.1)
 
-    low, high = taught(raw, truths).apply(raw)[0, [Q10, Q90]]
+    low, high = trained(raw, truths).apply(raw)[0, [Q10, Q90]]
 
     assert np.mean((truths > low) & (truths < high)) == pytest.approx(0.8, abs=0.04)
 
@@ -60,7 +60,7 @@ def test_a_fault_of_the_first_hours_leaves_the_last_days_alone():
     raw = forecast(0.5, 0.1)
     raw[:3] -= 0.08
 
-    corrected = taught(raw, outcomes(0.5, 0.1)).apply(raw)
+    corrected = trained(raw, outcomes(0.5, 0.1)).apply(raw)
 
     np.testing.assert_allclose(corrected[[0, 167], Q50], 0.5, atol=0.012)
 
@@ -69,7 +69,7 @@ def test_a_fault_of_the_first_hours_leaves_the_last_days_alone():
 def test_a_true_point_mass_is_not_taken_for_a_fault(centre, bound):
     raw = forecast(centre, 0.2)
 
-    corrected = taught(raw, outcomes(centre, 0.2)).apply(raw)
+    corrected = trained(raw, outcomes(centre, 0.2)).apply(raw)
 
     assert (corrected == bound).sum(axis=1).min() >= (raw[0] == bound).sum() - 1
     np.testing.assert_allclose(corrected, raw, atol=0.02)
@@ -77,7 +77,7 @@ def test_a_true_point_mass_is_not_taken_for_a_fault(centre, bound):
 
 def test_a_stored_calibration_corrects_the_same():
     raw = forecast(0.4, 0.1)
-    calibration = taught(raw, outcomes(0.5, 0.1, 300))
+    calibration = trained(raw, outcomes(0.5, 0.1, 300))
 
     restored = Calibration.from_bytes("power_share", calibration.to_bytes())
 

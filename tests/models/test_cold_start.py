@@ -9,7 +9,7 @@ import pytest
 from tests import synthetic
 from tests.synthetic import START, at
 from windops.evaluation.scores import pinball
-from windops.models.blend import Blend
+from windops.models.blend.forecaster import Blend
 from windops.models.issuing import issue_forecasts
 from windops.models.site_model import fit_site_model
 from windops.quality.truth import truth
@@ -26,7 +26,7 @@ def steady(speed_ms, history):
 
 
 def first_forecast(history):
-    return Blend.fit(synthetic.lesson(history)).predict(history, at(0))[0]
+    return Blend.fit(synthetic.training(history)).predict(history, at(0))[0]
 
 
 def loss(model, history, issue_h):
@@ -54,8 +54,8 @@ def test_live_weather_is_used_from_its_first_day_and_learnt_as_it_grows():
     history = replace(FARM, weather=FARM.weather[2 * 40 :])
     issue_h = np.arange(70 * 24, 92 * 24, 11)
 
-    before = Blend.fit(synthetic.lesson(history, hours=40 * 24))
-    after = before.refresh(synthetic.lesson(history, hours=70 * 24))
+    before = Blend.fit(synthetic.training(history, hours=40 * 24))
+    after = before.refresh(synthetic.training(history, hours=70 * 24))
 
     assert (before.layout.has_weather, after.layout.has_weather) == (False, True)
     assert loss(before, history, issue_h) < 0.6 * loss(before, replace(history, weather=()), issue_h)
@@ -80,11 +80,11 @@ def test_limited_and_missing_hours_are_never_taught():
     frame.loc[limited, ["power_mw", "limit_mw"]] = 1.0
     short_gap = frame.index[10:12]
     readings = Readings({Sensor(): frame.drop(short_gap)}, {Sensor(): START})
-    taught = truth(FARM.site, readings, Plan(10))
+    trained = truth(FARM.site, readings, Plan(10))
     # Even were those hours among the inputs, only the truth may be learnt.
     history = synthetic.history_of(power_share=frame["power_mw"].to_numpy() / 10)
 
-    model = fit_site_model("blend", history, taught, at(960)[0])
+    model = fit_site_model("blend", history, trained, at(960)[0])
 
-    assert taught["power_share"][limited | taught.index.isin(short_gap)].isna().all()
+    assert trained["power_share"][limited | trained.index.isin(short_gap)].isna().all()
     assert model.predict(history, at(960))["power_share"][..., Q10].min() > 0.45

@@ -21,15 +21,15 @@ pytestmark = pytest.mark.parametrize(
 )
 both_targets = pytest.mark.parametrize("target", ["power_share", "wind_speed_ms"])
 
-TAUGHT_H = 40 * 24
+TRAINED_H = 40 * 24
 Q10, Q50, Q90 = np.searchsorted(LEVELS, [0.1, 0.5, 0.9])
 
 # The farm reports 20 minutes late, and has gaps before and after the end of the lesson.
 FARM = synthetic.with_gaps(synthetic.farm(75, delay_h=1 / 3), (200, 260), (1000, 1030), share=0.03)
-MAST = synthetic.ar1_history(TAUGHT_H + 3000)
+MAST = synthetic.ar1_history(TRAINED_H + 3000)
 HISTORIES = {"power_share": FARM, "wind_speed_ms": MAST}
 # On the hour and off it; inside a gap, just after it, and more than a lookback after the lesson.
-ISSUES = at(TAUGHT_H, TAUGHT_H + 7.5, 1020, 1032.5, 1300, 1750.25)
+ISSUES = at(TRAINED_H, TRAINED_H + 7.5, 1020, 1032.5, 1300, 1750.25)
 
 
 def briefly(name):
@@ -38,7 +38,9 @@ def briefly(name):
 
 
 def fit(name, target):
-    return forecaster_class(name).fit(synthetic.lesson(HISTORIES[target], target, TAUGHT_H, **briefly(name)))
+    return forecaster_class(name).fit(
+        synthetic.training(HISTORIES[target], target, TRAINED_H, **briefly(name))
+    )
 
 
 fitted = cache(fit)
@@ -135,13 +137,13 @@ def test_forecasts_go_on_when_half_the_hours_are_missing(name, target):
 def test_a_month_without_telemetry_or_weather_gives_wide_bands(name, target, rows):
     history = replace(HISTORIES[target], weather=())
     silent = {
-        "blank": synthetic.with_gaps(history, (TAUGHT_H, None)),
-        "ended": history.known_by(at(TAUGHT_H)[0]),
+        "blank": synthetic.with_gaps(history, (TRAINED_H, None)),
+        "ended": history.known_by(at(TRAINED_H)[0]),
         "none": history.known_by(at(0)[0]),
     }[rows]
     low, high = history.hourly[target].quantile([0.1, 0.9])
 
-    quantiles = fitted(name, target).predict(silent, at(TAUGHT_H + 750))
+    quantiles = fitted(name, target).predict(silent, at(TRAINED_H + 750))
 
     assert_sound(quantiles, 1, target)
     assert (quantiles[0, :6, Q90] - quantiles[0, :6, Q10]).mean() > 0.6 * (high - low)
@@ -150,25 +152,25 @@ def test_a_month_without_telemetry_or_weather_gives_wide_bands(name, target, row
 def test_power_is_learnt_without_an_anemometer_or_weather(name):
     meter_only = synthetic.farm(21, weather=False, anemometer=False)
 
-    forecaster = forecaster_class(name).fit(synthetic.lesson(meter_only, **briefly(name)))
+    forecaster = forecaster_class(name).fit(synthetic.training(meter_only, **briefly(name)))
 
     assert_sound(forecaster.predict(meter_only, at(21 * 24)), 1, "power_share")
 
 
 @pytest.mark.parametrize("hours", [0, 1, 30])
 def test_a_tiny_history_is_refused_plainly_or_forecast_from(name, hours):
-    lesson = synthetic.lesson(FARM, hours=hours + 0.5)
+    training = synthetic.training(FARM, hours=hours + 0.5)
     try:
-        forecaster = forecaster_class(name).fit(lesson)
+        forecaster = forecaster_class(name).fit(training)
     except NotEnoughHistory as refusal:
         assert name != "standby", refusal
     else:
-        assert_sound(forecaster.predict(lesson.history, at(hours + 0.5)), 1, "power_share")
+        assert_sound(forecaster.predict(training.history, at(hours + 0.5)), 1, "power_share")
 
 
 def test_an_unknown_option_is_refused_alike_when_typed_and_when_fitted(name):
     with pytest.raises(BadInput, match="colour") as when_fitted:
-        forecaster_class(name).fit(synthetic.lesson(FARM, hours=TAUGHT_H, colour="red"))
+        forecaster_class(name).fit(synthetic.training(FARM, hours=TRAINED_H, colour="red"))
     with pytest.raises(BadInput) as when_typed:
         check_spec(f"{name}:colour=red")
 
@@ -177,7 +179,7 @@ def test_an_unknown_option_is_refused_alike_when_typed_and_when_fitted(name):
 
 def test_nothing_beats_the_noise_of_an_autoregression(name):
     speeds_ms = MAST.hourly["wind_speed_ms"]
-    issues = speeds_ms.index[TAUGHT_H::7]
+    issues = speeds_ms.index[TRAINED_H::7]
     outcomes = speeds_ms[issues].to_numpy()
     # Among few issues the noise is not exactly 1, so the error is measured in units of the noise drawn.
     noise = outcomes - (8 + 0.9 * (speeds_ms[issues - HOUR].to_numpy() - 8))

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from tests.quality.readings import PLAN, SITE, at, flagged, frame, noise, of, power, single, span, wind
+from windops.quality.causal import causal_hours
 from windops.quality.clean import clean, lost_by_reason
-from windops.quality.screen import screen
 from windops.records import Plan, Restriction, Sensor, WeatherRun
 
 HOURS, HOLE = 600, slice(500, 524)
@@ -84,7 +84,7 @@ def test_the_one_turbine_that_reports_standing_still_does_not_make_the_farm_zero
 
 def test_the_neighbour_that_goes_with_the_site_is_the_one_used():
     stranger, twin = (
-        screen(SITE, single(power_mw=each), PLAN) for each in (power(wind(HOURS, 9)), 0.7 * POWER)
+        causal_hours(SITE, single(power_mw=each), PLAN) for each in (power(wind(HOURS, 9)), 0.7 * POWER)
     )
     table = clean(SITE, single(power_mw=holed(POWER)), PLAN, neighbours=[stranger, twin])
     assert_filled(table, "power_mw", "neighbour", POWER, 0.01)
@@ -106,7 +106,7 @@ def test_an_ensemble_fills_with_the_mean_of_the_members_that_it_has():
 
 
 def test_weather_and_neighbours_are_not_read_when_no_gap_needs_them():
-    runs, neighbours = iter([run_of(SPEED, 0)]), iter([screen(SITE, single(power_mw=POWER), PLAN)])
+    runs, neighbours = iter([run_of(SPEED, 0)]), iter([causal_hours(SITE, single(power_mw=POWER), PLAN)])
     clean(SITE, single(wind_speed_ms=SPEED, power_mw=holed(POWER)), PLAN, None, runs, neighbours)
     assert len(list(runs)) == len(list(neighbours)) == 1
 

@@ -14,10 +14,10 @@ from windops.wind.turbines import site_curve
 
 
 def test_every_flag_and_fill_is_explained_in_the_report_and_the_manual():
-    source = "".join(path.read_text() for path in Path(windops.quality.__file__).parent.glob("*.py"))
+    source = "".join(path.read_text() for path in Path(windops.quality.__file__).parent.rglob("*.py"))
     fills = {f"filled:{method}" for method in re.findall(r'Guide\("(\w+)"', source)}
     assert {*LABELS, *fills} - {*MEANINGS} == {"good", "missing"}
-    manual = (Path(__file__).parents[2] / "docs/quality.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/concepts/quality.md").read_text()
     assert [label for label in MEANINGS if f"`{label}`" not in manual] == []
 
 

@@ -12,7 +12,7 @@ def windy_farm():
     return speed, power(speed)
 
 
-def untaught(hours):
+def untrained(hours):
     return np.flatnonzero(hours["power_share"].isna()).tolist()
 
 
@@ -28,7 +28,7 @@ def test_an_unplanned_stop_and_a_shortfall_are_flagged_but_taught():
     power_mw[410:414] *= [0.3, 0.45, 0.35, 0.5]
     hours = truth(SITE, single(wind_speed_ms=speed, power_mw=power_mw), PLAN)
     assert flagged(hours["power_mw_quality"]) == span(402, 406, "stopped") | span(410, 414, "below_curve")
-    assert untaught(hours) == []
+    assert untrained(hours) == []
     cold = truth(
         SITE, single(wind_speed_ms=speed, power_mw=power_mw, temperature_c=noise(504, 0.3) - 4), PLAN
     )
@@ -39,7 +39,7 @@ def test_a_stop_of_weeks_teaches_only_its_first_days():
     power_mw = power(wind(900, mean=9, spread=0.3))
     power_mw[200:700] = 0
     hours = truth(SITE, single(power_mw=power_mw), PLAN)
-    assert untaught(hours) == list(range(272, 700))
+    assert untrained(hours) == list(range(272, 700))
     assert hours["power_mw"].notna().all()
 
 
@@ -49,7 +49,7 @@ def test_a_level_output_under_a_stronger_wind_is_curtailed_whether_or_not_it_wav
         power_mw[405:420] = 4 + noise(15, wavering_mw)
         hours = truth(SITE, single(wind_speed_ms=speed, power_mw=power_mw), PLAN)
         assert flagged(hours["power_mw_quality"]) == span(405, 420, "curtailed")
-        assert untaught(hours) == list(range(405, 420))
+        assert untrained(hours) == list(range(405, 420))
         np.testing.assert_allclose(hours["power_mw"], power_mw)
 
 
@@ -73,14 +73,14 @@ def test_declared_limits_and_outages_are_metered_but_never_taught():
     plan = Plan(10, (), (Restriction(at(2), at(4), limit_mw=3), Restriction(at(6), at(7), available_mw=5)))
     hours = truth(SITE, single(power_mw=3 + noise(9, 0.1)), plan)
     assert flagged(hours["power_mw_quality"]) == span(2, 4, "curtailed") | {6: "outage"}
-    assert untaught(hours) == [2, 3, 6]
+    assert untrained(hours) == [2, 3, 6]
     assert hours["power_mw"].notna().all()
 
 
 def test_a_standing_limit_and_ordinary_unavailability_still_let_a_site_train():
     readings = single(power_mw=3 + noise(4, 0.1), limit_mw=[9.5, 10, 7, 9.5], available_mw=[9.4, 9.7, 9.6, 6])
     assert flagged(truth(SITE, readings, PLAN)["power_mw_quality"]) == {2: "curtailed", 3: "outage"}
-    assert untaught(truth(site(standing_limit_share=0.7), readings, PLAN)) == [3]
+    assert untrained(truth(site(standing_limit_share=0.7), readings, PLAN)) == [3]
 
 
 def test_shares_follow_a_change_of_capacity():

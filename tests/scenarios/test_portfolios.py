@@ -6,10 +6,10 @@ import pytest
 
 from tests.farm import add_farm, assert_sound, at, exported, measurements, table, write
 from windops.clock import Clock, clock_at, now
-from windops.jobs.ramps import score_ramps
-from windops.jobs.retention import apply_retention
-from windops.store.ramps import last_scoring
-from windops.store.sites import load_site
+from windops.jobs.forecasting.ramps import score_ramps
+from windops.jobs.upkeep.retention import apply_retention
+from windops.store.facts.sites import load_site
+from windops.store.results.ramps import last_scoring
 from windops.times import DAY, iso
 
 

@@ -6,7 +6,7 @@ from scipy.special import ndtri
 
 from windops.records import LEVELS
 from windops.scenarios.in_time import InTime
-from windops.scenarios.ramp_outlook import RampOutlook, RampWarning, ramp_outlook
+from windops.scenarios.ramp_probability import RampForecast, RampWarning, forecast_ramps
 from windops.scenarios.ramp_scores import IssuedRamps, tally_ramps
 from windops.scenarios.ramps import DEFINITIONS, Ramp, RampRule, earliest_ends, find_ramps, rule_of
 from windops.scenarios.storms import chance_above
@@ -71,18 +71,18 @@ def test_earliest_ends_agree_with_trying_every_pair(values, rule):
 
 
 def test_a_sure_step_gives_one_sharp_warning_of_its_size():
-    [warning] = ramp_outlook(around([2] * 30 + [8] * 138, 0.1), InTime(), 10, SIGNED, 0.4).warnings
+    [warning] = forecast_ramps(around([2] * 30 + [8] * 138, 0.1), InTime(), 10, SIGNED, 0.4).warnings
     assert warning == ("up", 30, 31, pytest.approx(6, abs=0.05), 1, False)
 
 
 def test_a_ramp_from_the_last_measurement_is_seen():
-    [warning] = ramp_outlook(around([3] * 168, 0.1), InTime(), 10, SIGNED, 0.4, last_mw=9).warnings
+    [warning] = forecast_ramps(around([3] * 168, 0.1), InTime(), 10, SIGNED, 0.4, last_mw=9).warnings
     assert warning[:3] == ("down", 0, 1)
 
 
 def test_wide_bands_give_a_chance_of_ramps_that_the_flat_median_hides():
     narrow, wide = (
-        ramp_outlook(around([5] * 168, spread), InTime(), 10, SIGNED, 0.4) for spread in (0.1, 1.5)
+        forecast_ramps(around([5] * 168, spread), InTime(), 10, SIGNED, 0.4) for spread in (0.1, 1.5)
     )
     assert narrow.chances["up"].max() == 0
     assert 0.2 < wide.chances["up"].mean() < wide.chances["down"].mean() < 0.9
@@ -90,14 +90,14 @@ def test_wide_bands_give_a_chance_of_ramps_that_the_flat_median_hides():
 
 def test_wind_passing_from_24_to_26_is_a_down_ramp_at_full_output():
     storm = chance_above(around([24] * 40 + [26] * 20 + [24] * 108, 0.3), 25)
-    warnings = ramp_outlook(np.full((168, 21), 10.0), InTime(), 10, SIGNED, 0.4, 10, storm).warnings
+    warnings = forecast_ramps(np.full((168, 21), 10.0), InTime(), 10, SIGNED, 0.4, 10, storm).warnings
     assert warnings == [RampWarning("down", 40, 41, 10, 1, True), RampWarning("up", 60, 61, 10, 1, True)]
 
 
 def test_stops_that_the_quantiles_already_hold_are_not_counted_twice():
     quantiles, storm = np.full((168, 21), 10.0), np.zeros(168)
     quantiles[50, LEVELS < 0.5], storm[50] = 0, 0.5
-    down, _ = ramp_outlook(quantiles, InTime(), 10, SIGNED, 0.4, 10, storm).warnings
+    down, _ = forecast_ramps(quantiles, InTime(), 10, SIGNED, 0.4, 10, storm).warnings
     assert down.probability == pytest.approx(0.5, abs=0.01)
 
 
@@ -105,7 +105,7 @@ def test_ramps_are_scored_as_events_and_gaps_are_left_out():
     measured = np.array([0.0] * 11 + [5] * 20 + [10] * 138)  # up during hours 10 and 30 after the issue
     measured[101] = np.nan
     warnings = [RampWarning("up", start, start + 4, 5, 0.6, False) for start in (8, 60, 99)]
-    outlook = RampOutlook(warnings, {"up": np.full(163, 0.25), "down": np.zeros(163)})
+    outlook = RampForecast(warnings, {"up": np.full(163, 0.25), "down": np.zeros(163)})
     tallies = tally_ramps([IssuedRamps(0, SIGNED, outlook)], measured, 10, range(168))
     assert tallies["up", (7, 24)] == {
         "hits": 1,

@@ -7,7 +7,7 @@ import pytest
 
 from tests.farm import add_farm, at, exported, measurements
 from windops.clock import Clock
-from windops.jobs.backup import nightly_backup
+from windops.jobs.upkeep.backup import nightly_backup
 from windops.store.schema import open_database
 
 
@@ -66,7 +66,7 @@ def test_restore_replaces_data_only_when_asked_and_keeps_what_it_replaced(
             "damaged in the table readings",
         ),
         ("readings.copy", lambda text: b"x" + text, "damaged in the table readings"),
-        ("manifest.json", lambda text: text.replace(b'"0001"', b'"9999"'), "newer windops"),
+        ("manifest.json", lambda text: text.replace(b'"0002"', b'"9999"'), "newer windops"),
         ("manifest.json", lambda text: text[:50], "not a whole windops backup"),
     ],
 )

@@ -8,7 +8,7 @@ import pytest
 
 from tests.farm import add_farm, assert_sound, at, exported, measurements
 from windops.errors import DatabaseError
-from windops.store import server
+from windops.store.embedded import server
 from windops.store.schema import open_database
 
 

@@ -7,8 +7,8 @@ from pytest import approx
 
 from tests.farm import add_farm, at, measurements, table, write
 from windops.clock import clock_at
-from windops.jobs.history import Workspace
-from windops.store.sites import load_site
+from windops.jobs.inputs.workspace import Workspace
+from windops.store.facts.sites import load_site
 from windops.wind.density import air_density
 
 QUICK = ("--method", "bins", "--method", "logistic-5")

@@ -1,23 +1,56 @@
-"""The `windops` command. Each module here adds its commands, and imports its job only when it runs."""
+"""The `windops` command. A command parses its arguments, calls one job, and prints.
+
+Each module with a Typer `app` adds its commands, and imports their jobs only when they run, which keeps
+`--help` quick. Start at `run.py`. `help.py` groups the commands by task.
+"""
 
 import atexit
 import gc
+import logging
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 from pkgutil import iter_modules
+from typing import Annotated
 
 import typer
 
+from windops.cli.help import GroupedByTask
 from windops.errors import WindopsError
+from windops.logs import log_to_stderr, logger
+
+log = logger(__name__)
+
+
+def print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"windops {version('windops')}")
+        raise typer.Exit
+
+
+def global_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=print_version, is_eager=True, help="Print the version.")
+    ] = False,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Log times, sites, jobs and tracebacks.")
+    ] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Log only warnings and errors.")] = False,
+) -> None:
+    if verbose and quiet:
+        raise typer.BadParameter("Give --verbose or --quiet, not both.")
+    log_to_stderr(logging.DEBUG if verbose else logging.WARNING if quiet else logging.INFO)
 
 
 def build_app() -> typer.Typer:
     root = typer.Typer(
         help="Wind power forecasts, 1-168 hours ahead, with quantiles. Start with `windops demo`.",
         no_args_is_help=True,
-        add_completion=False,
+        cls=GroupedByTask,
+        callback=global_options,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
     )
@@ -37,6 +70,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         build_app()(arguments, prog_name="windops")
     except WindopsError as error:
+        log.debug("The traceback:", exc_info=True)
         sys.exit(f"Error: {error}")
     except OSError as error:
+        log.debug("The traceback:", exc_info=True)
         sys.exit(f"Error: {error.strerror or error}" + (f": {error.filename}" if error.filename else ""))

@@ -17,7 +17,7 @@ def backfill(
     every: Annotated[str, typer.Option(help="Time between replayed forecasts, or `never`.")] = "6h",
 ) -> None:
     """Fetch a past period through the site's feeds, and replay and score the forecasts that it lacks."""
-    from windops.jobs.backfill import backfill
+    from windops.jobs.forecasting.backfill import backfill
 
     with database() as db:
         exit_if_failed(backfill(db, site_id, start, end, every))

@@ -5,14 +5,17 @@ from typing import Annotated
 
 import typer
 
-from windops.cli.options import AsOf, SiteId, SiteIds, database, print_csv
+from windops.cli.help import example
+from windops.cli.options import AsOf, SiteId, SiteIds, database, print_table
 from windops.cli.run import run_one_step
-from windops.progress import say
+from windops.logs import logger
+
+log = logger(__name__)
 
 app = typer.Typer()
 
 
-@app.command()
+@app.command(epilog=example("windops backtest my-farm --from 2025-07-01 --to 2025-12-24 --out results"))
 def backtest(
     start: Annotated[str, typer.Option("--from", metavar="TIME", help="The first issue.")],
     end: Annotated[str, typer.Option("--to", metavar="TIME", help="No issue comes after this.")],
@@ -30,7 +33,7 @@ def backtest(
     """Replay a past period with the live code, and score it. No live table changes."""
     from windops.errors import BadInput
     from windops.forecast import VARIABLES
-    from windops.jobs.backtest import Period, backtest
+    from windops.jobs.forecasting.backtest import Period, backtest
     from windops.times import parse_duration, parse_time
 
     if not set(variable or ()) <= set(VARIABLES):
@@ -44,9 +47,9 @@ def backtest(
     variables = [name for name in VARIABLES if not variable or name in variable]
     with database() as db:
         scores = backtest(db, sites or (), period, out, model or (), variables)
-    print_csv(scores)
+    print_table(scores)
     nothing = "" if scores["hours"].any() else " No hour had a measurement to score against."
-    say(f"Wrote forecasts.csv, scores.csv, leaderboard.csv and report.html in {out}.{nothing}")
+    log.info(f"Wrote forecasts.csv, scores.csv, leaderboard.csv and report.html in {out}.{nothing}")
 
 
 @app.command()
@@ -56,8 +59,8 @@ def adopt(
     as_of: AsOf = None,
 ) -> None:
     """Give a site the best blend that a backtest points to, and train it."""
-    from windops.jobs.adopt import adopt
+    from windops.jobs.forecasting.adopt import adopt
 
     with database() as db:
-        say(f"{site_id} now has model={adopt(db, site_id, folder)}")
+        log.info(f"{site_id} now has model={adopt(db, site_id, folder)}")
     run_one_step("train", [site_id], as_of)

@@ -25,7 +25,7 @@ def clean(
 ) -> None:
     """Check the readings, and bring the hourly table up to date with flags and fills."""
     if whole_history:
-        from windops.jobs.clean import forget_progress
+        from windops.jobs.intake.clean import forget_progress
 
         with database() as db:
             forget_progress(db, sites or ())
@@ -46,7 +46,7 @@ def quality(
 ) -> None:
     """Write a report of coverage, flags over time, and speed against power."""
     from windops.clock import clock_at
-    from windops.jobs.quality_report import write_quality_report
+    from windops.jobs.analysis.quality_report import write_quality_report
     from windops.times import parse_time
 
     span = parse_time(start, "--from") if start else None, parse_time(end, "--to") if end else None

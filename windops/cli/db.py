@@ -5,29 +5,31 @@ from typing import Annotated
 
 import typer
 
+from windops.cli.help import WholeSummaries
 from windops.cli.options import database, exit_if_failed
-from windops.progress import say
+from windops.logs import logger
 
-app = typer.Typer(name="db", help="Look after the database.", no_args_is_help=True)
+log = logger(__name__)
+
+app = typer.Typer(name="db", cls=WholeSummaries, help="Look after the database.", no_args_is_help=True)
 
 
 @app.command()
 def url() -> None:
     """Start the database if needed, and print its URL for psql and other tools, without any password."""
-    from windops.store.connection import database_url, without_password
+    from windops.jobs.upkeep.access import public_url
 
     with database() as db:
-        print(without_password(database_url(db.settings)))
+        print(public_url(db))
 
 
 @app.command()
 def upgrade() -> None:
     """Bring the schema up to this windops, after backing it up."""
-    from windops.jobs.backup import upgrade
-    from windops.store.connection import Database
+    from windops.jobs.upkeep.backup import upgrade
 
-    with Database() as db:
-        say(upgrade(db))
+    with database(any_schema=True) as db:
+        log.info(upgrade(db))
 
 
 @app.command()
@@ -37,7 +39,7 @@ def backup(
     ] = None,
 ) -> None:
     """Write every table to one file, and print its path."""
-    from windops.jobs.backup import back_up
+    from windops.jobs.upkeep.backup import back_up
 
     with database() as db:
         print(back_up(db, file))
@@ -51,17 +53,16 @@ def restore(
     ] = False,
 ) -> None:
     """Load a backup, wholly or not at all."""
-    from windops.jobs.backup import restore
-    from windops.store.connection import Database
+    from windops.jobs.upkeep.backup import restore
 
-    with Database() as db:
-        say(restore(db, file, replace))
+    with database(any_schema=True) as db:
+        log.info(restore(db, file, replace))
 
 
 @app.command()
 def thin() -> None:
     """Apply the retention policy, as the nightly job does."""
-    from windops.jobs.upkeep import run_upkeep
+    from windops.jobs.upkeep.nightly import run_upkeep
 
     with database() as db:
         exit_if_failed(run_upkeep(db, ["retention"]))
@@ -70,7 +71,7 @@ def thin() -> None:
 @app.command()
 def nightly() -> None:
     """Thin, then make the day's backup and drop the oldest, as the nightly DAG does. For cron."""
-    from windops.jobs.upkeep import run_upkeep
+    from windops.jobs.upkeep.nightly import run_upkeep
 
     with database() as db:
         exit_if_failed(run_upkeep(db, ["retention", "backup"]))
@@ -79,38 +80,26 @@ def nightly() -> None:
 @app.command()
 def reader(name: Annotated[str, typer.Argument(help="The login's name.")]) -> None:
     """Make a login that can only read the views, and print its new password."""
-    from secrets import token_urlsafe
+    from windops.jobs.upkeep.access import new_reader_password
 
-    from windops.store.roles import add_reader
-
-    password = token_urlsafe(18)
     with database() as db:
-        add_reader(db, name, password)
-    say(f"{name} can read the views, with this password. It is not kept; run this again for a new one.")
+        password = new_reader_password(db, name)
+    log.info(f"{name} can read the views, with this password. It is not kept; run this again for a new one.")
     print(password)
 
 
 @app.command()
 def listen(port: Annotated[int, typer.Argument(min=0, max=65535, help="0 closes it again.")]) -> None:
     """Restart the embedded server with a TCP port on 127.0.0.1, for BI tools and `db reader` logins."""
-    from windops.environment import environment
-    from windops.errors import BadInput
-    from windops.store import server
+    from windops.jobs.upkeep.access import listen_on
 
-    if environment().database_url:
-        raise BadInput("WINDOPS_DATABASE_URL names an outside server, which has its own ports.")
-    server.listen(environment().home, port)
-    say(f"The database listens on 127.0.0.1:{port}." if port else "The database listens on no TCP port.")
+    listen_on(port)
+    log.info(f"The database listens on 127.0.0.1:{port}." if port else "The database listens on no TCP port.")
 
 
 @app.command()
 def stop() -> None:
     """Stop the embedded server. The next command starts it again."""
-    from windops.environment import environment
-    from windops.store import server
+    from windops.jobs.upkeep.access import stop_server
 
-    say(
-        "Stopped the database."
-        if server.stop(environment().home)
-        else "The embedded database is not running."
-    )
+    log.info("Stopped the database." if stop_server() else "The embedded database is not running.")

@@ -4,15 +4,24 @@ from typing import Annotated
 
 import typer
 
-from windops.cli.options import SiteId, database, print_csv
-from windops.progress import say
+from windops.cli.help import WholeSummaries, example
+from windops.cli.options import SiteId, database, print_table
+from windops.logs import logger
+
+log = logger(__name__)
 
 app = typer.Typer(
-    name="feed", help="Live sources of measurements, weather and outages.", no_args_is_help=True
+    name="feed",
+    cls=WholeSummaries,
+    help="Live sources of measurements, weather and outages.",
+    no_args_is_help=True,
 )
 
 
-@app.command(context_settings={"ignore_unknown_options": True})
+@app.command(
+    context_settings={"ignore_unknown_options": True},
+    epilog=example("windops feed add my-farm folder /srv/scada"),
+)
 def add(
     site_id: SiteId,
     kind: Annotated[
@@ -34,49 +43,45 @@ def add(
     replace: Annotated[bool, typer.Option("--replace", help="Change the feed that has this name.")] = False,
 ) -> None:
     """Add a live source, which `pull` and `run` then read."""
-    from windops.jobs.feeds import add_feed
-    from windops.store.sites import load_farm
+    from windops.jobs.intake.feeds import add_feed
 
     with database() as db:
-        say(add_feed(db, load_farm(db, site_id), kind, settings or (), name, replace))
+        log.info(add_feed(db, site_id, kind, settings or (), name, replace))
 
 
 @app.command("list")
 def list_all(sites: Annotated[list[str] | None, typer.Argument(metavar="[SITE]...")] = None) -> None:
-    """Print feeds, their marks and how each last fared, as CSV."""
-    from windops.store.feeds import list_feeds
-    from windops.store.sites import load_farm
+    """Print feeds, their marks and how each last fared."""
+    from windops.jobs import listings
 
     with database() as db:
-        print_csv(list_feeds(db, [load_farm(db, site_id).id for site_id in sites or ()]))
+        print_table(listings.feeds(db, sites or ()))
 
 
 @app.command()
 def test(site_id: SiteId, name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
     """Fetch from one of a site's feeds, or all, say what was understood, and store nothing."""
-    from windops.jobs.feeds import try_feeds
-    from windops.store.sites import load_farm
+    from windops.jobs.intake.feeds import try_feeds
 
     failed = False
     with database() as db:
-        for feed, intake in try_feeds(db, load_farm(db, site_id), name):
+        for feed, intake in try_feeds(db, site_id, name):
             failed |= bool(intake.faults)
-            say(f"{'Error: ' if intake.faults else ''}{feed}: {intake.summary}.")
+            (log.error if intake.faults else log.info)(f"{feed}: {intake.summary}.")
             for line in intake.understood:
-                say(f"  {line}")
-    say("Nothing was stored.")
+                log.info(f"  {line}")
+    log.info("Nothing was stored.")
     raise typer.Exit(int(failed))
 
 
 @app.command()
 def remove(site_id: SiteId, name: Annotated[str, typer.Argument(metavar="NAME")]) -> None:
     """Stop reading a source. What it has brought stays."""
-    from windops.jobs.feeds import remove_feed
-    from windops.store.sites import load_farm
+    from windops.jobs.intake.feeds import remove_feed
 
     with database() as db:
-        remove_feed(db, load_farm(db, site_id), name)
-    say(f"Removed {name}.")
+        remove_feed(db, site_id, name)
+    log.info(f"Removed {name}.")
 
 
 @app.command()

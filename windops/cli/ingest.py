@@ -1,24 +1,21 @@
 """`windops ingest` and `windops ingest-weather`"""
 
-from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from windops.cli.help import example
 from windops.cli.options import SiteId, database
 from windops.errors import BadInput
-from windops.progress import say
-from windops.sources.options import ReadOptions
+from windops.sources.tables.options import ReadOptions
 
 if TYPE_CHECKING:
-    from windops.jobs.ingest import Loaded
-    from windops.jobs.ingest_weather import LoadedRuns
+    from windops.jobs.intake.ingest import Loaded
+    from windops.jobs.intake.ingest_weather import LoadedRuns
     from windops.site import Site
-    from windops.sources.unpack import Source
-    from windops.store.connection import Database
+    from windops.sources.tables.unpack import Source
 
 app = typer.Typer()
 
@@ -43,7 +40,7 @@ DryRun = Annotated[bool, typer.Option("--dry-run", help="Say what would be loade
 Again = Annotated[bool, typer.Option("--again", help="Load a file once more, undoing later corrections.")]
 
 
-@app.command()
+@app.command(epilog=example("windops ingest my-farm scada.csv --tz America/Bahia --stamp end --dry-run"))
 def ingest(
     site_id: SiteId,
     files: Files,
@@ -77,7 +74,8 @@ def ingest(
     ] = False,
 ) -> None:
     """Load measurements. The format is detected, and options are remembered for files like these."""
-    from windops.jobs.ingest import ingest_file
+    from windops.jobs.intake.files import load_files
+    from windops.jobs.intake.ingest import ingest_file
     from windops.times import parse_duration
 
     step_s = int(parse_duration(step, "--step").total_seconds()) if step else None
@@ -86,14 +84,17 @@ def ingest(
     options = ReadOptions(tz, stamp, step_s, tuple(maps or ()), plant, sheet, date_order, decimal, turbine)
     wait = parse_duration(delay, "--delay")
 
-    def load(db: "Database", site: "Site", file: "Source") -> "Loaded":
+    def load(site: "Site", file: "Source") -> "Loaded":
         given = replace(options, sheet=file.part)
         return ingest_file(db, site, file.path, given, delay=wait, origin=file.name, again=again)
 
-    _load_all(site_id, files, sheet, load, dry_run, forget)
+    with database() as db:
+        load_files(db, site_id, files, sheet, load, dry_run, forget)
 
 
-@app.command("ingest-weather")
+@app.command(
+    "ingest-weather", epilog=example("windops ingest-weather my-farm runs.csv --source ecmwf --delay 7h")
+)
 def ingest_weather(
     site_id: SiteId,
     files: Files,
@@ -117,52 +118,19 @@ def ingest_weather(
     again: Again = False,
 ) -> None:
     """Load archived weather runs: issue_time, valid_time and Open-Meteo's names, such as wind_speed_100m."""
-    from windops.jobs.ingest_weather import ingest_weather_file
+    from windops.jobs.intake.files import load_files
+    from windops.jobs.intake.ingest_weather import ingest_weather_file
     from windops.times import parse_duration
 
     options = ReadOptions(tz, maps=tuple(maps or ()), sheet=sheet, date_order=date_order, decimal=decimal)
     wait = parse_duration(delay, "--delay")
     every_s = int(parse_duration(run_every, "--run-every").total_seconds()) if run_every else None
 
-    def load(db: "Database", site: "Site", file: "Source") -> "LoadedRuns":
+    def load(site: "Site", file: "Source") -> "LoadedRuns":
         given = replace(options, sheet=file.part)
         return ingest_weather_file(
             db, site, file.path, source, wait, given, run_every_s=every_s, again=again, origin=file.name
         )
 
-    _load_all(site_id, files, sheet, load, dry_run)
-
-
-def _load_all(
-    site_id: str,
-    paths: list[Path],
-    sheet: str | None,
-    load: "Callable[[Database, Site, Source], Loaded | LoadedRuns]",
-    dry_run: bool,
-    forget: bool = False,
-) -> None:
-    """One transaction, and no word of success until it is done: a bad file leaves none of them stored."""
-    from windops.jobs.ingest import printable, rehearsal
-    from windops.progress import track
-    from windops.sources.unpack import Source, parts_named
-    from windops.store.files import forget_habits
-    from windops.store.sites import load_farm
-
-    files = [
-        Source(path, printable(path if part == sheet else path / str(part)), part)
-        for path in paths
-        for part in parts_named(path, sheet)
-    ]
-    with database() as db, rehearsal(db) if dry_run else nullcontext(), db.transaction():
-        site = load_farm(db, site_id)
-        if forget:
-            forget_habits(db, site.id)
-        results = [load(db, site, file) for file in track(files, "Loading files", len(files))]
-    said: list[str] = []
-    for file, loaded in zip(files, results, strict=True):
-        say(f"{file.name}: {loaded.summary()}.")
-        if loaded.understood != said:
-            said = loaded.understood
-            say("\n".join(f"  {line}" for line in said))
-    if dry_run:
-        say("Dry run: nothing was stored.")
+    with database() as db:
+        load_files(db, site_id, files, sheet, load, dry_run)

@@ -7,9 +7,12 @@ from typing import Annotated, Literal
 
 import typer
 
-from windops.cli.options import AsOf, SiteId, SiteIds, database, exit_if_failed, print_csv
+from windops.cli.help import example
+from windops.cli.options import AsOf, SiteId, SiteIds, database, exit_if_failed, print_table
 from windops.errors import BadInput
-from windops.progress import say
+from windops.logs import logger
+
+log = logger(__name__)
 
 app = typer.Typer()
 
@@ -23,7 +26,7 @@ DateOrder = Annotated[Literal["dmy", "mdy"] | None, typer.Option(help="If the da
 Decimal = Annotated[Literal["point", "comma"] | None, typer.Option(help="If the numbers do not tell.")]
 
 
-@app.command()
+@app.command(epilog=example("windops bid my-farm --day 2026-03-02 --market ccee"))
 def bid(
     site_id: SiteId,
     day: Annotated[str, typer.Option(metavar="DATE", help="The delivery day, in the market's time zone.")],
@@ -46,10 +49,8 @@ def bid(
 ) -> None:
     """Make, store and print a bid for a site or portfolio. It sends nothing to an exchange."""
     from windops.clock import clock_at
-    from windops.jobs.bids import issue_bid
-    from windops.site import build_site
-    from windops.sources.auctions import read_auctions
-    from windops.store.sites import load_site
+    from windops.jobs.publishing.bids import issue_bid, site_with_options
+    from windops.sources.markets.auctions import read_auctions
 
     delivery_day, clock = _parse_day(day), clock_at(as_of)
     options = {
@@ -59,25 +60,24 @@ def bid(
     }
     auctions = read_auctions(auction) if auction else None
     with database() as db:
-        settings = load_site(db, site_id).model_dump(exclude_unset=True)
-        site = build_site(settings | {key: value for key, value in options.items() if value is not None})
+        site = site_with_options(db, site_id, options)
         issued = issue_bid(db, site, market, delivery_day, clock, file_format, auctions)
     sys.stdout.write(issued.text)
-    say(issued.summary)
+    log.info(issued.summary)
     for warning in issued.warnings:
-        say(f"Warning: {warning}")
+        log.warning(warning)
 
 
 @app.command()
 def settle(sites: SiteIds = None, as_of: AsOf = None) -> None:
     """Settle the bids whose day is over, and print revenue beside the median's and perfect foresight's."""
     from windops.clock import clock_at
-    from windops.jobs.settlement import settle
+    from windops.jobs.publishing.settlement import settle
 
     clock = clock_at(as_of)
     with database() as db:
         table, outcomes = settle(db, sites or (), clock)
-    print_csv(table)
+    print_table(table)
     exit_if_failed(outcomes)
 
 
@@ -104,9 +104,9 @@ def ingest_prices(
 ) -> None:
     """Load prices: CCEE's PLD file, ENTSO-E XML, OMIE files, or a table with a time and prices."""
     from windops.clock import clock_at
-    from windops.jobs.prices import ingest_prices
+    from windops.jobs.intake.prices import ingest_prices
     from windops.markets.calendar import market_named
-    from windops.sources.options import ReadOptions
+    from windops.sources.tables.options import ReadOptions
     from windops.times import parse_duration
 
     if currency and not (len(currency) == 3 and currency.isalpha()):
@@ -115,7 +115,7 @@ def ingest_prices(
     options = ReadOptions(tz, maps=tuple(maps or ()), sheet=sheet, date_order=date_order, decimal=decimal)
     known_at = clock_at(as_of).as_of if as_of else None
     with database() as db:
-        say(
+        log.info(
             "\n".join(
                 ingest_prices(db, chosen, files, options, area, currency and currency.upper(), wait, known_at)
             )
@@ -134,14 +134,13 @@ def ingest_contracts(
 ) -> None:
     """Load contracted energy: start, optionally end and contract, and contracted_mw or energy_mwh."""
     from windops.clock import clock_at
-    from windops.jobs.prices import ingest_contracts
-    from windops.sources.options import ReadOptions
-    from windops.store.sites import load_site
+    from windops.jobs.intake.prices import ingest_contracts
+    from windops.sources.tables.options import ReadOptions
 
     options = ReadOptions(tz, sheet=sheet, date_order=date_order, decimal=decimal)
     known_at = clock_at(as_of).as_of if as_of else None
     with database() as db:
-        say("\n".join(ingest_contracts(db, load_site(db, site_id), files, options, known_at)))
+        log.info("\n".join(ingest_contracts(db, site_id, files, options, known_at)))
 
 
 @app.command()
@@ -151,29 +150,23 @@ def energy(
     as_of: AsOf = None,
 ) -> None:
     """Print the forecast energy of a site or portfolio in MWh, with quantiles."""
-    from windops.jobs.scenarios import energy_table
-    from windops.store.sites import load_site
+    from windops.jobs.forecasting.scenarios import energy_table
     from windops.times import parse_time
 
     moment = parse_time(as_of, "--as-of") if as_of else None
     with database() as db:
-        print_csv(energy_table(db, load_site(db, site_id), moment, by == "day"))
+        print_table(energy_table(db, site_id, moment, by == "day"))
 
 
 @app.command()
 def ramps(site_id: SiteId, as_of: AsOf = None) -> None:
     """Print the likely ramps of a site or portfolio: direction, window, size and probability."""
-    from windops.jobs.ramps import ramp_table
-    from windops.store.sites import load_site
+    from windops.jobs.forecasting.ramps import ramp_table
     from windops.times import parse_time
 
     moment = parse_time(as_of, "--as-of") if as_of else None
     with database() as db:
-        site = load_site(db, site_id)
-        table = ramp_table(db, site, moment)
-    print_csv(table)
-    if table.empty:
-        say(f"No ramp is as likely as ramp_min_probability, which is {site.ramp_min_probability:g}.")
+        print_table(ramp_table(db, site_id, moment))
 
 
 def _parse_day(text: str) -> date:

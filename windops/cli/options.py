@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from windops.store.connection import Database
-    from windops.store.job_runs import Outcome
+    from windops.store.operations.job_runs import Outcome
 
 SiteId = Annotated[str, typer.Argument(metavar="SITE", help="The site's id.")]
 SiteIds = Annotated[
@@ -27,17 +27,27 @@ AsOf = Annotated[
 ]
 
 
-def database() -> "Database":
+def database(any_schema: bool = False) -> "Database":
     """The store, for use in a `with` block."""
-    from windops.store.schema import open_database
+    from windops.jobs.upkeep.access import connect
 
-    return open_database()
+    return connect(any_schema)
 
 
 def print_csv(table: "pd.DataFrame", header: bool = True) -> None:
     from windops.reports.csv_text import csv_text
 
     sys.stdout.write(csv_text(table, header))
+
+
+def print_table(table: "pd.DataFrame") -> None:
+    """Print aligned columns on a terminal, and CSV anywhere else."""
+    if sys.stdout.isatty():
+        from windops.reports.terminal import print_aligned
+
+        print_aligned(table)
+    else:
+        print_csv(table)
 
 
 def exit_if_failed(outcomes: "Sequence[Outcome]") -> None:

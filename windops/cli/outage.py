@@ -5,13 +5,20 @@ from typing import Annotated
 
 import typer
 
+from windops.cli.help import WholeSummaries, example
 from windops.cli.ingest import DateOrder, Decimal, Sheet, Zone
-from windops.cli.options import SiteId, database, print_csv
-from windops.errors import BadInput
-from windops.progress import say
-from windops.sources.options import ReadOptions
+from windops.cli.options import SiteId, database, print_table
+from windops.logs import logger
+from windops.sources.tables.options import ReadOptions
 
-app = typer.Typer(name="outage", help="Declare planned outages and limits on output.", no_args_is_help=True)
+log = logger(__name__)
+
+app = typer.Typer(
+    name="outage",
+    cls=WholeSummaries,
+    help="Declare planned outages and limits on output.",
+    no_args_is_help=True,
+)
 
 DeclaredAt = Annotated[
     str | None,
@@ -19,7 +26,11 @@ DeclaredAt = Annotated[
 ]
 
 
-@app.command()
+@app.command(
+    epilog=example(
+        "windops outage add my-farm --from 2026-03-02T08:00 --to 2026-03-02T17:00 --available-mw 60"
+    )
+)
 def add(
     site_id: SiteId,
     start: Annotated[str, typer.Option("--from", metavar="TIME")],
@@ -34,20 +45,16 @@ def add(
 ) -> None:
     """Declare an outage or a limit, and print its number."""
     from windops.clock import clock_at
-    from windops.jobs.outages import declare, parse_site_time
-    from windops.records import Restriction
-    from windops.store.sites import load_farm
+    from windops.jobs.intake.outages import add_outage
 
-    if available_mw is None and limit_mw is None:
-        available_mw = 0
+    declared_at = clock_at(as_of).as_of if as_of else None
     with database() as db:
-        site = load_farm(db, site_id)
-        period = parse_site_time(start, "--from", site), parse_site_time(end, "--to", site)
-        restriction = Restriction(*period, available_mw, limit_mw, reason)
-        numbers = declare(db, site, [restriction], clock_at(as_of).as_of if as_of else None)
+        numbers = add_outage(db, site_id, start, end, available_mw, limit_mw, reason, declared_at)
     for number in numbers:
         print(number)
-    say(f"Declared. `windops forecast {site_id}` takes it in at once." if numbers else "It stands already.")
+    log.info(
+        f"Declared. `windops forecast {site_id}` takes it in at once." if numbers else "It stands already."
+    )
 
 
 @app.command("import")
@@ -68,29 +75,21 @@ def import_file(
 ) -> None:
     """Declare the outages and limits in a table, a row for each: all of them or none."""
     from windops.clock import clock_at
-    from windops.jobs.ingest import printable
-    from windops.jobs.outages import import_outages
-    from windops.store.sites import load_farm
+    from windops.jobs.intake.outages import import_outage_file
 
     options = ReadOptions(tz, None, None, tuple(maps or ()), plant, sheet, date_order, decimal)
-    name, declared_at = printable(file), clock_at(as_of).as_of if as_of else None
+    declared_at = clock_at(as_of).as_of if as_of else None
     with database() as db:
-        done = import_outages(db, load_farm(db, site_id), file, options, name, declared_at=declared_at)
-    if not done.rows:
-        raise BadInput(
-            f"{name}: It has no row for {site_id}. If it calls the site otherwise, give --plant NAME."
-        )
-    say(f"{name}: {done.declared} declared and {done.cancelled} cancelled.")
+        log.info(import_outage_file(db, site_id, file, options, declared_at))
 
 
 @app.command("list")
 def list_all(site_id: SiteId) -> None:
-    """Print a site's outages and limits as CSV."""
-    from windops.store.plan import list_restrictions
-    from windops.store.sites import load_farm
+    """Print a site's outages and limits."""
+    from windops.jobs import listings
 
     with database() as db:
-        print_csv(list_restrictions(db, load_farm(db, site_id).id))
+        print_table(listings.outages(db, site_id))
 
 
 @app.command()
@@ -99,9 +98,8 @@ def cancel(
 ) -> None:
     """Cancel one, by its number in `outage list`. Forecasts already issued stay as they are."""
     from windops.clock import clock_at
-    from windops.store.plan import cancel_restriction
-    from windops.store.sites import load_farm
+    from windops.jobs.intake.outages import cancel_outage
 
     with database() as db:
-        cancel_restriction(db, load_farm(db, site_id).id, number, clock_at(as_of).as_of)
-    say(f"Cancelled outage {number}.")
+        cancel_outage(db, site_id, number, clock_at(as_of).as_of)
+    log.info(f"Cancelled outage {number}.")

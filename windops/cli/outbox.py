@@ -5,11 +5,16 @@ from typing import Annotated
 
 import typer
 
-from windops.cli.options import database, print_csv
+from windops.cli.help import WholeSummaries
+from windops.cli.options import database, print_table
 from windops.errors import BadInput
-from windops.progress import say
+from windops.logs import logger
 
-app = typer.Typer(name="outbox", help="List, read and deliver queued mail.", no_args_is_help=True)
+log = logger(__name__)
+
+app = typer.Typer(
+    name="outbox", cls=WholeSummaries, help="List, read and deliver queued mail.", no_args_is_help=True
+)
 
 LARGEST_ID = 2**63 - 1
 
@@ -19,21 +24,19 @@ def list_all(
     last: Annotated[int, typer.Option(min=0, max=LARGEST_ID, help="How many of the newest to show.")] = 50,
 ) -> None:
     """Print the newest mails and all that are pending, with what became of each."""
-    from windops.store.outbox import list_mail
+    from windops.jobs import listings
 
     with database() as db:
-        print_csv(list_mail(db, last))
+        print_table(listings.mails(db, last))
 
 
 @app.command()
 def show(mail: Annotated[int, typer.Argument(min=1, max=LARGEST_ID)]) -> None:
     """Print a mail as an .eml file."""
-    from windops.jobs.mail import as_eml
-    from windops.jobs.smtp import mail_server
-    from windops.store.outbox import load_mail
+    from windops.jobs.publishing.mail import stored_eml
 
     with database() as db:
-        sys.stdout.buffer.write(as_eml(load_mail(db, mail), mail_server()))
+        sys.stdout.buffer.write(stored_eml(db, mail))
 
 
 @app.command()
@@ -47,7 +50,7 @@ def send(
     ] = None,
 ) -> None:
     """Deliver the pending mail now, or the mails named. Nobody gets a mail twice."""
-    from windops.jobs.mail import send_again, send_pending
+    from windops.jobs.publishing.mail import send_again, send_pending
     from windops.settings.operations import check_address
 
     if to and not mails:
@@ -57,4 +60,4 @@ def send(
     except ValueError as error:
         raise BadInput(f"--to cannot be used: {error}.") from None
     with database() as db:
-        say((send_again(db, mails, recipients) if mails else send_pending(db)) or "No mail is pending.")
+        log.info((send_again(db, mails, recipients) if mails else send_pending(db)) or "No mail is pending.")

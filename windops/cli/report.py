@@ -7,11 +7,17 @@ from typing import Annotated
 
 import typer
 
+from windops.cli.help import WholeSummaries
 from windops.cli.options import AsOf, SiteId, database
-from windops.progress import say
+from windops.logs import logger
+
+log = logger(__name__)
 
 app = typer.Typer(
-    name="report", help="Write dispatch reports and the operator's email.", no_args_is_help=True
+    name="report",
+    cls=WholeSummaries,
+    help="Write dispatch reports and the operator's email.",
+    no_args_is_help=True,
 )
 
 KINDS = {
@@ -37,24 +43,17 @@ def _command(kind: str) -> Callable[..., None]:
     ) -> None:
         from windops.clock import clock_at
         from windops.errors import BadInput
-        from windops.jobs.reports import issue_report, send_report, write_files
-        from windops.store.reports import load_report
-        from windops.store.sites import load_site
+        from windops.jobs.publishing.reports import write_report, write_revision
 
         clock = clock_at(as_of)
+        if revision and (day is None or send):
+            raise BadInput("--revision needs --day, and does not go with --send.")
         with database() as db:
-            site = load_site(db, site_id)
-            if revision:
-                if day is None or send:
-                    raise BadInput("--revision needs --day, and does not go with --send.")
-                print(*write_files(load_report(db, site.id, kind, day.date(), revision), out), sep="\n")
-                return
-            issued = issue_report(db, site, kind, day.date() if day else None, clock)
-            print(*write_files(issued.report.files, out), sep="\n")
-            for warning in issued.report.document.warnings:
-                say(f"Warning: {warning}")
-            if send:
-                say(send_report(db, issued, clock, out))
+            if revision and day:
+                paths = write_revision(db, site_id, kind, day.date(), revision, out)
+            else:
+                paths = write_report(db, site_id, kind, day.date() if day else None, clock, out, send)
+        print(*paths, sep="\n")
 
     return report
 
@@ -66,8 +65,8 @@ for name, summary in KINDS.items():
 @app.command()
 def templates(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Copy the templates into a folder, to change columns and wording there."""
-    from windops.jobs.reports import copy_templates
+    from windops.jobs.publishing.reports import copy_templates
 
     for path in copy_templates(folder):
         print(path)
-    say(f"Edit them, then: windops site set SITE report_templates={folder.absolute()}")
+    log.info(f"Edit them, then: windops site set SITE report_templates={folder.absolute()}")

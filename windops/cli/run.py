@@ -4,12 +4,13 @@ from typing import Annotated
 
 import typer
 
+from windops.cli.help import example
 from windops.cli.options import AsOf, SiteIds, database, exit_if_failed
 
 app = typer.Typer()
 
 
-@app.command()
+@app.command(epilog=example("windops run", "windops run haute-borne --as-of 2015-12-21T09:00Z"))
 def run(
     sites: SiteIds = None,
     as_of: AsOf = None,
@@ -40,7 +41,7 @@ def pull(
     run_one_step("pull", sites, as_of)
 
 
-@app.command()
+@app.command(epilog=example("windops train my-farm --model blend:with=anfis"))
 def train(
     sites: SiteIds = None,
     as_of: AsOf = None,

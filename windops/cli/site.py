@@ -5,13 +5,20 @@ from typing import Annotated
 
 import typer
 
-from windops.cli.options import SiteId, database, print_csv
-from windops.progress import say
+from windops.cli.help import WholeSummaries, example
+from windops.cli.options import SiteId, database, print_table
+from windops.logs import logger
 
-app = typer.Typer(name="site", help="Add sites and change their settings.", no_args_is_help=True)
+log = logger(__name__)
+
+app = typer.Typer(
+    name="site", cls=WholeSummaries, help="Add sites and change their settings.", no_args_is_help=True
+)
 
 
-@app.command()
+@app.command(
+    epilog=example("windops site add my-farm --capacity-mw 120 --lat -5.4 --lon -35.9 --tz America/Fortaleza")
+)
 def add(
     site_id: Annotated[str, typer.Argument(metavar="ID")],
     capacity_mw: Annotated[float, typer.Option(help="Installed capacity.")],
@@ -22,27 +29,27 @@ def add(
     portfolio: Annotated[str | None, typer.Option(help="Join this portfolio, creating it if new.")] = None,
 ) -> None:
     """Add a wind farm or a mast."""
-    from windops.jobs.sites import add_site
+    from windops.jobs.intake.sites import add_site
 
     settings = {"capacity_mw": capacity_mw, "lat": lat, "lon": lon, "tz": tz, "hub_height_m": hub_height_m}
     with database() as db:
         added = add_site(db, {"id": site_id, **settings} | ({"portfolio": portfolio} if portfolio else {}))
-    say(f"Added {site_id}." if added else f"{site_id} exists already, with these settings.")
+    log.info(f"Added {site_id}." if added else f"{site_id} exists already, with these settings.")
 
 
 @app.command("list")
 def list_all() -> None:
-    """Print every site and portfolio as CSV."""
-    from windops.store.sites import list_sites
+    """Print every site and portfolio."""
+    from windops.jobs import listings
 
     with database() as db:
-        print_csv(list_sites(db))
+        print_table(listings.sites(db))
 
 
 @app.command()
 def show(site_id: SiteId) -> None:
     """Print a site's settings, defaults included, as KEY=VALUE."""
-    from windops.jobs.sites import describe_site
+    from windops.jobs.intake.sites import describe_site
 
     with database() as db:
         print("\n".join(describe_site(db, site_id)))
@@ -50,13 +57,13 @@ def show(site_id: SiteId) -> None:
 
 @app.command()
 def settings() -> None:
-    """Print every setting that a site has, with its default and meaning, as CSV."""
-    from windops.jobs.sites import settings_table
+    """Print every setting that a site has, with its default and meaning."""
+    from windops.jobs.intake.sites import settings_table
 
-    print_csv(settings_table())
+    print_table(settings_table())
 
 
-@app.command("set")
+@app.command("set", epilog=example("windops site set my-farm language=pt"))
 def set_settings(
     site_id: SiteId,
     pairs: Annotated[
@@ -68,39 +75,39 @@ def set_settings(
     ] = None,
 ) -> None:
     """Change settings. `windops site settings` lists them."""
-    from windops.jobs.sites import change_site, read_pairs
+    from windops.jobs.intake.sites import change_site, read_pairs
     from windops.times import parse_time
 
     with database() as db:
         change_site(db, site_id, read_pairs(pairs), parse_time(start, "--from") if start else None)
-    say(f"Changed {site_id}.")
+    log.info(f"Changed {site_id}.")
 
 
 @app.command("import")
 def import_file(file: Path) -> None:
     """Add or update sites from a table with `site`, `capacity_mw`, `lat`, `lon` and any other setting."""
-    from windops.jobs.sites import import_sites
+    from windops.jobs.intake.sites import import_sites
 
     with database() as db:
-        say(f"Imported {import_sites(db, file)} sites.")
+        log.info(f"Imported {import_sites(db, file)} sites.")
 
 
 @app.command()
 def pause(site_id: SiteId) -> None:
     """Leave a site, or all of a portfolio, out of jobs that do not name it."""
     _set_paused(site_id, True)
-    say(f"Paused {site_id}.")
+    log.info(f"Paused {site_id}.")
 
 
 @app.command()
 def resume(site_id: SiteId) -> None:
     """Take a paused site or portfolio back into jobs."""
     _set_paused(site_id, False)
-    say(f"Resumed {site_id}.")
+    log.info(f"Resumed {site_id}.")
 
 
 def _set_paused(site_id: str, paused: bool) -> None:
-    from windops.store.sites import load_site, set_paused
+    from windops.jobs.intake.sites import pause_site
 
     with database() as db:
-        set_paused(db, load_site(db, site_id).id, paused)
+        pause_site(db, site_id, paused)

@@ -5,7 +5,10 @@ from typing import Annotated
 
 import typer
 
-from windops.progress import say
+from windops.logs import logger
+
+log = logger(__name__)
+
 
 app = typer.Typer()
 
@@ -19,30 +22,30 @@ def up(
 ) -> None:
     """Start Airflow with windops's DAGs, and print where to log in."""
     from windops.environment import environment
-    from windops.jobs.airflow_home import HOST, USER, password, password_file
-    from windops.jobs.supervisor import supervise
-    from windops.jobs.up import check_installation, up
+    from windops.standalone.airflow_home import HOST, USER, password, password_file
+    from windops.standalone.supervisor import supervise
+    from windops.standalone.up import check_installation, up
 
     settings = environment()
     login = f"Log in as {USER}, with the password in {password_file(settings.home)}"
     if foreground:
         check_installation(settings)
-        say(f"Starting Airflow at http://{HOST}:{port}. {login}.")
+        log.info(f"Starting Airflow at http://{HOST}:{port}. {login}.")
         supervise(settings, port)
         return
     print(up(settings, port), flush=True)
     # The password itself is for a person at a terminal, never for a log.
-    say(f"{login}: {password(settings.home)}" if sys.stderr.isatty() else f"{login}.")
-    say("`windops down` stops it.")
+    log.info(f"{login}: {password(settings.home)}" if sys.stderr.isatty() else f"{login}.")
+    log.info("`windops down` stops it.")
 
 
 @app.command()
 def down() -> None:
     """Stop all that `up` started."""
     from windops.environment import environment
-    from windops.jobs.up import down
+    from windops.standalone.up import down
 
-    say("Stopped Airflow." if down(environment().home) else "Airflow is not running.")
+    log.info("Stopped Airflow." if down(environment().home) else "Airflow is not running.")
 
 
 @app.command()

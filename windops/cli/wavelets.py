@@ -4,8 +4,10 @@ from typing import Annotated
 
 import typer
 
-from windops.cli.options import AsOf, SiteId, database, print_csv
-from windops.progress import say
+from windops.cli.options import AsOf, SiteId, database, print_table
+from windops.logs import logger
+
+log = logger(__name__)
 
 app = typer.Typer()
 
@@ -27,10 +29,10 @@ def wavelets(
 ) -> None:
     """Rank mother wavelets by backtest and by reconstruction error. Nothing is stored."""
     from windops.clock import clock_at
-    from windops.jobs.wavelets import compare_wavelets
+    from windops.jobs.analysis.wavelets import compare_wavelets
 
     with database() as db:
         table = compare_wavelets(db, site_id, clock_at(as_of), model, variable, wavelet or ())
-    print_csv(table)
+    print_table(table)
     best = f"{model}{',' if ':' in model else ':'}wavelet={table['wavelet'][0]}"
-    say(f"To use the best: windops site set {site_id} model={best}")
+    log.info(f"To use the best: windops site set {site_id} model={best}")

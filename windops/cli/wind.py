@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from windops.cli.options import AsOf, SiteId, database, print_csv
+from windops.cli.options import AsOf, SiteId, database, print_table
 from windops.errors import BadInput, NotFound
 
 app = typer.Typer()
@@ -38,26 +38,26 @@ def curve(
         bool, typer.Option("--no-density", help="For a file: ignore its column of air density.")
     ] = False,
 ) -> None:
-    """Fit power curves, rank them on held-out readings as CSV, plot them, and store a site's best."""
+    """Fit power curves, rank them on held-out readings, plot them, and store a site's best."""
     from windops.clock import clock_at
-    from windops.jobs.curve import choose_methods, fit_file, fit_site
-    from windops.sources.curve_files import CurveFile
-    from windops.store.sites import find_site, load_farm
+    from windops.jobs.analysis.curve import choose_methods, fit_file, fit_site
+    from windops.jobs.intake.sites import site_exists
+    from windops.sources.plans.curve_files import CurveFile
 
     methods, path = choose_methods(method or (), criterion), Path(subject)
     if path.is_file() or path.name != subject:
         if as_of:
             raise BadInput(f"--as-of is for a site, and {subject} is a file. Leave it out.")
         file, folder = CurveFile(path, speed, power, sheet, decimal), out or _reports_folder(path.name)
-        print_csv(fit_file(file, methods, folder, rated_power, not no_density))
+        print_table(fit_file(file, methods, folder, rated_power, not no_density))
         return
     with database() as db:
-        if find_site(db, subject) is None:
+        if not site_exists(db, subject):
             raise NotFound(f"{subject} is neither a file nor a site. `windops site list` shows the sites.")
         if speed or power or sheet or decimal or no_density or rated_power is not None:
             raise BadInput(f"{subject} is a site. Leave out the options that are for a file.")
-        site, folder = load_farm(db, subject), out or _reports_folder(subject)
-        print_csv(fit_site(db, site, clock_at(as_of), methods, folder, not no_store))
+        folder = out or _reports_folder(subject)
+        print_table(fit_site(db, subject, clock_at(as_of), methods, folder, not no_store))
 
 
 @app.command()
@@ -74,10 +74,9 @@ def resource(
     rotor_diameter_m: Annotated[float | None, typer.Option(help="Try a turbine with this rotor.")] = None,
     hub_height_m: Annotated[float | None, typer.Option(help="Try this hub height.")] = None,
 ) -> None:
-    """Describe a site's wind in one HTML page, and print its expected yearly energy as CSV."""
+    """Describe a site's wind in one HTML page, and print its expected yearly energy."""
     from windops.clock import clock_at
-    from windops.jobs.resource import describe_resource
-    from windops.store.sites import load_farm
+    from windops.jobs.analysis.resource import describe_resource
 
     settings = {
         "turbine_curve": turbine_curve,
@@ -87,9 +86,9 @@ def resource(
     }
     trial = {key: str(value) for key, value in settings.items() if value is not None}
     with database() as db:
-        site, out = load_farm(db, site_id), out or _reports_folder(site_id)
+        out = out or _reports_folder(site_id)
         page = out if out.suffix.lower() in (".html", ".htm") else out / "resource.html"
-        print_csv(describe_resource(db, site, clock_at(as_of).as_of, page, trial))
+        print_table(describe_resource(db, site_id, clock_at(as_of).as_of, page, trial))
 
 
 def _reports_folder(name: str) -> Path:

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from windops.errors import NotEnoughHistory
-from windops.models.protocol import Lesson
-from windops.models.published.point import FEWEST_HOURS, PointMethod, without_delay
-from windops.models.published.point_inputs import fill_anomalies, outcomes, training_origins
-from windops.models.published.wavelets import OFF, two_sided_bands
+from windops.models.protocol import TrainingData
+from windops.models.published.common.point import FEWEST_HOURS, PointMethod, without_delay
+from windops.models.published.common.point_inputs import fill_anomalies, outcomes, training_origins
+from windops.models.published.wavelet_networks.wavelets import OFF, two_sided_bands
 from windops.records import LEAD_BANDS_H, Floats
 
 TRAINING_SHARE = 0.7
@@ -30,23 +30,23 @@ def reconstruction_error(values: Floats, wavelet: str) -> tuple[float, float]:
     return error**0.5, 1 - error / variance if variance else np.nan
 
 
-def rank_wavelets(method: type[PointMethod], lesson: Lesson, wavelets: Iterable[str]) -> pd.DataFrame:
+def rank_wavelets(method: type[PointMethod], training: TrainingData, wavelets: Iterable[str]) -> pd.DataFrame:
     """A row for each wavelet, best first. All train on the same hours and are judged on later ones."""
-    taught = lesson.truth.dropna().index
-    if len(taught) < 2 * FEWEST_HOURS:
+    trained = training.truth.dropna().index
+    if len(trained) < 2 * FEWEST_HOURS:
         raise NotEnoughHistory(
-            f"Ranking wavelets needs {2 * FEWEST_HOURS} usable hours of {lesson.target} and there are "
-            f"{len(taught)}. Ingest more history."
+            f"Ranking wavelets needs {2 * FEWEST_HOURS} usable hours of {training.target} and there are "
+            f"{len(trained)}. Ingest more history."
         )
-    split, history = taught[int(TRAINING_SHARE * len(taught))], without_delay(lesson.history)
+    split, history = trained[int(TRAINING_SHARE * len(trained))], without_delay(training.history)
     past = history.known_by(split)
-    training = replace(lesson, history=past, truth=lesson.truth[past.hourly.index], until=split)
-    testing = replace(lesson, truth=lesson.truth.where(lesson.truth.index >= split))
-    issues = training_origins(testing, lesson.target, MOST_ISSUES)
-    actual = outcomes(lesson.truth, issues)
+    earlier = replace(training, history=past, truth=training.truth[past.hourly.index], until=split)
+    testing = replace(training, truth=training.truth.where(training.truth.index >= split))
+    issues = training_origins(testing, training.target, MOST_ISSUES)
+    actual = outcomes(training.truth, issues)
     rows = []
     for wavelet in wavelets:
-        fitted = method.fit(replace(training, options={**lesson.options, "wavelet": wavelet}))
+        fitted = method.fit(replace(earlier, options={**training.options, "wavelet": wavelet}))
         squares = pd.DataFrame((fitted.predict(history, issues) - actual) ** 2)
         errors = [
             squares.iloc[:, first - 1 : last].mean(axis=None) ** 0.5 for first, last in BANDS_H.values()
@@ -54,7 +54,7 @@ def rank_wavelets(method: type[PointMethod], lesson: Lesson, wavelets: Iterable[
         fit = (
             (np.nan, np.nan)
             if wavelet == OFF
-            else reconstruction_error(lesson.truth.to_numpy(float), wavelet)
+            else reconstruction_error(training.truth.to_numpy(float), wavelet)
         )
         rows.append((wavelet, np.nanmean(errors), *errors, *fit))
     table = pd.DataFrame(

@@ -1,6 +1,5 @@
 """Running steps over many sites, so that one site's failure stops no other."""
 
-import logging
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -14,11 +13,14 @@ from time import monotonic
 from windops.clock import Clock, now
 from windops.environment import Environment
 from windops.errors import DatabaseError, WindopsError
-from windops.jobs.history import Workspace, by_neighbourhood
-from windops.progress import say, track
+from windops.jobs.inputs.workspace import Workspace, by_neighbourhood
+from windops.logs import log_to_stderr, logger, running, stderr_level
+from windops.progress import track
 from windops.site import Site
 from windops.store.connection import Database
-from windops.store.job_runs import Outcome, record_run
+from windops.store.operations.job_runs import Outcome, record_run
+
+log = logger(__name__)
 
 # A step says what it did, or returns None if it was not due, which leaves no record.
 Step = Callable[[Workspace, Site], str | None]
@@ -43,13 +45,11 @@ def run_steps(
     for of_site in track(_by_site(db, steps, sites, clock, workers), ", ".join(steps), len(sites)):
         outcomes += of_site
         for outcome in of_site:
-            if not outcome.ok:
-                say(f"Error: {outcome.site_id}: {outcome.job} failed: {outcome.message}")
-            elif len(sites) <= QUIET_ABOVE_SITES and outcome.message:
-                say(f"{outcome.site_id}: {outcome.job}: {outcome.message}")
+            if not outcome.ok or len(sites) <= QUIET_ABOVE_SITES:
+                log_outcome(outcome)
     if len(sites) > QUIET_ABOVE_SITES:
         failed = {outcome.site_id for outcome in outcomes if not outcome.ok}
-        say(f"{', '.join(steps)}: {len(sites) - len(failed)} sites done, {len(failed)} failed")
+        log.info(f"{', '.join(steps)}: {len(sites) - len(failed)} sites done, {len(failed)} failed")
     return outcomes
 
 
@@ -58,19 +58,29 @@ def attempt(
 ) -> Outcome | None:
     """Do the work and record its duration and outcome. A failure is returned, not raised."""
     started_at, started_s = now(), monotonic()
-    try:
-        message = work()
-        if message is None:
-            return None
-        outcome = Outcome(site_id, job, True, message)
-    except WindopsError as error:
-        outcome = Outcome(site_id, job, False, str(error), isinstance(error, DatabaseError))
-    except Exception as error:
-        logging.getLogger(__name__).exception("A bug in windops stopped %s at %s", job, site_id)
-        outcome = Outcome(site_id, job, False, f"{type(error).__name__}: {error}")
+    with running(job, site_id) as current:
+        try:
+            message = work()
+            if message is None:
+                return None
+            outcome = Outcome(site_id, job, True, message)
+        except Exception as error:
+            log.debug("The traceback:", exc_info=True)
+            reason = str(error) if isinstance(error, WindopsError) else f"{type(error).__name__}: {error}"
+            outcome = Outcome(site_id, job, False, reason, isinstance(error, DatabaseError))
     with suppress(DatabaseError):  # with the database down, the caller is the only one left to tell
-        record_run(db, outcome, clock, started_at, monotonic() - started_s)
+        record_run(db, outcome, clock, started_at, monotonic() - started_s, current.passed_over)
     return outcome
+
+
+def log_outcome(outcome: Outcome, subject: str | None = None) -> None:
+    """Log what a job did, or why it failed. `subject` names it, by default by the job's name."""
+    where = f"{outcome.site_id}: " if outcome.site_id else ""
+    with running(outcome.job, outcome.site_id):
+        if not outcome.ok:
+            log.error(f"{where}{subject or outcome.job} failed: {outcome.message}")
+        elif outcome.message:
+            log.info(f"{where}{subject or outcome.job}: {outcome.message}")
 
 
 def _by_site(
@@ -80,13 +90,15 @@ def _by_site(
     if min(workers, len(sites)) > 1:
         size = max(1, min(SITES_PER_TASK, len(sites) // (4 * workers)))
         # Spawned, since a forked child would share this process's database connection.
-        pool = ProcessPoolExecutor(workers, get_context("spawn"), _start_worker, (db.settings, clock))
+        pool = ProcessPoolExecutor(
+            workers, get_context("spawn"), _start_worker, (db.settings, clock, stderr_level())
+        )
         try:
             for of_site in pool.map(_in_worker, [steps] * len(sites), sites, chunksize=size):
                 done += 1
                 yield of_site
         except BrokenProcessPool:
-            say("A worker process died. Doing the remaining sites here.")
+            log.warning("A worker process died. Doing the remaining sites here.")
         finally:
             pool.shutdown(cancel_futures=True)
     space = Workspace(db, clock)
@@ -102,8 +114,9 @@ def _at_site(space: Workspace, steps: Mapping[str, Step], site: Site) -> list[Ou
     return [outcome for outcome in tried if outcome]
 
 
-def _start_worker(settings: Environment, clock: Clock) -> None:
+def _start_worker(settings: Environment, clock: Clock, log_level: int) -> None:
     global _worker_space
+    log_to_stderr(log_level)
     _worker_space = Workspace(Database(settings), clock)
     Thread(target=_exit_with_parent, daemon=True).start()
 

@@ -11,19 +11,21 @@ from windops.demo import extract_path, read_extract
 from windops.demo.weather import simulated_runs
 from windops.errors import WindopsError
 from windops.forecast import Forecast
-from windops.jobs.bids import issue_bid
-from windops.jobs.ingest import ingest_file
-from windops.jobs.reports import issue_report, queue_report, write_files, write_mail
+from windops.jobs.intake.ingest import ingest_file
+from windops.jobs.intake.sites import add_site
+from windops.jobs.publishing.bids import issue_bid
+from windops.jobs.publishing.reports import issue_report, queue_report, write_files, write_mail
 from windops.jobs.run import run
-from windops.jobs.sites import add_site
-from windops.progress import say
+from windops.logs import logger
 from windops.reports.csv_text import csv_text
 from windops.site import Site
 from windops.store.connection import Database
-from windops.store.forecasts import find_forecast, load_forecast
-from windops.store.sites import find_site, load_site, set_paused
-from windops.store.weather import save_runs
+from windops.store.facts.sites import find_site, load_site, set_paused
+from windops.store.facts.weather import save_runs
+from windops.store.results.forecasts import find_forecast, load_forecast
 from windops.times import DAY, iso, utc
+
+log = logger(__name__)
 
 SITE_ID = "haute-borne"
 SETTINGS = {
@@ -77,10 +79,10 @@ def run_demo(db: Database, program: str) -> str:
 
 
 def _run_chain(db: Database, site: Site) -> None:
-    say("Loading two years of measurements, and simulating a weather run for each day")
+    log.info("Loading two years of measurements, and simulating a weather run for each day")
     ingest_file(db, site, extract_path("measurements"))
     save_runs(db, site.id, simulated_runs(read_extract("era5"), CLOCK.as_of), now())
-    say("Cleaning, training and forecasting, on four days in a row")
+    log.info("Cleaning, training and forecasting, on four days in a row")
     for days in range(DAYS_BEFORE, -1, -1):
         outcomes = run(db, [site.id], Clock(CLOCK.as_of - days * DAY, "replay"), train=days == DAYS_BEFORE)
         if not all(outcome.ok for outcome in outcomes):

@@ -4,20 +4,22 @@ from collections.abc import Sequence
 from functools import partial
 
 from windops.clock import Clock, clock_at
-from windops.jobs.alerts import watch
 from windops.jobs.batch import Step, run_steps
-from windops.jobs.clean import clean_site
-from windops.jobs.forecast import forecast_site
-from windops.jobs.portfolio import forecast_portfolios, verify_portfolios
-from windops.jobs.pull import pull_sites
-from windops.jobs.train import train_if_due, train_site
-from windops.jobs.verify import verify_site
+from windops.jobs.forecasting.forecast import forecast_site
+from windops.jobs.forecasting.portfolio import forecast_portfolios, verify_portfolios
+from windops.jobs.forecasting.train import train_if_due, train_site
+from windops.jobs.forecasting.verify import verify_site
+from windops.jobs.intake.clean import clean_site
+from windops.jobs.intake.pull import pull_sites
+from windops.jobs.monitoring.alerts import watch
+from windops.logs import logger
 from windops.models.registry import check_spec
-from windops.progress import say
 from windops.site import Site
 from windops.store.connection import Database
-from windops.store.job_runs import Outcome
-from windops.store.sites import choose_sites
+from windops.store.facts.sites import choose_sites
+from windops.store.operations.job_runs import Outcome
+
+log = logger(__name__)
 
 STEPS: dict[str, Step] = {
     "clean": clean_site,
@@ -70,14 +72,16 @@ def run_step(
 def _pull(db: Database, sites: Sequence[Site], clock: Clock) -> list[Outcome]:
     outcomes = pull_sites(db, sites, clock)
     if sites and not outcomes:
-        say("There is no feed to pull. Add one with `windops feed add`.")
+        log.info("There is no feed to pull. Add one with `windops feed add`.")
     elif outcomes and clock.mode == "replay":
-        say("What came is known from now on. `windops backfill` fetches a period as history, for replays.")
+        log.info(
+            "What came is known from now on. `windops backfill` fetches a period as history, for replays."
+        )
     return outcomes
 
 
 def _chosen(db: Database, site_ids: Sequence[str]) -> list[Site]:
     sites = choose_sites(db, site_ids)
     if not sites:
-        say("There is no site to work on. Add one with `windops site add`, or resume a paused one.")
+        log.info("There is no site to work on. Add one with `windops site add`, or resume a paused one.")
     return sites

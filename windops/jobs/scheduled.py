@@ -16,18 +16,18 @@ import pandas as pd
 
 from windops.clock import Clock, clock_at, now
 from windops.errors import DatabaseError, WindopsError
-from windops.jobs.alerts import watch
 from windops.jobs.batch import Step, run_steps
-from windops.jobs.history import Workspace, by_neighbourhood
-from windops.jobs.portfolio import forecast_portfolios, verify_portfolios
-from windops.jobs.pull import pull_sites
+from windops.jobs.forecasting.portfolio import forecast_portfolios, verify_portfolios
+from windops.jobs.inputs.workspace import Workspace, by_neighbourhood
+from windops.jobs.intake.pull import pull_sites
+from windops.jobs.monitoring.alerts import watch
 from windops.jobs.run import STEPS
-from windops.jobs.upkeep import run_upkeep
+from windops.jobs.upkeep.nightly import run_upkeep
 from windops.site import Site
-from windops.store.job_runs import Outcome, sites_done
-from windops.store.scenarios import portfolios_of
+from windops.store.facts.sites import choose_sites, load_site
+from windops.store.operations.job_runs import Outcome, sites_done
+from windops.store.results.scenarios import portfolios_of
 from windops.store.schema import open_database
-from windops.store.sites import choose_sites, load_site
 from windops.times import HOUR, parse_time
 
 # A task takes seconds to start, so it is given at least 25 sites; and at most 250, so that many workers can
@@ -118,7 +118,7 @@ def pull_batch(site_ids: Sequence[str]) -> None:
 
 
 def due_batches() -> list[list[str]]:
-    from windops.jobs.publish import find_due
+    from windops.jobs.publishing.publish import find_due
 
     with open_database() as db:
         return in_batches(list(dict.fromkeys(due.site.id for due in find_due(db, (), clock_at()))))
@@ -126,7 +126,7 @@ def due_batches() -> list[list[str]]:
 
 def publish_batch(site_ids: Sequence[str]) -> None:
     """Each try looks at the present, since the newest forecast is the one to bid from."""
-    from windops.jobs.publish import publish
+    from windops.jobs.publishing.publish import publish
 
     with open_database() as db:
         raise_failures(publish(db, site_ids, clock_at()))
@@ -138,7 +138,7 @@ def upkeep(job: str) -> None:
 
 
 def backfill_period(site_id: str, start: str, end: str, every: str) -> None:
-    from windops.jobs.backfill import backfill
+    from windops.jobs.forecasting.backfill import backfill
 
     with open_database() as db:
         raise_failures(backfill(db, site_id, start, end, every))
@@ -149,9 +149,12 @@ def alert_and_deliver() -> None:
         raise_failures(watch(db))
 
 
-def give_way() -> None:
+def lower_priority() -> None:
     """Let this process have only the processor time that the hourly run leaves."""
     os.nice(max(0, BACKGROUND_NICENESS - os.nice(0)))
+
+
+give_way = lower_priority  # the name in copies of the DAG file of 0.1.0
 
 
 def raise_failures(outcomes: Sequence[Outcome]) -> None:

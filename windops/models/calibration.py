@@ -19,7 +19,7 @@ HOURS_PER_CASE = np.array([2, 4, 8, 16, 30, 45])
 SHORTEST_MEMORY_H = np.array([140, 200, 200])
 LONGEST_MEMORY_H = np.array([500, 900, 900])
 # A correction is halved when it is this many of its own standard errors in size.
-DOUBT = np.array([2.2, 1.3, 1.3])
+NOISE_FACTOR = np.array([2.2, 1.3, 1.3])
 LARGEST_CORRECTION = 1.5
 AT_BOUND = 0.005
 
@@ -55,7 +55,7 @@ class Calibration:
 
     def apply(self, raw: Floats) -> Floats:
         """Correct one forecast, by as much as stands out from the luck of the weather."""
-        noise = DOUBT**2 * HOURS_PER_CASE[:, None] / (2 * self._memory_h())
+        noise = NOISE_FACTOR**2 * HOURS_PER_CASE[:, None] / (2 * self._memory_h())
         believed = self.corrections**3 / (self.corrections**2 + noise)
         return self._corrected(raw, _KNOT_SHARES @ believed) if believed.any() else raw
 

@@ -3,19 +3,21 @@
 A live job calls `issue_forecasts` with one moment and a backtest with many, so they cannot differ.
 """
 
-import logging
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from windops.forecast import Forecast, with_mean
+from windops.logs import logger, pass_over
+from windops.models.calibration_memory import LEARNING_WINDOW_H, Memory
 from windops.models.history import LOOKBACK_H, RUN_MAX_AGE, UPPER_BOUND, History, Target
-from windops.models.memory import LEARNING_WINDOW_H, Memory
+from windops.models.protocol import ordered_within_bounds
 from windops.models.site_model import STANDBY, SiteModel, standby_model
-from windops.models.toolkit import tidy
 from windops.records import HORIZON_H, PLAN_STEPS_PER_HOUR, Floats, Plan, WeatherRun
 from windops.times import HOUR, iso
+
+log = logger(__name__)
 
 SHORT_HISTORY_H = 30 * 24
 SILENT_AFTER_H = 6
@@ -34,8 +36,8 @@ def issue_forecasts(
     if model is not None:
         try:
             raw = model.predict(history, as_of)
-        except Exception:  # whatever is wrong with the model, a forecast must go out
-            logging.getLogger(__name__).exception("%s failed at %s", model.name, history.site.id)
+        except Exception as error:  # whatever is wrong with the model, a forecast must go out
+            pass_over(log, f"the model {model.name}", error)
             lacking = "model-failed"
     recent = {target: history.recent(target, as_of, LOOKBACK_H) for target in UPPER_BOUND}
     # The start of the newest hour that has any reading, usable or not.
@@ -46,13 +48,13 @@ def issue_forecasts(
             quantiles = {t: q[0] for t, q in used.predict(history, as_of[place : place + 1]).items()}
         else:
             used, labels = model, [lacking] if lacking else []
-            labels += ["short-history"] if model.taught_hours < SHORT_HISTORY_H else []
+            labels += ["short-history"] if model.training_hours < SHORT_HISTORY_H else []
             quantiles = {}
             for target, predicted in raw.items():
                 if target not in memories or memories[target].model != model.name:
                     memories[target] = Memory.fresh(target, model.name, issue_time)
                 outcomes = recent[target][place, -LEARNING_WINDOW_H:]
-                quantiles[target] = tidy(
+                quantiles[target] = ordered_within_bounds(
                     memories[target].calibrate(issue_time, outcomes, predicted[place]), target
                 )
         if "power_share" not in quantiles:

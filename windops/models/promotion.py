@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from windops.models.history import History, Target
-from windops.models.site_model import SiteModel, fit_site_model, footprint, taught_by
+from windops.models.site_model import SiteModel, fit_site_model, footprint, trained_on_by
 from windops.records import HORIZON_H, LEVELS
 from windops.site import Site
 from windops.times import DAY, HOUR
@@ -43,7 +43,7 @@ def challenge(
         return unopposed("the site had no usable model")
     if champion.spec != spec:
         return unopposed(f"{spec} was chosen in place of {champion.spec}")
-    if not champion.taught_hours and truth[["power_share", "wind_speed_ms"]].count().any():
+    if not champion.training_hours and truth[["power_share", "wind_speed_ms"]].count().any():
         return unopposed("the champion had no measurements to learn from")
     target = next(iter(champion.forecasters))
     new_hours = truth[target].loc[champion.trained_until :].dropna().index
@@ -77,7 +77,7 @@ def week_of(site: Site, time: pd.Timestamp) -> int:
 
 def _changed_behind(champion: SiteModel, history: History, truth: pd.DataFrame) -> str:
     """Which totals of the champion's own period have moved, as after a backfill or a corrected capacity."""
-    now = footprint(*taught_by(history, truth, champion.trained_until))
+    now = footprint(*trained_on_by(history, truth, champion.trained_until))
     before = champion.footprint
     return ", ".join(name for name in now if abs(now[name] - before[name]) > MATERIAL_CHANGE * before[name])
 

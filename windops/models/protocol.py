@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Protocol, Self
 
+import numpy as np
 import pandas as pd
 
-from windops.models.history import History, Target
+from windops.models.history import UPPER_BOUND, History, Target
 from windops.records import Floats
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingData:
     """What a forecaster is fitted on. Nothing in it became known after `until`."""
 
     history: History
@@ -33,7 +34,7 @@ class Forecaster(Protocol):
     """
 
     @classmethod
-    def fit(cls, lesson: Lesson) -> Self:
+    def fit(cls, training: TrainingData) -> Self:
         """Raises `NotEnoughHistory` when the lesson is too short for this method."""
 
     def predict(self, history: History, as_of: pd.DatetimeIndex) -> Floats:
@@ -48,3 +49,8 @@ class Forecaster(Protocol):
 
     @classmethod
     def load(cls, files: Mapping[str, bytes]) -> Self: ...
+
+
+def ordered_within_bounds(quantiles: Floats, target: Target) -> Floats:
+    """Sort quantiles (on the last axis) and clip them to the target's range."""
+    return np.clip(np.sort(quantiles, axis=-1), 0.0, UPPER_BOUND[target])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from windops.models.history import UPPER_BOUND, Target
-from windops.models.toolkit import pack, unpack
+from windops.models.model_files import pack, unpack
 from windops.records import HORIZON_H, LEVELS, Floats, Ints
 
 FEWEST_CASES = 5

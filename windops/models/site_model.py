@@ -10,10 +10,10 @@ import pandas as pd
 
 from windops.errors import NotEnoughHistory, UnreadableModel
 from windops.models.history import History, Target
-from windops.models.protocol import Forecaster, Lesson
+from windops.models.model_files import from_folder, into_folder
+from windops.models.protocol import Forecaster, TrainingData, ordered_within_bounds
 from windops.models.references import References
 from windops.models.registry import forecaster_class, parse_spec
-from windops.models.toolkit import from_folder, into_folder, tidy
 from windops.records import LEVELS, Floats
 from windops.times import HOUR, utc
 from windops.wind.shear import at_height
@@ -37,7 +37,7 @@ class SiteModel:
         return parse_spec(self.spec)[0]
 
     @property
-    def taught_hours(self) -> float:
+    def training_hours(self) -> float:
         return self.footprint[f"{next(iter(self.forecasters))} hours"]
 
     @property
@@ -49,7 +49,10 @@ class SiteModel:
         predicted = {target: part.predict(history, as_of) for target, part in self.forecasters.items()}
         if not all(np.isfinite(quantiles).all() for quantiles in predicted.values()):
             raise UnreadableModel(f"{self.name} gave values that are not numbers. Run `windops train`.")
-        return {target: tidy(quantiles, target).astype(np.float32) for target, quantiles in predicted.items()}
+        return {
+            target: ordered_within_bounds(quantiles, target).astype(np.float32)
+            for target, quantiles in predicted.items()
+        }
 
     def power_from_speed(self, history: History, speeds_ms: Floats) -> Floats:
         """For a mast alone. Past cut-out the curve falls, so quantiles go through it as a sample."""
@@ -96,20 +99,20 @@ def fit_site_model(
 ) -> SiteModel:
     """Fit on what was known by `until`. With `previous`, forecasters that can refresh themselves do so."""
     name, options = parse_spec(spec)
-    history, truth = taught_by(history, truth, until)
+    history, truth = trained_on_by(history, truth, until)
     names: dict[Target, str] = {}
     forecasters: dict[Target, Forecaster] = {}
     for target in _targets(truth):
-        lesson = Lesson(history, target, truth[target], until, options)
+        training = TrainingData(history, target, truth[target], until, options)
         old = previous.forecasters[target] if previous and previous.names.get(target) == name else None
         try:
             fit = getattr(old, "refresh", None) or forecaster_class(name).fit
-            names[target], forecasters[target] = name, fit(lesson)
+            names[target], forecasters[target] = name, fit(training)
         except NotEnoughHistory:
             if not forecasters:
                 raise
             # A newly fitted anemometer must not cost the site its power model.
-            plain = Lesson(history, target, truth[target], until)
+            plain = TrainingData(history, target, truth[target], until)
             names[target], forecasters[target] = STANDBY, forecaster_class(STANDBY).fit(plain)
     heights_m = history.hourly["wind_height_m"].dropna()
     return SiteModel(
@@ -129,7 +132,7 @@ def standby_model(history: History, as_of: pd.Timestamp) -> SiteModel:
     return fit_site_model(STANDBY, seen, seen.hourly, as_of)
 
 
-def taught_by(history: History, truth: pd.DataFrame, until: pd.Timestamp) -> tuple[History, pd.DataFrame]:
+def trained_on_by(history: History, truth: pd.DataFrame, until: pd.Timestamp) -> tuple[History, pd.DataFrame]:
     history = history.known_by(until)
     ended = truth.loc[: until - HOUR, list(TARGETS)]
     return history, ended.reindex(history.hourly.index)

@@ -7,17 +7,23 @@ import numpy as np
 import pandas as pd
 
 from windops.quality.arrays import bearing_deg, lately, widened
-from windops.quality.filling import Guide, Series, fill
+from windops.quality.checks.checked_hours import DIRECTION, SPEED, WEATHER, CheckedHours, check_hours
+from windops.quality.checks.performance import Performance, assess
+from windops.quality.filling.gaps import ReferenceSeries, Series, fill
+from windops.quality.filling.reference_series import (
+    Surroundings,
+    all_turbines_mw,
+    as_series,
+    other_levels,
+    standard_speed_ms,
+)
 from windops.quality.flags import LABELS, UNPLANNED, Flag
-from windops.quality.guides import Surroundings, all_turbines_mw, as_series, other_levels, standard_speed_ms
 from windops.quality.learning import LEARNING_H
 from windops.quality.levels import nearest_in_service
 from windops.quality.losses import referenced_losses_mwh
 from windops.quality.output import IDLE_SHARE
-from windops.quality.performance import Performance, assess
 from windops.quality.restrictions import in_force, of_farm
-from windops.quality.survey import DIRECTION, SPEED, WEATHER, Survey, survey
-from windops.quality.tracks import HOUR_S, Hourly, hourly_means
+from windops.quality.sensor_series import HOUR_S, Hourly, hourly_means
 from windops.records import MEASURED, Bools, Floats, Plan, PowerCurve, Readings, WeatherRun
 from windops.site import Site
 from windops.wind.turbines import site_curve
@@ -48,7 +54,7 @@ def clean(
 ) -> pd.DataFrame:
     """`COLUMNS` for each of `hours`, by default from the first reading's to the last's.
 
-    `neighbours` are other sites' `screen` frames, nearest first. They and `weather` are read only if a gap
+    `neighbours` are other sites' causal hours, nearest first. They and `weather` are read only if a gap
     needs them, so a generator that loads them costs nothing otherwise.
     """
     return _clean(site, readings, plan, curve, weather, neighbours, hours)[0]
@@ -84,8 +90,8 @@ def _clean(
     weather: Iterable[WeatherRun],
     neighbours: Iterable[pd.DataFrame],
     hours: pd.DatetimeIndex | None,
-) -> tuple[pd.DataFrame, Survey]:
-    found, curve = survey(site, readings, plan, hindsight=True, cover=hours), curve or site_curve(site)
+) -> tuple[pd.DataFrame, CheckedHours]:
+    found, curve = check_hours(site, readings, plan, hindsight=True, cover=hours), curve or site_curve(site)
     grid, state = found.grid, assess(site, found, curve)
     asked = np.ones(grid.size, bool) if hours is None else grid.index.isin(hours)
     around = Surroundings(site, grid, weather, neighbours)
@@ -112,16 +118,18 @@ def _labels(flags: np.ndarray, methods: np.ndarray) -> np.ndarray:
 
 
 def _weather(
-    site: Site, found: Survey, state: Performance, variable: str, around: Surroundings, asked: Bools
+    site: Site, found: CheckedHours, state: Performance, variable: str, around: Surroundings, asked: Bools
 ) -> Columns:
     hours, height_m = nearest_in_service(found.levels[variable], found.grid)
     if variable == SPEED:
         hours.reject(state.too_slow, Flag.OFF_CURVE)
-    guides = other_levels(found, variable, height_m)
+    references = other_levels(found, variable, height_m)
     if variable == SPEED:
-        guides = [Guide(one.method, np.where(state.too_slow, np.nan, one.values)) for one in guides]
+        references = [
+            ReferenceSeries(one.method, np.where(state.too_slow, np.nan, one.values)) for one in references
+        ]
     distant = partial(around.of_weather, variable, height_m)
-    series = Series(as_series(variable, hours.values), guides, distant, has_daily_shape=variable == SPEED)
+    series = Series(as_series(variable, hours.values), references, distant, has_daily_shape=variable == SPEED)
     values, methods = fill(site, found.grid, series, asked & _in_service(hours))
     if variable == DIRECTION:
         values = bearing_deg(values.imag, values.real).round(DECIMALS) % 360
@@ -132,7 +140,7 @@ def _weather(
     )
 
 
-def _declared(site: Site, found: Survey) -> Columns:
+def _declared(site: Site, found: CheckedHours) -> Columns:
     """Availability, limits and the reference are statements, not measurements, so they are never filled."""
     restricted, columns = found.restricted, {}
     for variable, values in (
@@ -145,17 +153,17 @@ def _declared(site: Site, found: Survey) -> Columns:
     return columns
 
 
-def _reference_mw(site: Site, found: Survey) -> Floats:
+def _reference_mw(site: Site, found: CheckedHours) -> Floats:
     means = {
-        track.sensor: hourly_means(track, found.grid, site.least_hour_share).values
-        for track in found.tracks["reference_mw"]
+        sensor_series.sensor: hourly_means(sensor_series, found.grid, site.least_hour_share).values
+        for sensor_series in found.all_series["reference_mw"]
     }
     return of_farm(means, found.grid, found.output.turbines)
 
 
 def _power(
     site: Site,
-    found: Survey,
+    found: CheckedHours,
     state: Performance,
     plan: Plan,
     curve: PowerCurve,
@@ -176,13 +184,13 @@ def _power(
     # One series serves both needs: the share that the farm would make with nothing held back.
     free = (np.isin(flags, (*UNPLANNED, Flag.PARTIAL)) & ~held) | (slack & ~restricted.out)
     free &= ~widened(inferred, 1)  # a cap seldom starts or ends on the hour
-    guides = [
-        Guide("turbines", np.where(held, np.nan, turbines_mw / installed_mw)),
-        Guide("curve", np.where(state.too_slow, np.nan, standard_speed_ms(site, found)), curve),
-        Guide("reference", _reference_mw(site, found) / installed_mw),
+    references = [
+        ReferenceSeries("turbines", np.where(held, np.nan, turbines_mw / installed_mw)),
+        ReferenceSeries("curve", np.where(state.too_slow, np.nan, standard_speed_ms(site, found)), curve),
+        ReferenceSeries("reference", _reference_mw(site, found) / installed_mw),
     ]
     shares = np.where(free, measured_mw / installed_mw, np.nan)
-    series = Series(shares, guides, partial(around.of_power, curve), has_daily_shape=True)
+    series = Series(shares, references, partial(around.of_power, curve), has_daily_shape=True)
     shares, methods = fill(site, found.grid, series, asked & to_estimate & _in_service(state.power))
     able_mw = np.where(restricted.out, np.fmin(restricted.planned_mw, restricted.measured_mw), installed_mw)
     # Idle turbines draw a little, and a line between two such hours keeps that.
@@ -215,7 +223,7 @@ def _power(
     }
 
 
-def _reasons(found: Survey, plan: Plan, flags: np.ndarray, lost_mwh: dict[str, Floats]) -> np.ndarray:
+def _reasons(found: CheckedHours, plan: Plan, flags: np.ndarray, lost_mwh: dict[str, Floats]) -> np.ndarray:
     """Why each hour was held back: the reason that cost most, else the lowest limit's, else the outage's."""
     restricted, span_s = found.restricted, (found.grid.starts_s, found.grid.starts_s + HOUR_S)
     reasons = np.full(found.grid.size, None, object)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from windops.quality.checks.checked_hours import SPEED, check_hours
+from windops.quality.checks.performance import assess
 from windops.quality.flags import LABELS, Flag, is_fault
 from windops.quality.levels import nearest_in_service
-from windops.quality.performance import assess
-from windops.quality.survey import SPEED, survey
 from windops.records import Plan, PowerCurve, Readings, Sensor
 from windops.site import Site
 
@@ -19,7 +19,7 @@ class Inspection(NamedTuple):
 
 
 def inspect(site: Site, readings: Readings, plan: Plan, curve: PowerCurve) -> Inspection:
-    found = survey(site, readings, plan, hindsight=True)
+    found = check_hours(site, readings, plan, hindsight=True)
     state, index = assess(site, found, curve), found.grid.index
     speed, _ = nearest_in_service(found.levels[SPEED], found.grid)
     speed.reject(state.too_slow, Flag.OFF_CURVE)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from windops.quality.tracks import HOUR_S, Grid
+from windops.quality.sensor_series import HOUR_S, Grid
 from windops.records import Bools, Floats, PowerCurve
 
 WEEK_H = 168
@@ -26,7 +26,7 @@ def weeks(grid: Grid, wanted: Bools) -> Iterator[slice]:
             yield week
 
 
-def lesson(week: slice, usable: Bools) -> slice | None:
+def training(week: slice, usable: Bools) -> slice | None:
     """The hours to learn from. The week itself joins in only when those before it are too few."""
     before = slice(max(week.start - LEARNING_H, 0), week.start)
     if usable[before].sum() >= AMPLE_HOURS:

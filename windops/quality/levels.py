@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from windops.quality.arrays import bearing_deg, lately, row_mean
-from windops.quality.comparison import height_of
+from windops.quality.checks.comparison import height_of
 from windops.quality.flags import Flag
 from windops.quality.learning import LEARNING_H
-from windops.quality.tracks import Grid, Hourly, first_valid, no_hours
+from windops.quality.sensor_series import Grid, Hourly, first_valid, no_hours
 from windops.records import Floats, Sensor
 from windops.site import Site
 

@@ -2,20 +2,20 @@
 
 import numpy as np
 
+from windops.quality.checks.checked_hours import CheckedHours
 from windops.quality.flags import Flag
 from windops.quality.restrictions import in_force
-from windops.quality.survey import Survey
-from windops.quality.tracks import HOUR_S, Track, hourly_sum
+from windops.quality.sensor_series import HOUR_S, SensorSeries, hourly_sum
 from windops.records import Floats, Ints, Plan
 
 
-def referenced_losses_mwh(found: Survey, plan: Plan) -> tuple[Floats, dict[str, Floats]]:
+def referenced_losses_mwh(found: CheckedHours, plan: Plan) -> tuple[Floats, dict[str, Floats]]:
     """Each hour's max(0, reference - output), summed over its limited steps, in all and by reason.
 
     The total is NaN in hours that have no limited step with both figures.
     """
     powers, references, limits = (
-        [track for track in found.tracks[variable] if not track.sensor.turbine]
+        [sensor_series for sensor_series in found.all_series[variable] if not sensor_series.sensor.turbine]
         for variable in ("power_mw", "reference_mw", "limit_mw")
     )
     grid, covered = found.grid, np.zeros(found.grid.size, bool)
@@ -33,11 +33,15 @@ def referenced_losses_mwh(found: Survey, plan: Plan) -> tuple[Floats, dict[str, 
     return np.where(covered, sum(by_reason.values()), np.nan), by_reason
 
 
-def _during(tracks: list[Track], moments_s: Ints) -> Floats:
+def _during(all_series: list[SensorSeries], moments_s: Ints) -> Floats:
     """The value of the first reading that covers each moment."""
     values = np.full(len(moments_s), np.nan)
-    for track in reversed(tracks):
-        at = np.maximum(np.searchsorted(track.start_s, moments_s, side="right") - 1, 0)
-        covers = (track.start_s[at] <= moments_s) & (moments_s < track.start_s[at] + track.step_s[at])
-        np.copyto(values, track.values[at], where=covers & (track.flags[at] != Flag.OUT_OF_RANGE))
+    for sensor_series in reversed(all_series):
+        at = np.maximum(np.searchsorted(sensor_series.start_s, moments_s, side="right") - 1, 0)
+        covers = (sensor_series.start_s[at] <= moments_s) & (
+            moments_s < sensor_series.start_s[at] + sensor_series.step_s[at]
+        )
+        np.copyto(
+            values, sensor_series.values[at], where=covers & (sensor_series.flags[at] != Flag.OUT_OF_RANGE)
+        )
     return values

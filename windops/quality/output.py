@@ -6,7 +6,7 @@ import numpy as np
 
 from windops.quality.arrays import ratio, row_mean
 from windops.quality.flags import Flag
-from windops.quality.tracks import HOUR_S, Grid, Hourly, first_valid
+from windops.quality.sensor_series import HOUR_S, Grid, Hourly, first_valid
 from windops.records import Bools, Floats, Plan, Readings, Sensor
 from windops.site import Site
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windops.quality.arrays import row_mean
-from windops.quality.tracks import HOUR_S, Grid, Track, hourly_means
+from windops.quality.sensor_series import HOUR_S, Grid, SensorSeries, hourly_means
 from windops.records import Bools, Floats, Ints, Plan, Sensor
 from windops.site import Site
 
@@ -36,15 +36,27 @@ def in_force(plan: Plan, name: str, start_s: Ints, end_s: Ints) -> tuple[Floats,
 
 
 def find_restrictions(
-    site: Site, plan: Plan, grid: Grid, tracks: dict[str, list[Track]], installed_mw: Floats, turbines: Floats
+    site: Site,
+    plan: Plan,
+    grid: Grid,
+    all_series: dict[str, list[SensorSeries]],
+    installed_mw: Floats,
+    turbines: Floats,
 ) -> Restricted:
     ends_s = grid.starts_s + HOUR_S
     limit_mw = np.fmin(
         in_force(plan, "limit_mw", grid.starts_s, ends_s)[0],
-        of_farm({track.sensor: _lowest(track, grid) for track in tracks["limit_mw"]}, grid, turbines),
+        of_farm(
+            {sensor_series.sensor: _lowest(sensor_series, grid) for sensor_series in all_series["limit_mw"]},
+            grid,
+            turbines,
+        ),
     )
     planned_mw = in_force(plan, "available_mw", grid.starts_s, ends_s)[0]
-    means = {track.sensor: hourly_means(track, grid, 0.01).values for track in tracks["available_mw"]}
+    means = {
+        sensor_series.sensor: hourly_means(sensor_series, grid, 0.01).values
+        for sensor_series in all_series["available_mw"]
+    }
     measured_mw = of_farm(means, grid, turbines)
     return Restricted(
         limit_mw,
@@ -55,11 +67,11 @@ def find_restrictions(
     )
 
 
-def _lowest(track: Track, grid: Grid) -> Floats:
-    lowest, good = np.full(grid.size + 1, np.nan), track.flags == 0
-    runs_over = track.start_s % HOUR_S + track.step_s > HOUR_S
-    for hour in (track.hour, track.hour + runs_over):
-        np.fmin.at(lowest, hour[good], track.values[good])
+def _lowest(sensor_series: SensorSeries, grid: Grid) -> Floats:
+    lowest, good = np.full(grid.size + 1, np.nan), sensor_series.flags == 0
+    runs_over = sensor_series.start_s % HOUR_S + sensor_series.step_s > HOUR_S
+    for hour in (sensor_series.hour, sensor_series.hour + runs_over):
+        np.fmin.at(lowest, hour[good], sensor_series.values[good])
     return lowest[:-1]
 
 

@@ -3,30 +3,30 @@
 import numpy as np
 import pandas as pd
 
+from windops.quality.checks.checked_hours import SPEED, check_hours
+from windops.quality.checks.performance import assess
 from windops.quality.flags import LABELS, UNPLANNED, Flag
 from windops.quality.levels import nearest_in_service
-from windops.quality.performance import assess
-from windops.quality.survey import SPEED, survey
 from windops.records import Plan, Readings
 from windops.site import Site
 from windops.wind.turbines import site_curve
 
 
 def truth(site: Site, readings: Readings, plan: Plan) -> pd.DataFrame:
-    """One row for each hour of `screen`.
+    """One row for each hour of `causal_hours`.
 
     `power_mw` is as metered, within 0 and capacity. `power_share` is what the farm could make: it is NaN
     under a limit, in an outage and deep in a stop of weeks, but keeps other unplanned stops. Where some
     turbines are silent, the rest still give the share, but nobody measured `power_mw`.
     """
-    found = survey(site, readings, plan, hindsight=True)
+    found = check_hours(site, readings, plan, hindsight=True)
     state = assess(site, found, site_curve(site))
     flags, power_mw = state.power.flags, np.clip(state.power.values, 0, found.installed_mw)
     held = found.restricted.limited | found.restricted.out
-    taught = np.isin(flags, (*UNPLANNED, Flag.PARTIAL)) & ~held & ~state.dead
+    trained = np.isin(flags, (*UNPLANNED, Flag.PARTIAL)) & ~held & ~state.dead
     speed, _ = nearest_in_service(found.levels[SPEED], found.grid)
     columns = {
-        "power_share": np.where(taught, power_mw / found.installed_mw, np.nan),
+        "power_share": np.where(trained, power_mw / found.installed_mw, np.nan),
         "wind_speed_ms": np.where(state.too_slow, np.nan, speed.values),
         "power_mw": np.where(flags == Flag.PARTIAL, np.nan, power_mw),
         "power_mw_quality": LABELS[flags],

@@ -8,7 +8,14 @@ import pandas as pd
 from windops.errors import BadInput
 from windops.reports.dessem import renovaveis
 from windops.reports.document import Section
-from windops.reports.outlook import Outlook, Report, assemble, band_note, energy_rows, fan_chart
+from windops.reports.reported_forecast import (
+    Report,
+    ReportedForecast,
+    assemble,
+    band_note,
+    energy_rows,
+    fan_chart,
+)
 from windops.reports.steps import forecast_steps
 from windops.site import Site
 from windops.times import iso
@@ -16,12 +23,12 @@ from windops.times import iso
 PAGE_NUMBERS = ("q50", "lower", "upper", "available_mw", "limit_mw")
 
 
-def whole_days(outlook: Outlook, first_day: date) -> pd.DataFrame:
+def whole_days(reported: ReportedForecast, first_day: date) -> pd.DataFrame:
     """The days from `first_day` that the forecast covers from end to end."""
-    days = outlook.days.query("whole_day")
+    days = reported.days.query("whole_day")
     if first_day not in set(days["day"]):
         raise BadInput(
-            f"The forecast of {iso(outlook.forecast.issue_time)} covers the whole days"
+            f"The forecast of {iso(reported.forecast.issue_time)} covers the whole days"
             f" {days['day'].iloc[0]} to {days['day'].iloc[-1]}, not {first_day}."
             " Choose one with --day, or another forecast with --as-of."
         )
@@ -29,15 +36,18 @@ def whole_days(outlook: Outlook, first_day: date) -> pd.DataFrame:
 
 
 def ons_report(
-    outlook: Outlook, first_day: date, plants: Sequence[tuple[Site, pd.DataFrame]], lost_mwh: pd.DataFrame
+    reported: ReportedForecast,
+    first_day: date,
+    plants: Sequence[tuple[Site, pd.DataFrame]],
+    lost_mwh: pd.DataFrame,
 ) -> Report:
     """`plants` are the farms with their half-hour steps. `lost_mwh` is by hour, a column for each reason."""
-    words, days = outlook.wording, whole_days(outlook, first_day)
+    words, days = reported.wording, whole_days(reported, first_day)
 
     def covered(steps: pd.DataFrame) -> pd.DataFrame:
         return steps[steps["date"].isin(days["day"])]
 
-    steps = covered(forecast_steps(outlook.site, outlook.forecast, outlook.plans, words.tz, per_hour=2))
+    steps = covered(forecast_steps(reported.site, reported.forecast, reported.plans, words.tz, per_hour=2))
     by_day = lost_mwh.groupby(lost_mwh.index.tz_convert(words.tz).date).sum().rename_axis(words("lost_date"))
     lost = by_day.reset_index().melt(
         words("lost_date"), var_name=words("lost_reason"), value_name=words("lost_mwh")
@@ -51,32 +61,32 @@ def ons_report(
         [words("lost_note" if totals else "nothing_lost")],
         table=[[words("reason"), "MWh"], *totals] if totals else [],
     )
-    sections = [*_overview(outlook, days), losses, *_days(outlook, steps)]
+    sections = [*_overview(reported, days), losses, *_days(reported, steps)]
     report = assemble(
-        "ons", outlook, first_day, sections, {"previsao": words.table(steps), "constrained-off": lost}
+        "ons", reported, first_day, sections, {"previsao": words.table(steps), "constrained-off": lost}
     )
     report.files["renovaveis.dat"] = renovaveis([(site, covered(own)) for site, own in plants])
     return report
 
 
-def ute_report(outlook: Outlook, day: date) -> Report:
-    words = outlook.wording
-    steps = forecast_steps(outlook.site, outlook.forecast, outlook.plans, words.tz, per_hour=1)
-    sections = [*_overview(outlook, outlook.days), *_days(outlook, steps)]
-    return assemble("ute", outlook, day, sections, {"pronostico": words.table(steps)})
+def ute_report(reported: ReportedForecast, day: date) -> Report:
+    words = reported.wording
+    steps = forecast_steps(reported.site, reported.forecast, reported.plans, words.tz, per_hour=1)
+    sections = [*_overview(reported, reported.days), *_days(reported, steps)]
+    return assemble("ute", reported, day, sections, {"pronostico": words.table(steps)})
 
 
-def _overview(outlook: Outlook, days: pd.DataFrame) -> list[Section]:
-    words = outlook.wording
-    chart = fan_chart(words, outlook.forecast, pd.Series(dtype=float))
+def _overview(reported: ReportedForecast, days: pd.DataFrame) -> list[Section]:
+    words = reported.wording
+    chart = fan_chart(words, reported.forecast, pd.Series(dtype=float))
     return [
-        Section(words("week"), [words("own_layout"), band_note(outlook)], chart),
-        Section(words("energy"), table=energy_rows(outlook, days)),
+        Section(words("week"), [words("own_layout"), band_note(reported)], chart),
+        Section(words("energy"), table=energy_rows(reported, days)),
     ]
 
 
-def _days(outlook: Outlook, steps: pd.DataFrame) -> list[Section]:
-    words, sections = outlook.wording, []
+def _days(reported: ReportedForecast, steps: pd.DataFrame) -> list[Section]:
+    words, sections = reported.wording, []
     for day, of_day in steps.groupby("date"):
         reasons = ["reason"] if of_day["reason"].notna().any() else []
         rows = [[words(f"column_{name}") for name in ("time", "step", *PAGE_NUMBERS, *reasons)]]

@@ -9,7 +9,15 @@ import pandas as pd
 from windops.forecast import Forecast
 from windops.records import Bools, Floats
 from windops.reports.document import Section
-from windops.reports.outlook import Outlook, Report, assemble, band_note, day_chart, energy_rows, fan_chart
+from windops.reports.reported_forecast import (
+    Report,
+    ReportedForecast,
+    assemble,
+    band_note,
+    day_chart,
+    energy_rows,
+    fan_chart,
+)
 from windops.reports.steps import forecast_steps
 from windops.reports.wording import Wording
 from windops.scenarios.energy import start_of_day, weekly_energy
@@ -36,8 +44,8 @@ class Farm:
 
 
 @dataclass(frozen=True)
-class Briefing:
-    outlook: Outlook
+class ReportInputs:
+    reported: ReportedForecast
     farms: list[Farm]  # the site itself, or a portfolio's members
     ramps: pd.DataFrame
     day_before: Forecast | None  # the forecast that stood 24 hours before this one
@@ -45,44 +53,44 @@ class Briefing:
 
     @property
     def is_portfolio(self) -> bool:
-        return self.farms[0].site.id != self.outlook.site.id
+        return self.farms[0].site.id != self.reported.site.id
 
     @property
     def measured_mw(self) -> pd.Series:
         return sum(farm.recent["power_mw"] for farm in self.farms)
 
 
-def operator_report(briefing: Briefing, day: date) -> Report:
-    outlook, words = briefing.outlook, briefing.outlook.wording
-    site, forecast, (lower, upper) = outlook.site, outlook.forecast, outlook.site.report_band
-    week = weekly_energy(outlook.paths_mw, forecast.valid_times).iloc[0]
+def operator_report(report_inputs: ReportInputs, day: date) -> Report:
+    reported, words = report_inputs.reported, report_inputs.reported.wording
+    site, forecast, (lower, upper) = reported.site, reported.forecast, reported.site.report_band
+    week = weekly_energy(reported.paths_mw, forecast.valid_times).iloc[0]
     total = words(
         "week_total",
         **{k: words.energy(week[q]) for k, q in (("mean", "mean"), ("low", lower), ("high", upper))},
     )
-    chart = fan_chart(words, forecast, briefing.measured_mw.iloc[-48:])
+    chart = fan_chart(words, forecast, report_inputs.measured_mw.iloc[-48:])
     sections = [
-        *([_attention(briefing)] if briefing.is_portfolio else []),
+        *([_attention(report_inputs)] if report_inputs.is_portfolio else []),
         Section(words("week"), [total, *filter(None, [site.note])], chart),
-        _warnings(briefing),
-        _energy_and_change(briefing),
-        _maintenance(outlook),
-        _yesterday(briefing),
-        _health(briefing),
+        _warnings(report_inputs),
+        _energy_and_change(report_inputs),
+        _maintenance(reported),
+        _yesterday(report_inputs),
+        _health(report_inputs),
     ]
-    steps = forecast_steps(site, forecast, outlook.plans, words.tz, per_hour=1)
-    energy = outlook.days[["day", "hours", "mean", lower, "q50", upper]]
+    steps = forecast_steps(site, forecast, reported.plans, words.tz, per_hour=1)
+    energy = reported.days[["day", "hours", "mean", lower, "q50", upper]]
     tables = {
         "forecast": words.table(steps),
         "energy": energy.rename(columns=lambda n: n if n in ("day", "hours") else f"{n}_mwh"),
     }
-    return assemble("operator", outlook, day, sections, tables)
+    return assemble("operator", reported, day, sections, tables)
 
 
-def _attention(briefing: Briefing) -> Section:
-    words, rows = briefing.outlook.wording, []
-    for farm in briefing.farms:
-        troubles = _troubles(farm, briefing.outlook)
+def _attention(report_inputs: ReportInputs) -> Section:
+    words, rows = report_inputs.reported.wording, []
+    for farm in report_inputs.farms:
+        troubles = _troubles(farm, report_inputs.reported)
         next_day_mwh = farm.forecast.mean()[:24].sum() if farm.forecast else np.nan
         urgency = min((place for place, _ in troubles), default=np.inf)
         text = "; ".join(text for _, text in troubles) or words("all_well")
@@ -92,12 +100,12 @@ def _attention(briefing: Briefing) -> Section:
     return Section(words("sites"), [count], table=[header, *(cells for *_, cells in sorted(rows))])
 
 
-def _troubles(farm: Farm, outlook: Outlook) -> list[tuple[int, str]]:
+def _troubles(farm: Farm, reported: ReportedForecast) -> list[tuple[int, str]]:
     """Each with its place in the order of urgency."""
-    words, forecast, quality = outlook.wording, farm.forecast, farm.recent["power_mw_quality"]
+    words, forecast, quality = reported.wording, farm.forecast, farm.recent["power_mw_quality"]
     labels = forecast.fallback.split("+") if forecast and forecast.fallback else []
     found = [
-        [words("no_forecast")] * (forecast is None or forecast.issue_time < outlook.forecast.issue_time),
+        [words("no_forecast")] * (forecast is None or forecast.issue_time < reported.forecast.issue_time),
         [words("storm_short")] * bool(farm.storm_chance.max() >= STORM_WORTH_SAYING),
         [words.label("quality", quality.iloc[-1])] * (quality.iloc[-1] in DOWN),
         [words.label("fallback", label) for label in labels],
@@ -106,21 +114,21 @@ def _troubles(farm: Farm, outlook: Outlook) -> list[tuple[int, str]]:
     return [(place, text) for place, texts in enumerate(found) for text in texts]
 
 
-def _warnings(briefing: Briefing) -> Section:
-    words, issue_time, lines = briefing.outlook.wording, briefing.outlook.forecast.issue_time, []
-    for farm in briefing.farms:
+def _warnings(report_inputs: ReportInputs) -> Section:
+    words, issue_time, lines = report_inputs.reported.wording, report_inputs.reported.forecast.issue_time, []
+    for farm in report_inputs.farms:
         for start, end in _spells(farm.storm_chance >= STORM_WORTH_SAYING):
             first = farm.forecast.issue_time if farm.forecast else issue_time
             percent = f"{100 * farm.storm_chance[start:end].max():.0f}"
             lines.append(
                 words("storm", name=farm.site.title, percent=percent, **_span(words, first, start, end))
             )
-    likeliest = briefing.ramps.sort_values(["storm", "probability"], ascending=False).head(RAMPS_SHOWN)
+    likeliest = report_inputs.ramps.sort_values(["storm", "probability"], ascending=False).head(RAMPS_SHOWN)
     lines = lines or [words("no_storm")]
-    if briefing.ramps.empty:
+    if report_inputs.ramps.empty:
         lines.append(words("no_ramp"))
-    elif len(briefing.ramps) > RAMPS_SHOWN:
-        lines.append(words("likeliest_ramps", count=RAMPS_SHOWN, total=len(briefing.ramps)))
+    elif len(report_inputs.ramps) > RAMPS_SHOWN:
+        lines.append(words("likeliest_ramps", count=RAMPS_SHOWN, total=len(report_inputs.ramps)))
     rows = [
         [
             f"{words.moment(ramp.start_time)}–{ramp.end_time.tz_convert(words.tz):%H:%M}",
@@ -134,11 +142,15 @@ def _warnings(briefing: Briefing) -> Section:
     return Section(words("warnings"), lines, table=table)
 
 
-def _energy_and_change(briefing: Briefing) -> Section:
-    outlook, words, days = briefing.outlook, briefing.outlook.wording, briefing.outlook.days
-    rows, note = energy_rows(outlook, days), words("nothing_to_compare")
-    if before := briefing.day_before:
-        now_mw, before_mw = (pd.Series(each.mean(), each.valid_times) for each in (outlook.forecast, before))
+def _energy_and_change(report_inputs: ReportInputs) -> Section:
+    reported, words, days = (
+        report_inputs.reported,
+        report_inputs.reported.wording,
+        report_inputs.reported.days,
+    )
+    rows, note = energy_rows(reported, days), words("nothing_to_compare")
+    if before := report_inputs.day_before:
+        now_mw, before_mw = (pd.Series(each.mean(), each.valid_times) for each in (reported.forecast, before))
         change_mw = (now_mw - before_mw).reindex(now_mw.index)
         changes = [change_mw[day.start : day.end - HOUR].sum(skipna=False) for day in days.itertuples()]
         cells = [words("change"), *(words.energy(change_mwh, "+") for change_mwh in changes)]
@@ -149,24 +161,24 @@ def _energy_and_change(briefing: Briefing) -> Section:
             mwh=words.energy(change_mw.sum(), "+"),
             hours=change_mw.count(),
         )
-    return Section(words("energy"), [note, band_note(outlook)], table=rows)
+    return Section(words("energy"), [note, band_note(reported)], table=rows)
 
 
-def _maintenance(outlook: Outlook) -> Section:
-    words, potential = outlook.wording, outlook.forecast.frame("potential_mw")
-    available_mw = sum(plan.available_mw(outlook.forecast.valid_times) for plan in outlook.plans)
-    quiet = (potential["q75"] < outlook.site.low_wind_share * available_mw).to_numpy()
+def _maintenance(reported: ReportedForecast) -> Section:
+    words, potential = reported.wording, reported.forecast.frame("potential_mw")
+    available_mw = sum(plan.available_mw(reported.forecast.valid_times) for plan in reported.plans)
+    quiet = (potential["q75"] < reported.site.low_wind_share * available_mw).to_numpy()
     lines = [
         words(
             "window",
             hours=end - start,
             mwh=words.energy(potential["mean"].iloc[start:end].sum()),
-            **_span(words, outlook.forecast.issue_time, start, end),
+            **_span(words, reported.forecast.issue_time, start, end),
         )
         for start, end in _spells(quiet)
         if end - start >= SHORTEST_WINDOW_H
     ]
-    none = words("no_window", hours=SHORTEST_WINDOW_H, percent=f"{100 * outlook.site.low_wind_share:g}")
+    none = words("no_window", hours=SHORTEST_WINDOW_H, percent=f"{100 * reported.site.low_wind_share:g}")
     return Section(words("maintenance"), lines or [none])
 
 
@@ -176,12 +188,16 @@ def yesterday_hours(issue_time: pd.Timestamp, tz: str) -> pd.DatetimeIndex:
     return pd.date_range(start, end, freq="h", inclusive="left")
 
 
-def _yesterday(briefing: Briefing) -> Section:
-    outlook, words, forecast = briefing.outlook, briefing.outlook.wording, briefing.for_yesterday
-    hours, (lower, upper) = yesterday_hours(outlook.forecast.issue_time, words.tz), outlook.site.report_band
+def _yesterday(report_inputs: ReportInputs) -> Section:
+    reported, words, forecast = (
+        report_inputs.reported,
+        report_inputs.reported.wording,
+        report_inputs.for_yesterday,
+    )
+    hours, (lower, upper) = yesterday_hours(reported.forecast.issue_time, words.tz), reported.site.report_band
     if forecast is None:
         return Section(words("yesterday"), [words("nothing_to_score")])
-    table = forecast.frame().set_index("valid_time").reindex(hours).assign(actual=briefing.measured_mw)
+    table = forecast.frame().set_index("valid_time").reindex(hours).assign(actual=report_inputs.measured_mw)
     both = table.dropna(subset=["actual", "mean"])
     if both.empty:
         return Section(words("yesterday"), [words("nothing_to_score")])
@@ -199,14 +215,17 @@ def _yesterday(briefing: Briefing) -> Section:
     return Section(words("yesterday"), [line], day_chart(words, forecast, table["actual"]))
 
 
-def _health(briefing: Briefing) -> Section:
-    words, runs = briefing.outlook.wording, briefing.outlook.forecast.inputs.get("weather_runs", {})
-    newest = [farm.last_reading for farm in briefing.farms if farm.last_reading]
+def _health(report_inputs: ReportInputs) -> Section:
+    words, runs = (
+        report_inputs.reported.wording,
+        report_inputs.reported.forecast.inputs.get("weather_runs", {}),
+    )
+    newest = [farm.last_reading for farm in report_inputs.farms if farm.last_reading]
     lines = [words("last_reading", time=_dated(words, min(newest))) if newest else words("no_reading")]
     lines += [
         words("last_run", source=source, time=_dated(words, pd.Timestamp(t))) for source, t in runs.items()
     ]
-    counts = pd.concat([farm.recent["power_mw_quality"] for farm in briefing.farms]).value_counts()
+    counts = pd.concat([farm.recent["power_mw_quality"] for farm in report_inputs.farms]).value_counts()
     rows = [
         [words.label("quality", name), str(hours), f"{100 * hours / counts.sum():.0f} %"]
         for name, hours in counts.items()

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from windops.quality.arrays import runs
+from windops.quality.checks.checked_hours import WEATHER
 from windops.quality.inspection import Inspection
-from windops.quality.survey import WEATHER
 from windops.records import Sensor
 from windops.reports.html import BLUE, GREEN, GREY, INK, ORANGE, RED, new_chart, png, render, style_axes
 from windops.site import Site

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from windops.records import HORIZON_H, LEAD_BANDS_H, Floats
 from windops.scenarios.in_time import BAND_OF_LEAD
-from windops.scenarios.ramp_outlook import RampOutlook, span_h
+from windops.scenarios.ramp_probability import RampForecast, span_h
 from windops.scenarios.ramps import DIRECTIONS, Direction, Ramp, RampRule, earliest_ends, find_ramps
 
 COUNTS = ("hits", "misses", "warnings", "false_alarms", "windows", "windows_with_ramp", "squared_error")
@@ -19,7 +19,7 @@ COUNTS = ("hits", "misses", "warnings", "false_alarms", "windows", "windows_with
 class IssuedRamps(NamedTuple):
     origin: int  # place in the measured series of the hour before the issue; it may lie outside the series
     rule: RampRule
-    outlook: RampOutlook
+    outlook: RampForecast
 
 
 def tally_ramps(

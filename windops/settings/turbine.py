@@ -40,7 +40,7 @@ class TurbineSettings(Settings):
 
     @field_validator("turbine_curve")
     @classmethod
-    def _tidy_curve(cls, text: str | None) -> str | None:
+    def _normalise_curve(cls, text: str | None) -> str | None:
         return None if text is None else curve_text(curve_points(text))
 
     @model_validator(mode="after")

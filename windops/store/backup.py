@@ -18,7 +18,7 @@ from psycopg import DataError, IntegrityError, ProgrammingError, sql
 
 from windops.errors import BadInput
 from windops.store.connection import Database
-from windops.store.forecasts import make_partition
+from windops.store.results.forecasts import make_partition
 from windops.store.schema import SCHEMA_VERSION, migrate, refuse_newer, schema_version
 
 FORMAT = "windops backup 1"

@@ -15,7 +15,7 @@ from psycopg.conninfo import conninfo_to_dict
 
 from windops.environment import Environment, environment
 from windops.errors import DatabaseError
-from windops.store import server
+from windops.store.embedded import server
 
 OLDEST_SERVER = 150000
 COPY_ROWS = 4096  # few enough to stay in the cache, and the server works while the next are packed

@@ -9,8 +9,8 @@ import psycopg
 
 from windops.errors import BadInput
 from windops.store.connection import Database
+from windops.store.embedded.server import QUERY_USER, READER
 from windops.store.roles import can_become_reader
-from windops.store.server import QUERY_USER, READER
 
 ROWS_PER_FRAME = 20_000
 

@@ -4,7 +4,7 @@ from psycopg import sql
 
 from windops.errors import BadInput
 from windops.store.connection import Database
-from windops.store.server import READER
+from windops.store.embedded.server import READER
 
 
 def grant_views(db: Database) -> None:

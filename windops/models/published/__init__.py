@@ -1,1 +1,4 @@
-"""Forecasters from the literature. The blend takes them as guests, through the registry alone."""
+"""Forecasters from the literature, a folder for each method. Any can join a blend as an extra member.
+
+In each folder, start at `forecaster.py`. `common` holds what they share.
+"""

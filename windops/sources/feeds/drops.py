@@ -13,7 +13,7 @@ from pydantic import Field, field_validator
 from windops.settings.base import Duration
 from windops.sources.feeds.deliveries import Delivery, Fault, FeedError, File, Listing, Note, Request
 from windops.sources.feeds.settings import MINUTE, TableSettings
-from windops.sources.unpack import GZIP, MAX_FILE_BYTES, MB, SPLIT, ZIP
+from windops.sources.tables.unpack import GZIP, MAX_FILE_BYTES, MB, SPLIT, ZIP
 
 # What upload tools, editors and file managers leave beside the real files.
 NOT_DATA = re.compile(

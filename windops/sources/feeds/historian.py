@@ -14,10 +14,10 @@ from pydantic import Field, field_validator, model_validator
 from windops.errors import BadInput
 from windops.settings.base import Duration
 from windops.sources.feeds.deliveries import Delivery, FeedError, Request, Rows
-from windops.sources.feeds.retries import Passing, with_retries
+from windops.sources.feeds.retries import TransientFeedError, with_retries
 from windops.sources.feeds.secrets import secret, secrets_written_in
 from windops.sources.feeds.settings import DAY, MINUTE, Variable, WindowSettings
-from windops.sources.zones import require_zone
+from windops.sources.parsing.zones import require_zone
 
 MAX_ROWS = 2_000_000  # of one query
 URL_FORM = "postgresql://USER@HOST/DATABASE"
@@ -123,7 +123,7 @@ def _read(engine: sa.Engine, settings: SqlSettings, period: dict[str, Any]) -> p
         cause = str(getattr(error, "orig", None) or error).strip().partition("\n")[0].rstrip(".")
         # A wrong password is not tried again, which could lock the account.
         if isinstance(error, sa.exc.OperationalError) and not re.search("(?i)password|login|no such", cause):
-            raise Passing(f"The historian failed: {cause}") from None
+            raise TransientFeedError(f"The historian failed: {cause}") from None
         raise FeedError(f"The historian refused: {cause}. Check the login, and the table or query.") from None
     if len(rows) > MAX_ROWS:
         raise FeedError(f"A query gave over {MAX_ROWS:,} rows. Shorten span, or average them in the query.")

@@ -15,8 +15,8 @@ from windops.sources.feeds.deliveries import FeedError, Request
 from windops.sources.feeds.secrets import secret
 from windops.sources.feeds.settings import DAY, HOUR, MINUTE, FeedSettings, Numbers, Variable
 from windops.sources.feeds.web import Url, Web
-from windops.sources.ingest.weather_columns import STEMS
-from windops.sources.units import find_unit
+from windops.sources.parsing.units import find_unit
+from windops.sources.weather.columns import STEMS
 
 Service = Literal["api", "ensemble-api", "single-runs-api", "previous-runs-api"]
 

@@ -15,9 +15,9 @@ from windops.sources.feeds.deliveries import Delivery, FeedError, Note, Request
 from windops.sources.feeds.settings import DAY
 from windops.sources.feeds.urls import DownloadSettings, fetch_files
 from windops.sources.feeds.web import Url, Web, shown
-from windops.sources.ingest.formats import BRASILIA, MONTEVIDEO
-from windops.sources.names import key
-from windops.sources.zones import require_zone
+from windops.sources.measurements.formats import BRASILIA, MONTEVIDEO
+from windops.sources.parsing.names import key
+from windops.sources.parsing.zones import require_zone
 
 ONS_FILES = {
     "constrained-off": "restricao_coff_eolica_tm/RESTRICAO_COFF_EOLICA_%Y_%m",

@@ -13,7 +13,7 @@ Value = TypeVar("Value")
 LONGEST_WAIT_S = 60
 
 
-class Passing(FeedError):
+class TransientFeedError(FeedError):
     """Such as a time-out or an overloaded server. Its message has no full stop yet."""
 
     def __init__(self, problem: str, status: int | None = None) -> None:
@@ -24,7 +24,7 @@ class Passing(FeedError):
 def with_retries(work: Callable[[], Value], settings: FeedSettings, patient: bool = True) -> Value:
     tries, wait_s = 1 + settings.retries * patient, settings.retry_wait.total_seconds()
     retrying = Retrying(
-        retry=retry_if_exception_type(Passing),
+        retry=retry_if_exception_type(TransientFeedError),
         stop=stop_after_attempt(tries),
         # The random part keeps many sites from all coming back at once.
         wait=wait_exponential(wait_s, LONGEST_WAIT_S) + wait_random(0, wait_s / 2),
@@ -32,6 +32,8 @@ def with_retries(work: Callable[[], Value], settings: FeedSettings, patient: boo
     )
     try:
         return retrying(work)
-    except Passing as error:
+    except TransientFeedError as error:
         count = f", in {tries} tries" if tries > 1 else ""
-        raise Passing(f"{error}{count}. Check the source; the next pull catches up.", error.status) from None
+        raise TransientFeedError(
+            f"{error}{count}. Check the source; the next pull catches up.", error.status
+        ) from None

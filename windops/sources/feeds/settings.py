@@ -8,9 +8,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, field_
 from windops.errors import BadInput
 from windops.settings.base import Duration, Settings
 from windops.sources.feeds.secrets import IN_URL, check_variable_name, spellings
-from windops.sources.ingest.maps import split_maps
-from windops.sources.options import ReadOptions
-from windops.sources.zones import find_zone
+from windops.sources.measurements.maps import split_maps
+from windops.sources.parsing.zones import find_zone
+from windops.sources.tables.options import ReadOptions
 
 Holds = Literal["measurements", "weather", "outages"]
 Variable = Annotated[str, AfterValidator(check_variable_name)]

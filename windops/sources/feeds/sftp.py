@@ -20,7 +20,7 @@ from pydantic import Field, field_validator
 from windops.errors import BadInput
 from windops.sources.feeds.deliveries import Delivery, FeedError, Request
 from windops.sources.feeds.drops import DropSettings, Entry, new_files
-from windops.sources.feeds.retries import Passing, with_retries
+from windops.sources.feeds.retries import TransientFeedError, with_retries
 from windops.sources.feeds.secrets import secret
 from windops.sources.feeds.settings import Variable
 
@@ -131,10 +131,10 @@ class _Session:
             self.transport.close()
         self.transport = self.client = None
 
-    def _broke(self, error: Exception) -> Passing:
+    def _broke(self, error: Exception) -> TransientFeedError:
         self.close()
         cause = getattr(error, "strerror", None) or str(error) or "it timed out or hung up"
-        return Passing(f"The SFTP server {self.address.server} failed: {cause}")
+        return TransientFeedError(f"The SFTP server {self.address.server} failed: {cause}")
 
     def _connected(self) -> paramiko.SFTPClient:
         if self.client is None:

@@ -16,12 +16,12 @@ from pydantic import Field, model_validator
 
 from windops.settings.base import Duration
 from windops.sources.feeds.deliveries import Delivery, Fault, FeedError, File, Listing, Note, Request
-from windops.sources.feeds.retries import Passing
+from windops.sources.feeds.retries import TransientFeedError
 from windops.sources.feeds.secrets import MASK, SHORTEST_PART, secret
 from windops.sources.feeds.settings import DAY, HOUR, MINUTE, Numbers, Variable, WindowSettings
 from windops.sources.feeds.web import Refused, Url, Web, shown
-from windops.sources.unpack import GZIP, MAX_FILE_BYTES, MB, ZIP
-from windops.sources.zones import find_zone, require_zone
+from windops.sources.parsing.zones import find_zone, require_zone
+from windops.sources.tables.unpack import GZIP, MAX_FILE_BYTES, MB, ZIP
 from windops.times import ISO_FORMAT
 
 PLACEHOLDER = re.compile(r"\{(date|start|end)(?::([^{}]+))?\}")
@@ -178,7 +178,9 @@ def _check_and_mask(path: Path, url: str, hidden: list[str]) -> None:
         return
     content = masked = path.read_bytes()
     if content.lstrip()[:20].lower().startswith((b"<!doctype html", b"<html")):
-        raise Passing(f"{shown(url)} sent a web page, such as a login or an error, and no table", 200)
+        raise TransientFeedError(
+            f"{shown(url)} sent a web page, such as a login or an error, and no table", 200
+        )
     for value in hidden:
         if len(value) >= SHORTEST_PART and not value.isdecimal():
             masked = masked.replace(value.encode(), MASK.encode())

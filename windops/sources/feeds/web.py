@@ -19,11 +19,11 @@ import httpx
 from pydantic import AfterValidator
 
 from windops.sources.feeds.deliveries import FeedError, Shared
-from windops.sources.feeds.retries import Passing, with_retries
+from windops.sources.feeds.retries import TransientFeedError, with_retries
 from windops.sources.feeds.secrets import IN_URL, check_variable_name, scrub, secrets_written_in, with_secrets
 from windops.sources.feeds.settings import FeedSettings
-from windops.sources.names import shortened
-from windops.sources.unpack import MB
+from windops.sources.parsing.names import shortened
+from windops.sources.tables.unpack import MB
 
 Value = TypeVar("Value")
 
@@ -87,7 +87,7 @@ class Web:
         headers: Mapping[str, str] | None = None,
         calls: float = 1,
     ) -> Value:
-        """`read` takes a good reply, and raises `Passing` if asking again might give a better one."""
+        """`read` takes a good reply, and raises `TransientFeedError` if a retry might give a better one."""
         address = with_secrets(url)
         name = urlsplit(url).netloc.rpartition("@")[2]
         host = self.shared.once(
@@ -104,7 +104,7 @@ class Web:
 
         try:
             found = with_retries(ask, self.settings, patient=host.failures < HOPELESS_AFTER)
-        except Passing as error:
+        except TransientFeedError as error:
             host.failures += 1
             if host.failures >= HOPELESS_AFTER and not host.has_answered:
                 host.given_up = f"{name} has answered no feed in this pull. The next pull tries again."
@@ -120,7 +120,9 @@ class Web:
                 return json.loads(re.sub(rb"(?<=[:,\[])-?nan(?=[,\]}])", b"null", content))
             except (ValueError, RecursionError):
                 ending = self._quoted(content[-2000:], from_end=True)
-                raise Passing(f"{shown(url)} sent broken JSON, which ends {ending!r}", 200) from None
+                raise TransientFeedError(
+                    f"{shown(url)} sent broken JSON, which ends {ending!r}", 200
+                ) from None
 
         return self.get(url, read, calls=calls)
 
@@ -167,7 +169,7 @@ class Web:
                     raise self._refusal(host, url, reply)
                 return read(reply)
         except httpx.TimeoutException:
-            raise Passing(f"{shown(url)} timed out after {timeout_s:g} s") from None
+            raise TransientFeedError(f"{shown(url)} timed out after {timeout_s:g} s") from None
         except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.LocalProtocolError, UnicodeError):
             raise FeedError(f"{shown(url)} cannot be asked for. Check the address and the secret.") from None
         except httpx.HTTPError as error:
@@ -176,7 +178,9 @@ class Web:
                 raise FeedError(
                     f"The certificate of {shown(url)} is not trusted: {error}. {remedy}"
                 ) from None
-            raise Passing(f"{shown(url)} failed: {str(error).rstrip('.') or type(error).__name__}") from None
+            raise TransientFeedError(
+                f"{shown(url)} failed: {str(error).rstrip('.') or type(error).__name__}"
+            ) from None
 
     def _refusal(self, host: _Host, url: str, reply: httpx.Response) -> FeedError:
         status, reason = reply.status_code, self._reason(reply)
@@ -187,7 +191,7 @@ class Web:
             return FeedError(host.given_up)
         host.quiet_until_s = max(host.quiet_until_s, monotonic() + pause_s)
         if status in (408, 425, 429) or status >= 500:
-            return Passing(problem, status)
+            return TransientFeedError(problem, status)
         return Refused(f"{problem}. {REMEDIES.get(status, 'Check the settings of the feed.')}", status)
 
     def _reason(self, reply: httpx.Response) -> str:

@@ -1,0 +1,62 @@
+"""The quality report of one site, worked out afresh from its readings."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from windops.clock import Clock
+from windops.errors import BadInput, NotFound
+from windops.jobs.inputs.workspace import Workspace, curve_in_use
+from windops.jobs.intake.clean import cleaned_hours, in_parts, measured_span, with_margins
+from windops.progress import track
+from windops.quality.inspection import Inspection, inspect
+from windops.records import Sensor
+from windops.reports.quality import quality_page
+from windops.store.connection import Database
+from windops.store.facts.plan import load_plan
+from windops.store.facts.readings import load_readings
+from windops.store.facts.sites import load_farm
+from windops.times import HOUR, iso
+
+
+def write_quality_report(
+    db: Database,
+    site_id: str,
+    clock: Clock,
+    out: Path,
+    start: pd.Timestamp | None = None,
+    end: pd.Timestamp | None = None,
+) -> None:
+    """Report on [start, end), by default the whole history. Nothing is stored."""
+    if start and end and start >= end:
+        raise BadInput(f"--from {iso(start)} is not before --to {iso(end)}. Give the earlier time first.")
+    site, space = load_farm(db, site_id), Workspace(db, clock)
+    if (measured := measured_span(space, site)) is None:
+        raise NotFound(
+            f"{site.id} has no readings to report on. Load some with `windops ingest {site.id} FILE`."
+        )
+    start, end = (
+        max(start or measured[0], measured[0]).floor("h"),
+        min(end or measured[1], measured[1]).ceil("h"),
+    )
+    if start >= end:
+        raise BadInput(
+            f"{site.id}'s readings run from {iso(measured[0])} to {iso(measured[1])}. "
+            "Choose --from and --to within that."
+        )
+    curve, parts = curve_in_use(db, site, clock.as_of), in_parts(start, end)
+    tables, points = [], []
+    flags: dict[tuple[str, Sensor], list[pd.Series]] = {}
+    for begin, stop in track(parts, f"quality {site.id}", len(parts)):
+        tables.append(cleaned_hours(space, site, begin, stop))
+        first, last = with_margins(space, begin, stop)
+        readings = load_readings(db, site.id, clock.as_of, first, last)
+        seen = inspect(site, readings, load_plan(db, site, clock.as_of, first), curve)
+        points.append(seen.points.loc[begin : stop - HOUR])
+        for instrument, labels in seen.flags.items():
+            flags.setdefault(instrument, []).append(labels.loc[begin : stop - HOUR])
+    evidence = Inspection(
+        {instrument: pd.concat(each) for instrument, each in flags.items()}, pd.concat(points)
+    )
+    out.parent.mkdir(parents=True, exist_ok=True)
+    out.write_text(quality_page(site, pd.concat(tables), evidence), encoding="utf-8")

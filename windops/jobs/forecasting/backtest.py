@@ -1,0 +1,138 @@
+"""`windops backtest`: replay a period for one or more models, score it, and write the files."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import BinaryIO
+
+import numpy as np
+import pandas as pd
+
+from windops.clock import now
+from windops.errors import BadInput, NotFound
+from windops.evaluation.backtest import Trial, leaderboard_table, scores_table
+from windops.evaluation.verification import SCORED, Hours, Issued, join, last_value, score_hours
+from windops.forecast import VALUE_COLUMNS, VARIABLES, Forecast, forecast_table
+from windops.jobs.forecasting.replay import replay
+from windops.jobs.inputs.workspace import load_truth
+from windops.models.registry import DEFAULT_MODEL, check_spec
+from windops.progress import progress
+from windops.records import HORIZON_H
+from windops.reports.backtest import backtest_page
+from windops.reports.csv_text import append_forecasts, csv_text
+from windops.site import Site
+from windops.store.connection import Database
+from windops.store.facts.plan import load_plan
+from windops.store.facts.sites import choose_sites
+from windops.times import HOUR, iso
+
+SAMPLE_WEEKS = 3
+
+
+@dataclass(frozen=True)
+class Period:
+    start: pd.Timestamp
+    end: pd.Timestamp  # inclusive
+    every: pd.Timedelta
+    retrain: pd.Timedelta | None
+
+    def __post_init__(self) -> None:
+        if self.end < self.start:
+            raise BadInput(f"--to {iso(self.end)} is before --from {iso(self.start)}. Swap them.")
+        if self.every < HOUR or self.every % HOUR:
+            raise BadInput("--every must be a whole number of hours, such as 1h, 7h or 1d.")
+        if self.retrain is not None and self.retrain < HOUR:
+            raise BadInput("--retrain must be an hour or more, such as 30d, or `never`.")
+
+    @property
+    def moments(self) -> pd.DatetimeIndex:
+        return pd.date_range(self.start, self.end, freq=self.every, unit="us")
+
+
+def backtest(
+    db: Database,
+    site_ids: Sequence[str],
+    period: Period,
+    out: Path,
+    specs: Sequence[str] = (),
+    variables: Sequence[str] = VARIABLES,
+) -> pd.DataFrame:
+    """Write forecasts.csv, scores.csv, leaderboard.csv and report.html into `out`, and return the scores."""
+    for spec in specs:
+        check_spec(spec)
+    sites = choose_sites(db, site_ids)
+    if not sites:
+        raise NotFound("There is no site to backtest. Name one, or resume a paused one.")
+    with _whole_files(out) as draft:
+        with (draft / "forecasts.csv").open("wb") as forecasts_file:
+            trials = [
+                _try_model(db, site, spec, period, variables, forecasts_file)
+                for site in sites
+                for spec in dict.fromkeys(specs or [site.model or DEFAULT_MODEL])
+            ]
+        scores, leaderboard = scores_table(trials), leaderboard_table(trials)
+        (draft / "scores.csv").write_text(csv_text(scores), "utf-8")
+        (draft / "leaderboard.csv").write_text(csv_text(leaderboard), "utf-8")
+        (draft / "report.html").write_text(
+            backtest_page(trials, scores, leaderboard, period.moments), "utf-8"
+        )
+    return scores
+
+
+@contextmanager
+def _whole_files(out: Path) -> Iterator[Path]:
+    """A draft folder whose files move into `out` only once all are written."""
+    out.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=out, prefix=".draft-") as draft:
+        yield Path(draft)
+        for path in Path(draft).iterdir():
+            path.replace(out / path.name)
+
+
+def _try_model(
+    db: Database, site: Site, spec: str, period: Period, variables: Sequence[str], forecasts_file: BinaryIO
+) -> Trial:
+    moments, today = period.moments, now()
+    truth = load_truth(db, site, today, moments[0].floor("h"), moments[-1] + HORIZON_H * HOUR)
+    plan = load_plan(db, site, today)
+    sampled = set(moments[len(moments) * np.arange(1, 2 * SAMPLE_WEEKS, 2) // (2 * SAMPLE_WEEKS)].floor("h"))
+    trial = Trial(site, spec, truth)
+    parts: dict[str, list[Hours]] = defaultdict(list)
+    with progress(f"{site.id}: {spec}", len(moments)) as advance:
+        for batch in replay(db, site, spec, moments, period.retrain):
+            for variable in variables:
+                if forecasts := [forecast for forecast in batch.forecasts if variable in forecast.values]:
+                    table = forecast_table(forecasts, variable).assign(model=spec)
+                    actual = (
+                        truth[variable].reindex(table["valid_time"]).to_numpy()
+                        if variable in SCORED
+                        else np.nan
+                    )
+                    append_forecasts(forecasts_file, table.assign(actual=np.round(actual, 6)))
+                    if variable in SCORED:
+                        references = batch.model.references if batch.model else {}
+                        parts[variable].append(
+                            score_hours(_issued(forecasts, table), truth, plan, references)
+                        )
+            trial.samples += [forecast for forecast in batch.forecasts if forecast.issue_time in sampled]
+            trial.fallbacks.update(forecast.fallback for forecast in batch.forecasts if forecast.fallback)
+            trial.sources.update(*(forecast.inputs["weather_runs"] for forecast in batch.forecasts))
+            trial.train_cpu_s += batch.train_cpu_s
+            trial.forecast_cpu_s += batch.forecast_cpu_s
+            advance(len(batch.forecasts))
+    trial.hours = {variable: join(of_variable) for variable, of_variable in parts.items()}
+    return trial
+
+
+def _issued(forecasts: list[Forecast], table: pd.DataFrame) -> Issued:
+    variable = table["variable"].iloc[0]
+    return Issued(
+        variable,
+        pd.DatetimeIndex(table["valid_time"]),
+        table["lead_h"].to_numpy(),
+        table[list(VALUE_COLUMNS)].to_numpy(),
+        np.repeat([last_value(forecast.inputs, variable) for forecast in forecasts], HORIZON_H),
+    )

@@ -1,0 +1,4 @@
+"""What is known of a site at `as_of`: the one way in which jobs read it.
+
+Start at `workspace.py`, which gives a site's history, plan and model.
+"""

@@ -1,0 +1,133 @@
+"""Turning stored facts into what forecasters see. Live jobs and backtests both come through here."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
+
+import numpy as np
+import pandas as pd
+
+from windops.clock import Clock
+from windops.models.history import LOOKBACK_H, RUN_MAX_AGE, RUNS_PER_SOURCE, History
+from windops.quality.causal import CONTEXT_H, causal_hours
+from windops.quality.truth import truth
+from windops.records import PowerCurve, Readings
+from windops.site import Site
+from windops.store.connection import Database
+from windops.store.facts.curves import load_curve
+from windops.store.facts.plan import load_plan
+from windops.store.facts.readings import last_reading_time, load_readings
+from windops.store.facts.sites import load_site, member_places
+from windops.store.facts.weather import load_runs
+from windops.times import DAY, HOUR, instants
+from windops.wind.turbines import site_curve, within_limits
+
+NEIGHBOURS = 9
+TRAINING_SPAN = 3 * 365 * DAY
+
+
+class Workspace:
+    """One job's database and clock. It remembers histories, since each is several sites' neighbour."""
+
+    def __init__(self, db: Database, clock: Clock) -> None:
+        self.db = db
+        self.clock = clock
+        self._places = lru_cache(maxsize=8)(partial(member_places, db))
+        self._site = lru_cache(maxsize=2048)(partial(load_site, db))
+        self._recent = lru_cache(maxsize=256)(self._load_recent)
+        self._long = lru_cache(maxsize=2 * NEIGHBOURS)(self._load_long)
+
+    def neighbours(self, site: Site) -> list[Site]:
+        """The nearest other sites of its portfolio, nearest first."""
+        if site.portfolio is None:
+            return []
+        places = self._places(site.portfolio)
+        ids, lat, lon = (places[name].to_numpy() for name in ("id", "lat", "lon"))
+        east = ((lon - site.lon + 180) % 360 - 180) * np.cos(np.radians(site.lat))
+        nearest = ids[np.argsort(np.hypot(lat - site.lat, east), kind="stable")[: NEIGHBOURS + 1]]
+        return [self._site(other) for other in nearest if other != site.id][:NEIGHBOURS]
+
+    def own_history(self, site: Site) -> History:
+        """What a forecast issued now sees of one site, without its neighbours."""
+        return self._recent(site.id, self.clock.as_of)
+
+    def history(self, site: Site, since: pd.Timestamp | None = None) -> History:
+        """What a forecast issued now sees; with `since`, enough for any issue from then until now."""
+        first = min(since or self.clock.as_of, self.clock.as_of)
+        others = tuple(self._recent(other.id, first) for other in self.neighbours(site))
+        return replace(self._recent(site.id, first), neighbours=others)
+
+    def training_history(self, site: Site) -> History:
+        """The three years up to the newest reading."""
+        others = tuple(self._long(other.id) for other in self.neighbours(site))
+        return replace(self._long(site.id), neighbours=others)
+
+    def _load_recent(self, site_id: str, first_as_of: pd.Timestamp) -> History:
+        first_issue = first_as_of.floor("h")
+        newest = RUNS_PER_SOURCE if first_as_of == self.clock.as_of else None
+        return self._load(site_id, first_issue - LOOKBACK_H * HOUR, first_issue - RUN_MAX_AGE, newest)
+
+    def _load_long(self, site_id: str) -> History:
+        last = last_reading_time(self.db, site_id, self.clock.as_of) or self.clock.as_of
+        start = last.floor("D") - TRAINING_SPAN
+        history = self._load(site_id, start, start - RUN_MAX_AGE, None)
+        return replace(history, hourly=_at_usual_delay(history.hourly))
+
+    def _load(
+        self, site_id: str, start: pd.Timestamp, runs_from: pd.Timestamp, newest: int | None
+    ) -> History:
+        site, as_of, context = self._site(site_id), self.clock.as_of, start - CONTEXT_H * HOUR
+        readings = load_readings(self.db, site_id, as_of, context, self.clock.issue_time)
+        hourly = causal_hours(site, readings, load_plan(self.db, site, as_of, context))
+        hourly = hourly[hourly.index >= start]
+        return History(
+            site,
+            curve_in_use(self.db, site, as_of),
+            hourly.assign(known_at=_first_known(hourly.index, readings)),
+            load_runs(self.db, site_id, as_of, runs_from, newest),
+        )
+
+
+def by_neighbourhood(sites: Sequence[Site]) -> list[Site]:
+    """In an order that keeps neighbours together, so that a workspace still remembers their histories."""
+    return sorted(sites, key=lambda site: (site.portfolio or "", round(site.lat), site.lon))
+
+
+def curve_in_use(db: Database, site: Site, as_of: pd.Timestamp) -> PowerCurve:
+    """The curve fitted by `windops curve`, else the one that the settings give."""
+    fitted = load_curve(db, site.id, as_of)
+    return within_limits(fitted, site) if fitted else site_curve(site)
+
+
+def load_truth(
+    db: Database,
+    site: Site,
+    as_of: pd.Timestamp,
+    start: pd.Timestamp | None = None,
+    end: pd.Timestamp | None = None,
+) -> pd.DataFrame:
+    """The hours in [start, end) that have ended, checked with all the hindsight that `as_of` allows."""
+    end = min(end or as_of, as_of).floor("h")
+    context = start and start - CONTEXT_H * HOUR
+    readings = load_readings(db, site.id, as_of, context, min(end + CONTEXT_H * HOUR, as_of.floor("h")))
+    hours = truth(site, readings, load_plan(db, site, as_of, context))
+    return hours.loc[start : end - HOUR]
+
+
+def _first_known(hours: pd.DatetimeIndex, readings: Readings) -> pd.DatetimeIndex:
+    """When each hour had ended and a reading from it, or from a later hour, had arrived."""
+    known = np.full(len(hours), np.datetime64("9999-01-01", "us"))
+    for frame in readings.frames.values():
+        earliest_from_here = np.minimum.accumulate(instants(frame["known_at"])[::-1])[::-1]
+        rows = np.searchsorted(instants(frame.index), instants(hours))
+        reached = rows < len(frame)
+        known[reached] = np.minimum(known[reached], earliest_from_here[rows[reached]])
+    return pd.DatetimeIndex(np.maximum(known, instants(hours) + np.timedelta64(1, "h")), tz="UTC")
+
+
+def _at_usual_delay(hourly: pd.DataFrame) -> pd.DataFrame:
+    """Date each hour by the feed's best delay, or a year that arrived in one file would teach nothing."""
+    if hourly.empty:
+        return hourly
+    delay = (hourly["known_at"] - hourly.index).min().floor("h")
+    return hourly.assign(known_at=hourly.index + delay)

@@ -1,0 +1,126 @@
+"""Bringing the stored hourly table up to date with what has changed since it was last cleaned."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from windops.jobs.inputs.workspace import Workspace, curve_in_use
+from windops.models.history import LOOKBACK_H, RUN_MAX_AGE
+from windops.progress import track
+from windops.quality.causal import CONTEXT_H, causal_hours
+from windops.quality.checks.performance import LONG_STOP_H, TRAINED_OF_LONG_STOP_H
+from windops.quality.clean import clean, lost_by_reason
+from windops.quality.learning import LEARNING_H, WEEK_H
+from windops.records import Plan, PowerCurve, Readings, WeatherRun
+from windops.site import Site
+from windops.store.connection import Database
+from windops.store.facts.changes import BEGINNING, find_backlog, mark_done, note_change
+from windops.store.facts.plan import load_plan
+from windops.store.facts.readings import last_reading_time, load_readings
+from windops.store.facts.sites import choose_sites
+from windops.store.facts.weather import load_runs
+from windops.store.results.hourly import last_cleaned_hour, save_hourly
+from windops.times import HOUR
+
+WEEK = WEEK_H * HOUR
+AT_ONCE = 26 * WEEK
+# How far back a new reading can change a verdict: it may be the one that makes a stop a long one.
+HINDSIGHT = (LONG_STOP_H - TRAINED_OF_LONG_STOP_H) * HOUR
+LOOKED_BACK = (LEARNING_H + CONTEXT_H) * HOUR
+
+
+def clean_site(space: Workspace, site: Site) -> str:
+    db, stored = space.db, 0
+    with db.transaction(lock=f"clean:{site.id}"):
+        backlog = find_backlog(db, site.id, "clean", space.clock.as_of)
+        if backlog.as_of != space.clock.as_of:
+            space = Workspace(db, replace(space.clock, as_of=backlog.as_of))
+        spans = _spans(space, site, backlog.changed_from)
+        for start, end in track(spans, f"clean {site.id}", len(spans)) if len(spans) > 1 else spans:
+            stored += save_hourly(db, site.id, cleaned_hours(space, site, start, end), space.clock)
+        mark_done(db, site.id, "clean", backlog)
+    return f"stored {stored} new or changed hours" if stored else "nothing new"
+
+
+def forget_progress(db: Database, site_ids: Sequence[str]) -> None:
+    """Have the next `clean` go over these sites' whole history."""
+    for site in choose_sites(db, site_ids):
+        note_change(db, site.id, "clean", BEGINNING, BEGINNING, BEGINNING)
+
+
+def cleaned_hours(space: Workspace, site: Site, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
+    """The hours in [start, end), from the readings around them that are known by the workspace's clock."""
+    return clean(
+        site, *_sources(space, site, start, end), pd.date_range(start, end - HOUR, freq="h", unit="us")
+    )
+
+
+def lost_hours(space: Workspace, site: Site, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
+    """`lost_mwh` of those same hours, a column for each reason."""
+    return lost_by_reason(site, *_sources(space, site, start, end)).loc[start : end - HOUR]
+
+
+def _sources(
+    space: Workspace, site: Site, start: pd.Timestamp, end: pd.Timestamp
+) -> tuple[Readings, Plan, PowerCurve, Iterator[WeatherRun], Iterator[pd.DataFrame]]:
+    db, as_of = space.db, space.clock.as_of
+    first, last = with_margins(space, start, end)
+
+    def weather() -> Iterator[WeatherRun]:
+        yield from load_runs(db, site.id, as_of, first - RUN_MAX_AGE, end=last)
+
+    def neighbours() -> Iterator[pd.DataFrame]:
+        recent = first + CONTEXT_H * HOUR >= space.clock.issue_time - LOOKBACK_H * HOUR
+        for other in space.neighbours(site):
+            if recent:  # the forecasts load these too
+                yield space.own_history(other).hourly
+            else:
+                readings = load_readings(db, other.id, as_of, first, last)
+                yield causal_hours(other, readings, load_plan(db, other, as_of, first))
+
+    return (
+        load_readings(db, site.id, as_of, first, last),
+        load_plan(db, site, as_of, first),
+        curve_in_use(db, site, as_of),
+        weather(),
+        neighbours(),
+    )
+
+
+def with_margins(
+    space: Workspace, start: pd.Timestamp, end: pd.Timestamp
+) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The span of readings that the verdicts on [start, end) depend on."""
+    return start.floor(WEEK) - LOOKED_BACK, min(end + WEEK, space.clock.issue_time)
+
+
+def measured_span(space: Workspace, site: Site) -> tuple[pd.Timestamp, pd.Timestamp] | None:
+    """Start of the first hour with a reading, and end of the last such hour that is over."""
+    db, as_of = space.db, space.clock.as_of
+    last = last_reading_time(db, site.id, as_of, space.clock.issue_time)
+    if last is None:
+        return None
+    return min(load_readings(db, site.id, as_of, as_of).since.values()).floor("h"), last.floor("h") + HOUR
+
+
+def _spans(
+    space: Workspace, site: Site, changed_from: pd.Timestamp | None
+) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+    """The stretches to clean: from a little before the first hour that is new or changed."""
+    if (measured := measured_span(space, site)) is None:
+        return []
+    first, end = measured
+    last_cleaned = last_cleaned_hour(space.db, site.id)
+    new_from = min(changed_from or end, first if last_cleaned is None else last_cleaned + HOUR)
+    if new_from >= end:
+        return []
+    # Quality control learns week by week, so a week is always done from its start.
+    start = max(first, (new_from - max(HINDSIGHT, site.fill_up_to)).floor(WEEK))
+    return in_parts(start, end)
+
+
+def in_parts(start: pd.Timestamp, end: pd.Timestamp) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+    """Half a year at a time, so that memory does not grow with the history."""
+    weeks = pd.date_range(start.floor(WEEK), end - HOUR, freq=AT_ONCE, unit="us")
+    return [(max(week, start), min(week + AT_ONCE, end)) for week in weeks]

@@ -1,0 +1,193 @@
+"""Loading measurements: a file or a batch of rows goes in wholly or not at all."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from tempfile import TemporaryFile
+
+import pandas as pd
+
+from windops.clock import now
+from windops.jobs.intake.ingest_limits import store_limits
+from windops.progress import progress
+from windops.site import Site
+from windops.sources.measurements.intervals import Intervals
+from windops.sources.measurements.maps import split_maps
+from windops.sources.measurements.reader import Measurements
+from windops.sources.measurements.remembered_options import remembered_maps
+from windops.sources.measurements.set_aside import SetAside
+from windops.sources.measurements.spool import Spool
+from windops.sources.measurements.table_layout import header_test
+from windops.sources.measurements.understood import describe
+from windops.sources.tables.options import ReadOptions
+from windops.sources.tables.reader import Table, frame_table, open_table
+from windops.sources.tables.unpack import Source
+from windops.store.connection import Database
+from windops.store.facts.changes import past_lock
+from windops.store.facts.files import (
+    load_remembered_options,
+    note_file,
+    save_remembered_options,
+    save_set_aside,
+)
+from windops.store.facts.loads import KnownAtRule, Load, stored_steps
+from windops.store.facts.plan import load_plan
+from windops.times import iso
+
+NO_DELAY = pd.Timedelta(0)
+NO_OPTIONS = ReadOptions()
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """What a load did. A reading is the values of one sensor for one interval."""
+
+    new: int = 0
+    corrected: int = 0
+    unchanged: int = 0
+    set_aside: int = 0
+    first_time: pd.Timestamp | None = None
+    last_time: pd.Timestamp | None = None
+    understood: list[str] = field(default_factory=list)
+    seen_before: bool = False
+
+    def summary(self) -> str:
+        aside = f"; {self.set_aside} rows set aside" if self.set_aside else ""
+        if self.first_time is None or self.last_time is None:
+            return f"no readings, as every value is missing{aside}"
+        span = f"from {iso(self.first_time)} to {iso(self.last_time)}"
+        if self.seen_before:
+            return f"loaded before, so nothing changed: {self.unchanged} readings {span}"
+        counts = f"{self.new} new, {self.corrected} corrected and {self.unchanged} unchanged"
+        return f"{counts} readings {span}{aside}"
+
+
+def ingest_file(
+    db: Database,
+    site: Site,
+    path: Path,
+    options: ReadOptions = NO_OPTIONS,
+    *,
+    delay: pd.Timedelta = NO_DELAY,
+    live: bool = False,
+    arrival: pd.Timestamp | None = None,
+    origin: str | None = None,
+    again: bool = False,
+) -> Loaded:
+    """History is known `delay` after each interval ends; with `live`, all is known on `arrival` (now).
+
+    `origin` names the file in messages. `again` loads a file that the site has had before, which undoes
+    any correction since.
+    """
+    maps = remembered_maps(load_remembered_options(db, site.id), "readings") | split_maps(options.maps)
+    table = open_table(Source(path, origin or printable(path), options.sheet), header_test(maps))
+    return _ingest(db, site, table, options, delay, live, arrival, again)
+
+
+def ingest_rows(
+    db: Database,
+    site: Site,
+    frame: pd.DataFrame,
+    options: ReadOptions = NO_OPTIONS,
+    *,
+    origin: str,
+    delay: pd.Timedelta = NO_DELAY,
+    live: bool = False,
+    arrival: pd.Timestamp | None = None,
+) -> Loaded:
+    """Like `ingest_file`, for rows whose columns are named as a file's would be. There may be none."""
+    if frame.empty:
+        return Loaded()
+    return _ingest(
+        db, site, frame_table(Source(Path(), origin), frame), options, delay, live, arrival, again=True
+    )
+
+
+@contextmanager
+def rehearsal(db: Database) -> Iterator[None]:
+    """Everything inside happens for real and is then undone, so a dry run reports what a real one would."""
+
+    class Undo(Exception):
+        pass
+
+    with suppress(Undo), db.transaction():
+        yield
+        raise Undo
+
+
+def is_new_file(db: Database, site_id: str, spool: Spool, set_aside: SetAside, *meaning: object) -> bool:
+    """A file is known by what was read from it, so one read in another zone or unit is another file."""
+    digest = spool.hash.copy()
+    digest.update(repr((meaning, set_aside.rows)).encode())
+    return note_file(db, site_id, digest.digest())
+
+
+def printable(path: Path) -> str:
+    """A file's name may hold bytes that are no text."""
+    return str(path).encode(errors="replace").decode()
+
+
+def first_set_aside(site_id: str, set_aside: SetAside) -> list[str]:
+    lines = [f"set aside: line {row.line}: {row.reason}" for row in sorted(set_aside.rows.values())[:3]]
+    query = f"SELECT * FROM set_aside WHERE site = '{site_id}'"
+    return [*lines, f'to see all that was set aside: windops sql "{query}"'] if lines else []
+
+
+def _ingest(
+    db: Database,
+    site: Site,
+    table: Table,
+    options: ReadOptions,
+    delay: pd.Timedelta,
+    live: bool,
+    arrival: pd.Timestamp | None,
+    again: bool,
+) -> Loaded:
+    with TemporaryFile() as scratch:
+        read = Measurements(table, site, options, load_remembered_options(db, site.id), scratch)
+        meaning = read.sensors, read.options.stamp, options.step_s
+        with db.transaction(lock=past_lock(site.id)):
+            known_at_rule = KnownAtRule(arrival or now(), delay, live)
+            is_new = again or is_new_file(db, site.id, read.spool, read.rows.set_aside, meaning)
+            loaded = _store(db, site, read, known_at_rule, is_new)
+            save_remembered_options(db, site.id, read.remembered)
+            if is_new:
+                save_set_aside(db, site.id, table.source.name, read.rows.set_aside.rows.values())
+    return loaded
+
+
+def _store(db: Database, site: Site, read: Measurements, known_at_rule: KnownAtRule, is_new: bool) -> Loaded:
+    plan = load_plan(db, site, known_at_rule.arrival, start=known_at_rule.arrival)
+    capacity_mw = max([plan.capacity_mw, *(capacity_mw for _, capacity_mw in plan.changes)])
+    intervals = Intervals(read, capacity_mw, stored_steps(db, site.id))
+    load = Load(db, site.id, read.table.source.name, known_at_rule)
+    ends_s = []
+    with progress(f"Loading {read.table.source.name}", read.spool.count) as advance:
+        for batch in intervals:
+            ends_s += [int(batch.start_s[0]), int(batch.start_s[-1])]
+            if is_new:
+                load.add(batch.sensor, batch.start_s, batch.step_s, batch.values)
+                if batch.reasons is not None:
+                    store_limits(db, site.id, batch, known_at_rule)
+            else:
+                load.counts["unchanged"] += len(batch.start_s)
+            advance(len(batch.start_s))
+    loaded = Loaded(
+        load.counts["new"],
+        load.counts["corrected"],
+        load.counts["unchanged"],
+        read.rows.set_aside.count,
+        understood=describe(intervals) + first_set_aside(site.id, read.rows.set_aside),
+        seen_before=not is_new,
+    )
+    if not ends_s:
+        return loaded
+    first, last = (pd.Timestamp(end(ends_s), unit="s", tz="UTC").as_unit("us") for end in (min, max))
+    if loaded.corrected > max(loaded.new + loaded.unchanged, 12) and not known_at_rule.live:
+        loaded.understood.append(
+            "note: most readings replace stored ones; a file of one turbine among several needs --turbine"
+        )
+    if last > known_at_rule.arrival + pd.Timedelta(minutes=10):
+        loaded.understood.append(f"note: readings run to {iso(last)}, which is in the future; check the zone")
+    return replace(loaded, first_time=first, last_time=last)

@@ -1,0 +1,166 @@
+"""Adding sites and changing their settings."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from windops.clock import now
+from windops.errors import BadInput
+from windops.models.registry import check_spec
+from windops.settings.quality import QualitySettings
+from windops.settings.turbine import TurbineSettings
+from windops.site import Site, build_site
+from windops.store.connection import Database
+from windops.store.facts.changes import BEGINNING, note_change
+from windops.store.facts.plan import add_capacity, load_plan
+from windops.store.facts.sites import (
+    find_site,
+    is_paused,
+    is_portfolio,
+    load_farm,
+    load_site,
+    save_sites,
+    set_paused,
+)
+from windops.times import iso
+
+# Changing one of these changes what past readings mean.
+CLEANING_SETTINGS = {
+    "capacity_mw",
+    "hub_height_m",
+    *QualitySettings.model_fields,
+    *TurbineSettings.model_fields,
+}
+
+
+def add_site(db: Database, settings: Mapping[str, object]) -> bool:
+    """False if the site exists with these settings, so that a set-up script can be run again."""
+    site = build_site(settings)
+    with db.transaction(lock="sites"):
+        existing = find_site(db, site.id)
+        if existing is None:
+            save_sites(db, [site])
+        elif is_portfolio(db, site.id) or any(
+            getattr(existing, key) != getattr(site, key) for key in settings
+        ):
+            raise BadInput(f"{site.id} exists with other settings. Change them with `windops site set`.")
+    return existing is None
+
+
+def read_pairs(pairs: Sequence[str]) -> dict[str, str]:
+    for pair in pairs:
+        if "=" not in pair:
+            raise BadInput(f"Write {pair!r} as KEY=VALUE. `windops site settings` lists the keys.")
+    return {_key(key): value.strip() for key, _, value in (pair.partition("=") for pair in pairs)}
+
+
+def change_site(
+    db: Database, site_id: str, changes: Mapping[str, str], start: pd.Timestamp | None = None
+) -> None:
+    """An empty value returns a setting to its default. With `start`, capacity changes from then on."""
+    with db.transaction(lock="sites"):
+        before = load_site(db, site_id)
+        after = with_changes(before, changes)
+        if start is not None:
+            if set(changes) != {"capacity_mw"}:
+                raise BadInput("--from goes with capacity_mw alone. Set the other keys in a second command.")
+            add_capacity(db, load_farm(db, site_id).id, start, after.capacity_mw, now())
+        else:
+            _save_changed(db, before, after)
+
+
+def import_sites(db: Database, path: Path) -> int:
+    """All of the file or none of it. An empty cell leaves a setting as it is."""
+    from windops.sources.plans.site_list import read_site_list
+
+    rows = read_site_list(path)
+    with db.transaction(lock="sites"):
+        added = []
+        for line, cells in rows.items():
+            try:
+                if before := find_site(db, cells["id"]):
+                    _save_changed(db, before, with_changes(before, cells))
+                else:
+                    added.append(_checked(cells))
+            except BadInput as error:
+                raise BadInput(f"{path}, line {line}: {error}") from None
+        save_sites(db, added)
+    return len(rows)
+
+
+def describe_site(db: Database, site_id: str) -> list[str]:
+    site = load_site(db, site_id)
+    values = site.model_dump(mode="json")
+    lines = [f"{key}={_as_typed(values[key])}" for key in _keys()]
+    lines.append(f"paused={_as_typed(is_paused(db, site_id))}")
+    changes = load_plan(db, site, now()).changes
+    return lines + [f"capacity_mw from {iso(start)}={capacity_mw:g}" for start, capacity_mw in changes]
+
+
+def settings_table() -> pd.DataFrame:
+    defaults = Site(id="x", capacity_mw=1, lat=0, lon=0).model_dump(mode="json")
+    fields = Site.model_fields
+    rows = [
+        (
+            key,
+            "(required)" if fields[key].is_required() else _as_typed(defaults[key]),
+            fields[key].description,
+        )
+        for key in _keys()
+    ]
+    return pd.DataFrame(rows, columns=["key", "default", "meaning"])
+
+
+def _keys() -> list[str]:
+    own = list(Site.__annotations__)
+    return own + [key for key in Site.model_fields if key not in own]
+
+
+def _key(typed: str) -> str:
+    return typed.strip().lower().replace("-", "_")
+
+
+def _as_typed(value: object) -> str:
+    if isinstance(value, list):
+        return ",".join(map(_as_typed, value))
+    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def with_changes(site: Site, changes: Mapping[str, str]) -> Site:
+    if changes.get("id", site.id) != site.id:
+        raise BadInput("A site's id cannot change. Set `name` to change what reports call it.")
+    merged = site.model_dump(mode="json", exclude_unset=True) | dict(changes)
+    return _checked(
+        {key: value for key, value in merged.items() if value != "" or key not in Site.model_fields}
+    )
+
+
+def _checked(settings: Mapping[str, object]) -> Site:
+    curve = settings.get("turbine_curve")
+    if isinstance(curve, str) and not re.match(r"[\s\d.]+:", curve):
+        from windops.sources.plans.curve_files import read_maker_curve
+
+        settings = {**settings, "turbine_curve": read_maker_curve(Path(curve).expanduser())}
+    site = build_site(settings)
+    if site.model:
+        check_spec(site.model)
+    return site
+
+
+def _save_changed(db: Database, before: Site, after: Site) -> None:
+    if after.capacity_mw != before.capacity_mw and is_portfolio(db, after.id):
+        raise BadInput(f"{after.id} is a portfolio, whose capacity is the sum of its sites'.")
+    save_sites(db, [after])
+    if any(getattr(before, key) != getattr(after, key) for key in CLEANING_SETTINGS):
+        note_change(db, after.id, "settings", BEGINNING, BEGINNING, BEGINNING)
+
+
+def pause_site(db: Database, site_id: str, paused: bool) -> None:
+    """Pause or resume a site, or all of a portfolio."""
+    set_paused(db, load_site(db, site_id).id, paused)
+
+
+def site_exists(db: Database, site_id: str) -> bool:
+    return find_site(db, site_id) is not None

@@ -1,0 +1,33 @@
+"""The nightly thinning of old rows."""
+
+from windops.clock import Clock
+from windops.jobs.forecasting.scenarios import ESTIMATE_LASTS
+from windops.jobs.inputs.workspace import TRAINING_SPAN
+from windops.models.calibration_memory import MEMORY_SPAN
+from windops.models.history import RUN_MAX_AGE
+from windops.store import retention
+from windops.store.connection import Database
+from windops.store.facts.readings import last_reading_time
+from windops.store.results.forecasts import forecast_lock
+from windops.times import DAY
+
+LOGS_KEPT = 90 * DAY
+
+
+def apply_retention(db: Database, clock: Clock) -> str:
+    before = clock.as_of - db.settings.keep_all_days * DAY
+    forecasts = runs = models = 0
+    of_portfolios = retention.named_member_forecasts(db)
+    for site_id in retention.all_site_ids(db):
+        with db.transaction(lock=forecast_lock(site_id)):
+            forecasts += retention.thin_forecasts(db, site_id, before, of_portfolios.get(site_id, []))
+            retention.thin_dependence(db, site_id, ESTIMATE_LASTS, before)
+            retention.forget_calibration(db, site_id, MEMORY_SPAN, clock.as_of - MEMORY_SPAN)
+            models += retention.thin_models(db, site_id, before)
+            # Training looks back from the newest reading, however old that is.
+            newest = last_reading_time(db, site_id, clock.as_of) or clock.as_of
+            runs += retention.thin_weather(
+                db, site_id, newest.floor("D") - TRAINING_SPAN - RUN_MAX_AGE, before
+            )
+    logs = retention.thin_logs(db, clock.as_of - LOGS_KEPT)
+    return f"thinned {forecasts} forecasts, {runs} weather runs, {models} models and {logs} job records"

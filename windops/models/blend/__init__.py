@@ -1,0 +1,1 @@
+"""The default model: a weighted mean of its members' quantiles. Start at `forecaster.py`."""

@@ -1,0 +1,303 @@
+"""The default model: its members' quantiles, averaged with weights learnt on days that they had not seen."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from windops.errors import NotEnoughHistory
+from windops.models.blend.explanation import explain_inputs, explain_members
+from windops.models.blend.weights import GAP_KNOTS_H, TRUST_KNOTS, Mixing
+from windops.models.features.input_schema import FEWEST_WEATHER_HOURS, InputSchema
+from windops.models.features.issue_batch import IssueBatch, LeadRows, truth_at
+from windops.models.features.run_grid import hour_numbers
+from windops.models.features.training_rows import (
+    Examples,
+    choose_input_schema,
+    draw_examples,
+    draw_issues,
+    draw_lead_rows,
+)
+from windops.models.features.weather_by_lead import SourceFits, freshness
+from windops.models.forecasters import standby
+from windops.models.forecasters.learner import RowModel
+from windops.models.forecasters.member import Member
+from windops.models.forecasters.network import QuantileNetworks
+from windops.models.forecasters.standby import Standby, usual_shares
+from windops.models.forecasters.trees import BoostedTrees
+from windops.models.history import UPPER_BOUND, History, Target
+from windops.models.model_files import from_folder, into_folder, pack, unpack
+from windops.models.options import Options, read_options
+from windops.models.protocol import Forecaster, TrainingData, ordered_within_bounds
+from windops.models.registry import forecaster_class, parse_extra_members
+from windops.records import LEVELS, Floats
+
+LEARNERS: dict[str, type[RowModel]] = {"trees": BoostedTrees, "network": QuantileNetworks}
+PRIOR_PORTIONS = (0.25, 0.75)  # of the learners
+FEWEST_LEARNING_HOURS = 14 * 24
+HELD_BLOCK_H, HELD_EVERY = 4 * 24, 6
+TRIAL_ISSUES, TRIAL_CELLS_PER_ISSUE = 500, 24
+REFRESH_SHARE = 0.2
+REFIT_GROWTH = 1.25
+USUAL_STOP_H = 4  # half of the stops in progress are taken to outlast this
+
+
+class BlendOptions(Options):
+    extra_members: str = Field("", alias="with")
+
+
+@dataclass(frozen=True)
+class Blend(Member):
+    target: Target
+    simple: Standby
+    schema: InputSchema | None
+    learners: dict[str, RowModel]
+    extra_members: dict[str, Forecaster]
+    mixing: Mixing
+    basis: dict[str, int]  # see `_basis`
+    shares: list[dict[str, object]] = field(default_factory=list)
+
+    @property
+    def sources(self) -> SourceFits:
+        return self.simple.sources
+
+    @property
+    def names(self) -> list[str]:
+        return [*standby.NAMES, *self.learners, *self.extra_members]
+
+    @property
+    def learns_online(self) -> bool:
+        return any(
+            getattr(extra_member, "learns_online", False) for extra_member in self.extra_members.values()
+        )
+
+    @classmethod
+    def fit(cls, training: TrainingData) -> Self:
+        """Fit without some blocks of days, weigh the members on those, then let them learn those too."""
+        extra_members = _extra_member_options(training)
+        training = replace(training, options={})
+        simple, basis = Standby.fit(training), _basis(training)
+        if basis["hours"] < FEWEST_LEARNING_HOURS:
+            return cls(training.target, simple, None, {}, {}, _prior_mixing(simple, 0, 0, 0), basis)
+        schema = choose_input_schema(training, simple.physical)
+        examples = draw_examples(training, schema)
+        held = _is_held(hour_numbers(training.truth.index), training)
+        partial = replace(training, truth=training.truth.mask(held))
+        trained = examples.where(~_is_held(examples.valid_h, training))
+        learners = {name: kind.learn(trained) for name, kind in LEARNERS.items()}
+        trial_extra_members = _fit_extra_members(extra_members, partial)
+        prior = _prior_mixing(simple, basis["hours"], len(learners), len(trial_extra_members))
+        trial_simple = Standby.around(simple.physical, partial)
+        trial = cls(training.target, trial_simple, schema, learners, trial_extra_members, prior, basis)
+        weighed = trial._weighed(replace(training, truth=training.truth.where(held)))
+        return weighed._revised(training, examples, extra_members)
+
+    def refresh(self, training: TrainingData) -> Self:
+        """Take in the newest hours, keeping the weights. A young site, or new inputs, mean a fresh fit."""
+        basis = _basis(training)
+        grown = any(count > REFIT_GROWTH * self.basis.get(name, 0) for name, count in basis.items())
+        if self.schema is None or grown or basis["hours"] * REFIT_GROWTH < self.basis["hours"]:
+            return self.fit(training)
+        extra_members, training = _extra_member_options(training), replace(training, options={})
+        return self._revised(training, draw_examples(training, self.schema, REFRESH_SHARE), extra_members)
+
+    def quantiles(self, lead_rows: LeadRows) -> Floats:
+        trust = self._trust(lead_rows)
+        shares = self.mixing.shares(lead_rows.gap_h, trust)
+        if self.schema and self.schema.has_weather:
+            untrained = _untrained(lead_rows, self.schema.oldest_weather_h)[:, None]
+            usual = np.zeros_like(shares)
+            usual[:, :3] = usual_shares(
+                lead_rows.gap_h, lead_rows.weather("cover") * freshness(lead_rows.weather("age"))
+            )
+            shares += untrained * (usual - shares)
+        rows = self.schema.rows(lead_rows) if self.schema else None
+        mixed = np.einsum("cm,mcl->cl", shares, self._members(lead_rows, rows))
+        return ordered_within_bounds(
+            _allowing_for_stop(self.mixing.stretched(mixed, lead_rows.gap_h, trust), lead_rows), self.target
+        )
+
+    def explain(self) -> pd.DataFrame:
+        """Members' weights, and groups of inputs by how far shuffling them moves the held-out forecasts."""
+        if self.shares:
+            return pd.DataFrame(self.shares)
+        gap_h = np.arange(1, 169)
+        trust = freshness(gap_h.astype(float)) * bool(self.basis.keys() - {"hours"})
+        return pd.DataFrame(explain_members(self.names, self.mixing.shares(gap_h, trust), gap_h))
+
+    def save(self) -> dict[str, bytes]:
+        facts = {"learners": [*self.learners], "guests": [*self.extra_members], "basis": self.basis}
+        files = pack(facts, {"weights": self.mixing.weights, "stretch": self.mixing.stretch})
+        files |= {"shares.json": json.dumps(self.shares).encode()} | into_folder("simple", self.simple.save())
+        files |= into_folder("layout", self.schema.save()) if self.schema else {}
+        for name, learner in self.learners.items():
+            files |= into_folder(name, learner.save())
+        for name, extra_member in self.extra_members.items():
+            files |= into_folder(name, extra_member.save())
+        return files
+
+    @classmethod
+    def load(cls, files: Mapping[str, bytes]) -> Self:
+        facts, arrays = unpack(files)
+        simple = Standby.load(from_folder("simple", files))
+        return cls(
+            simple.target,
+            simple,
+            InputSchema.load(from_folder("layout", files)) if facts["learners"] else None,
+            {name: LEARNERS[name].load(from_folder(name, files)) for name in facts["learners"]},
+            {name: forecaster_class(name).load(from_folder(name, files)) for name in facts["guests"]},
+            Mixing(**arrays),
+            facts["basis"],
+            json.loads(files["shares.json"]),
+        )
+
+    def _members(self, lead_rows: LeadRows, rows: Floats | None) -> Floats:
+        """(member, cell, level), in the order of `names`."""
+        parts = [member.quantiles(lead_rows) for member in self.simple.members]
+        if rows is not None:
+            parts += [
+                ordered_within_bounds(each.quantiles(rows, lead_rows.gap_h), self.target)
+                for each in self.learners.values()
+            ]
+        history, as_of = lead_rows.batch.history, lead_rows.batch.as_of
+        parts += [
+            each.predict(history, as_of)[lead_rows.issues, lead_rows.lead_h - 1]
+            for each in self.extra_members.values()
+        ]
+        return np.array(parts, np.float32)
+
+    def _trust(self, lead_rows: LeadRows) -> Floats:
+        oldest_h = self.schema.oldest_weather_h if self.schema else np.inf
+        return np.asarray(
+            lead_rows.weather("cover") * freshness(np.minimum(lead_rows.weather("age"), oldest_h))
+        )
+
+    def _weighed(self, held: TrainingData) -> Self:
+        """Learn the mixing from forecasts of the held-out hours, a third of them made without telemetry."""
+        assert self.schema is not None
+        random, parts = np.random.default_rng(0), []
+        for history, count in ((held.history, TRIAL_ISSUES), (_silenced(held.history), TRIAL_ISSUES // 3)):
+            issues = draw_issues(held, count, random)
+            # Some start earlier, so that their last leads fall in a held-out block.
+            issues = issues[::2].union(issues[1::4]).union(issues[3::4] - pd.Timedelta(hours=HELD_BLOCK_H))
+            batch = IssueBatch(history, issues, self.target, self.sources)
+            lead_rows = draw_lead_rows(batch, held.truth, TRIAL_CELLS_PER_ISSUE * len(issues), random)
+            rows = self.schema.rows(lead_rows)
+            parts.append((lead_rows, rows, self._members(lead_rows, rows), self._trust(lead_rows)))
+        valid_h = np.concatenate([lead_rows.valid_h for lead_rows, *_ in parts])
+        mixing = self.mixing.fitted(
+            np.concatenate([members for _, _, members, _ in parts], axis=1),
+            truth_at(held.truth, valid_h).astype(np.float32),
+            np.concatenate([lead_rows.gap_h for lead_rows, *_ in parts]),
+            np.concatenate([trust for *_, trust in parts]),
+            valid_h // 24,
+            UPPER_BOUND[self.target],
+        )
+        lead_rows, rows, _, trust = parts[0]
+        shares = explain_members(self.names, mixing.shares(lead_rows.gap_h, trust), lead_rows.lead_h)
+        shares += explain_inputs(self.learners["network"], self.schema.names, rows, lead_rows)
+        return replace(self, mixing=mixing, shares=shares)
+
+    def _revised(
+        self, training: TrainingData, examples: Examples, options: dict[str, dict[str, str]]
+    ) -> Self:
+        extra_members = {
+            name: (getattr(extra_member, "refresh", None) or type(extra_member).fit)(
+                replace(training, options=options[name])
+            )
+            for name, extra_member in self.extra_members.items()
+        }
+        learners = {name: learner.revise(examples) for name, learner in self.learners.items()}
+        return replace(
+            self,
+            simple=Standby.around(self.simple.physical, training),
+            learners=learners,
+            extra_members=extra_members,
+        )
+
+
+def _extra_member_options(training: TrainingData) -> dict[str, dict[str, str]]:
+    extra_members = parse_extra_members(read_options(BlendOptions, training.options).extra_members)
+    return {
+        name: options for name, options in extra_members.items() if name not in (*standby.NAMES, *LEARNERS)
+    }
+
+
+def _fit_extra_members(options: dict[str, dict[str, str]], training: TrainingData) -> dict[str, Forecaster]:
+    """A guest for which the history is too short joins at a later fit."""
+    extra_members = {}
+    for name in options:
+        try:
+            extra_members[name] = forecaster_class(name).fit(replace(training, options=options[name]))
+        except NotEnoughHistory:
+            continue
+    return extra_members
+
+
+def _basis(training: TrainingData) -> dict[str, int]:
+    """How much there is to learn from: hours, and the days of each source and neighbour."""
+    days: dict[str, set[int]] = {}
+    for run in training.history.weather:
+        days.setdefault(f"source {run.source}", set()).add(run.issue_time.value // 86_400_000_000_000)
+    basis = {"hours": int(training.truth.count())} | {source: len(each) for source, each in days.items()}
+    return basis | {
+        f"neighbour {each.site.id}": len(each.hourly) // 24 for each in training.history.neighbours
+    }
+
+
+def _is_held(hours: np.ndarray, training: TrainingData) -> np.ndarray:
+    """Every sixth block of measured hours, counting back from the newest but one."""
+    measured = hour_numbers(training.truth.dropna().index)
+    block_h = min(HELD_BLOCK_H, len(measured) // (3 * HELD_EVERY))
+    return np.asarray((len(measured) - np.searchsorted(measured, hours)) // block_h % HELD_EVERY == 1)
+
+
+def _prior_mixing(simple: Standby, hours: int, learners: int, extra_members: int) -> Mixing:
+    """The standby's shares, of which the learners take more as their history, and its weather, grows."""
+    gap_h, trust = np.meshgrid(GAP_KNOTS_H, TRUST_KNOTS, indexing="ij")
+    usual = usual_shares(gap_h, trust)
+    weather_h = simple.physical.weather_hours
+    with_weather = weather_h / (weather_h + 240) if weather_h >= FEWEST_WEATHER_HOURS else 0
+    # Persistence keeps a part of the first hour, which the learners blur.
+    learnable = np.stack(np.broadcast_arrays(with_weather, np.where(gap_h > 1, 1, 0.75), 0.35), axis=-1)
+    taken = usual * learnable * hours / (hours + 480)
+    portions = np.r_[PRIOR_PORTIONS[:learners], np.full(extra_members, 0.1)]
+    learnt = taken.sum(axis=-1, keepdims=True) * portions / max(portions.sum(), 1)
+    return Mixing.of(np.concatenate([usual - taken, learnt], axis=-1))
+
+
+def _untrained(lead_rows: LeadRows, oldest_h: float) -> Floats:
+    """The share to take from the learners where a run is older than any that they were taught.
+
+    They would trust its seventh day as they do a first. But a series that no later run revises was pieced
+    together from first days, and is left to them.
+    """
+    weather_by_lead = lead_rows.batch.weather_by_lead
+    revised = np.asarray(
+        (np.abs(weather_by_lead.by_lead("earlier") - weather_by_lead.by_lead("speed")) > 0.01).any(axis=1)
+    )
+    lost = 1 - freshness(lead_rows.weather("age")) / max(float(freshness(np.array(oldest_h))), 1e-6)
+    return np.asarray(np.clip(3 * lost, 0, 1) * revised[lead_rows.issues] * lead_rows.weather("cover"))
+
+
+def _allowing_for_stop(quantiles: Floats, lead_rows: LeadRows) -> Floats:
+    """Hold the low quantiles down while a stop may still last. Stops are too rare to leave to learners."""
+    batch = lead_rows.batch
+    stopped = batch.measured(batch.history, "stopped", 24)
+    share = np.nan_to_num(stopped[np.arange(len(stopped)), -1 - np.minimum(batch.silence_h, 23)])
+    if batch.target != "power_share" or not share.any():
+        return quantiles
+    lasting = 1 / (1 + lead_rows.gap_h[:, None] / USUAL_STOP_H)
+    pull = share[lead_rows.issues, None] * np.clip(2 * (1 - LEVELS / lasting), 0, 1)
+    excess = np.fmax(quantiles - batch.last_value[lead_rows.issues, None], 0)
+    return np.asarray(quantiles - pull * excess)
+
+
+def _silenced(history: History) -> History:
+    return replace(
+        history, hourly=history.hourly.iloc[:0], neighbours=tuple(map(_silenced, history.neighbours))
+    )

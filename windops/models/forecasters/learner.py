@@ -1,0 +1,64 @@
+"""A member that learns from rows of inputs. Its model knows only rows, so a blend makes them once for all."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, Protocol, Self
+
+import numpy as np
+
+from windops.models.features.input_schema import InputSchema
+from windops.models.features.issue_batch import LeadRows
+from windops.models.features.training_rows import Examples, choose_input_schema, draw_examples
+from windops.models.features.weather_by_lead import SourceFits
+from windops.models.forecasters.member import Member
+from windops.models.forecasters.physical import Physical
+from windops.models.history import Target
+from windops.models.model_files import from_folder, into_folder
+from windops.models.protocol import TrainingData, ordered_within_bounds
+from windops.records import Floats
+
+
+class RowModel(Protocol):
+    @classmethod
+    def learn(cls, examples: Examples) -> Self: ...
+
+    def revise(self, examples: Examples) -> Self:
+        """Take in more rows of the same layout, at a small part of the cost of `learn`."""
+
+    def quantiles(self, rows: Floats, gap_h: np.ndarray) -> Floats: ...
+
+    def save(self) -> dict[str, bytes]: ...
+
+    @classmethod
+    def load(cls, files: Mapping[str, bytes]) -> Self: ...
+
+
+@dataclass(frozen=True)
+class Learner(Member):
+    kind: ClassVar[type[RowModel]]
+
+    target: Target
+    schema: InputSchema
+    model: RowModel
+
+    @property
+    def sources(self) -> SourceFits:
+        return self.schema.physical.sources
+
+    @classmethod
+    def fit(cls, training: TrainingData) -> Self:
+        schema = choose_input_schema(training, Physical.fit(training))
+        return cls(training.target, schema, cls.kind.learn(draw_examples(training, schema)))
+
+    def quantiles(self, lead_rows: LeadRows) -> Floats:
+        return ordered_within_bounds(
+            self.model.quantiles(self.schema.rows(lead_rows), lead_rows.gap_h), self.target
+        )
+
+    def save(self) -> dict[str, bytes]:
+        return into_folder("layout", self.schema.save()) | into_folder("model", self.model.save())
+
+    @classmethod
+    def load(cls, files: Mapping[str, bytes]) -> Self:
+        schema = InputSchema.load(from_folder("layout", files))
+        return cls(schema.physical.target, schema, cls.kind.load(from_folder("model", files)))

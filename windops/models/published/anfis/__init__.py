@@ -1,0 +1,1 @@
+"""ANFIS, a first-order Takagi-Sugeno neuro-fuzzy system."""

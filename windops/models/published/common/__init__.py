@@ -1,0 +1,1 @@
+"""What the published methods share. Start at `point.py`, which gives a point method its quantiles."""

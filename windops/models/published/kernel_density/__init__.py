@@ -1,0 +1,1 @@
+"""Nadaraya-Watson conditional densities. Start at `forecaster.py`."""

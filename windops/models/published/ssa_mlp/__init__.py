@@ -1,0 +1,1 @@
+"""Singular spectrum analysis with a network for each component. Start at `forecaster.py`."""

@@ -1,0 +1,1 @@
+"""Time-delay networks trained by a particle swarm. Start at `forecaster.py`."""

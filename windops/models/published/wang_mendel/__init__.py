@@ -1,0 +1,1 @@
+"""Wang-Mendel fuzzy rules."""

@@ -1,0 +1,1 @@
+"""Causal wavelet bands into neural networks. Start at `forecaster.py`."""

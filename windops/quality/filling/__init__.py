@@ -1,0 +1,1 @@
+"""Filling gaps in hourly series. Start at `gaps.py`, which chooses a method for each gap."""

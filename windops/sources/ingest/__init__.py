@@ -1,1 +1,0 @@
-"""From a table to readings or weather runs: formats, column names, units, steps and bad rows."""

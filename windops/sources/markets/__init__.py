@@ -1,0 +1,1 @@
+"""Files of prices, contracts and auctions. Start at `prices.py` and `contracts.py`."""

@@ -1,0 +1,107 @@
+"""Units as people write them, and their conversion to windops's."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from windops.records import Floats
+from windops.sources.parsing.names import plain
+
+
+class Unit(NamedTuple):
+    """A reading times `factor`, plus `offset`, is in MW, m/s, degrees, °C, hPa or per cent."""
+
+    name: str
+    factor: float = 1.0
+    offset: float = 0.0
+    basis: str = ""  # "interval" for energy, "capacity" for a share of it
+
+    def convert(self, values: Floats) -> Floats:
+        if (self.factor, self.offset) == (1, 0):
+            return values
+        return np.round(values * self.factor + self.offset, 10)  # so that 4100 kW equals 4.1 MW exactly
+
+
+# The first unit of each quantity is windops's own.
+_SPELLINGS = {
+    "power": {
+        Unit("MW"): "mw mwmed mwmedio mwm mwavg mwh/h megawatt megawatts",
+        Unit("kW", 1e-3): "kw kwmed kilowatt kilowatts",
+        Unit("W", 1e-6): "w watt watts",
+        Unit("GW", 1e3): "gw",
+        Unit("MWh", basis="interval"): "mwh",
+        Unit("kWh", 1e-3, basis="interval"): "kwh",
+        Unit("Wh", 1e-6, basis="interval"): "wh",
+        Unit("GWh", 1e3, basis="interval"): "gwh",
+        Unit("pu", basis="capacity"): "pu share fraction",
+        Unit("%", 0.01, basis="capacity"): "% pct percent",
+    },
+    "speed": {
+        Unit("m/s"): "m/s ms mps ms-1 m/sec m/seg metres/second meters/second meter/second",
+        Unit("km/h", 1 / 3.6): "km/h kmh kph kmph km/hr kmh-1",
+        Unit("knots", 1852 / 3600): "knots knot kn kt kts nos nudos",
+        Unit("mph", 0.44704): "mph",
+        Unit("ft/s", 0.3048): "ft/s",
+    },
+    "direction": {
+        Unit("degrees"): "° deg degree degrees graus grados gr °n degt °t",
+        Unit("radians", 180 / np.pi): "rad radians",
+    },
+    "temperature": {
+        Unit("°C"): "°c c degc celsius celcius degreesc grausc gradosc ° deg",
+        Unit("K", offset=-273.15): "k kelvin °k degk",
+        Unit("°F", 5 / 9, -160 / 9): "°f f degf fahrenheit",
+    },
+    "pressure": {
+        Unit("hPa"): "hpa mbar mb millibar millibars milibar",
+        Unit("Pa", 0.01): "pa",
+        Unit("kPa", 10): "kpa",
+        Unit("bar", 1000): "bar",
+        Unit("mmHg", 1.333224): "mmhg",
+        Unit("inHg", 33.86389): "inhg",
+    },
+    "humidity": {Unit("%"): "% pct percent %rh rh%", Unit("fraction", 100): "fraction pu"},
+}
+UNITS = {
+    quantity: {spelling: unit for unit, spellings in units.items() for spelling in spellings.split()}
+    for quantity, units in _SPELLINGS.items()
+}
+QUANTITIES = {
+    "power_mw": "power",
+    "available_mw": "power",
+    "limit_mw": "power",
+    "reference_mw": "power",
+    "wind_speed_ms": "speed",
+    "wind_direction_deg": "direction",
+    "temperature_c": "temperature",
+    "pressure_hpa": "pressure",
+    "humidity_pct": "humidity",
+}
+
+
+def find_unit(variable: str, text: str) -> Unit | None:
+    return UNITS[QUANTITIES[variable]].get(_spelling(text))
+
+
+def is_unit(text: str) -> bool:
+    return any(_spelling(text) in units for units in UNITS.values())
+
+
+def units_of(variable: str) -> list[Unit]:
+    return list(_SPELLINGS[QUANTITIES[variable]])
+
+
+def usual_unit(variable: str, values: Floats) -> Unit:
+    """For a column that names none. Air is never at 280 °C or 97,000 hPa, so size tells these apart."""
+    positive = values[values > 0]
+    typical = float(np.median(positive)) if len(positive) else np.nan
+    if variable == "temperature_c" and 180 < typical < 340:
+        return UNITS["temperature"]["k"]
+    if variable == "pressure_hpa":
+        return next((u for u in units_of(variable) if 550 < typical * u.factor < 1100), units_of(variable)[0])
+    return units_of(variable)[0]
+
+
+def _spelling(text: str) -> str:
+    return re.sub(r"[\s_.·^*()\[\]]", "", plain(text.replace("º", "°")).lower().replace("−", "-"))

@@ -1,0 +1,1 @@
+"""Files that describe a farm: its outages, its power curve, and lists of sites."""

@@ -1,0 +1,1 @@
+"""From bytes to cells: archives, encodings, workbooks and headers. Start at `reader.py`."""

@@ -1,0 +1,1 @@
+"""Tables of archived weather runs. Start at `reader.py`."""

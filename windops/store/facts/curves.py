@@ -1,0 +1,37 @@
+"""Power curves fitted to a site's measurements."""
+
+import pandas as pd
+
+from windops.clock import Clock
+from windops.records import PowerCurve
+from windops.store.connection import Database
+from windops.store.facts.changes import BEGINNING, note_change, past_lock
+
+
+def load_curve(db: Database, site_id: str, as_of: pd.Timestamp) -> PowerCurve | None:
+    row = db.row(
+        """SELECT name, speeds_ms, shares FROM store.curves WHERE site_id = :site AND known_at <= :as_of
+           ORDER BY known_at DESC, id DESC LIMIT 1""",
+        site=site_id,
+        as_of=as_of,
+    )
+    return None if row is None else PowerCurve(row.name, tuple(row.speeds_ms), tuple(row.shares))
+
+
+def save_curve(db: Database, site_id: str, curve: PowerCurve, clock: Clock) -> bool:
+    """False if the site has this curve already."""
+    with db.transaction(lock=past_lock(site_id)):
+        if load_curve(db, site_id, clock.as_of) == curve:
+            return False
+        db.execute(
+            """INSERT INTO store.curves (site_id, name, speeds_ms, shares, known_at, mode)
+               VALUES (:site, :name, :speeds, :shares, :as_of, :mode)""",
+            site=site_id,
+            name=curve.name,
+            speeds=[float(speed) for speed in curve.speeds_ms],
+            shares=[float(share) for share in curve.shares],
+            as_of=clock.as_of,
+            mode=clock.mode,
+        )
+        note_change(db, site_id, "curve", BEGINNING, clock.as_of, clock.as_of)
+    return True

@@ -1,0 +1,124 @@
+"""Weather runs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from windops.records import WeatherRun
+from windops.store.connection import Database, from_wire_times
+from windops.store.facts.changes import BEGINNING
+from windops.times import utc
+
+ARRAY_HEADER_BYTES = 20  # of a one-dimensional array in the binary protocol
+
+_COLUMNS = "source, issue_time, known_at, members, variables, array_send(valid_times), array_send(numbers)"
+
+
+def load_runs(
+    db: Database,
+    site_id: str,
+    as_of: pd.Timestamp,
+    start: pd.Timestamp | None = None,
+    newest: int | None = None,
+    end: pd.Timestamp | None = None,
+) -> tuple[WeatherRun, ...]:
+    """Runs issued from `start` to `end` and known by `as_of`, oldest known first; `newest` a source."""
+    rows = db.binary_rows(
+        f"""SELECT {_COLUMNS} FROM (
+                SELECT DISTINCT ON (source, issue_time, known_at) *,
+                       dense_rank() OVER (PARTITION BY source ORDER BY issue_time DESC) AS age
+                FROM store.weather_runs
+                WHERE site_id = %(site)s AND issue_time BETWEEN %(start)s AND %(end)s
+                  AND known_at <= %(as_of)s
+                ORDER BY source, issue_time, known_at, id DESC) runs
+            WHERE age <= coalesce(%(newest)s::integer, age) ORDER BY known_at, issue_time, source""",
+        site=site_id,
+        as_of=as_of,
+        start=start or BEGINNING,
+        end=min(end or as_of, as_of),
+        newest=newest,
+    )
+    return tuple(_decode(row) for row in rows)
+
+
+def save_runs(db: Database, site_id: str, runs: Sequence[WeatherRun], arrival: pd.Timestamp) -> int:
+    """Store the runs that bring something new, and count them. Each source and issue time comes once.
+
+    A run that adds to a stored one is merged with it. One that changes a stored value is a correction,
+    and is known at `arrival` whatever its own `known_at` says.
+    """
+    with db.transaction(lock=f"weather:{site_id}"):
+        rows = db.binary_rows(
+            f"""SELECT DISTINCT ON (source, issue_time) {_COLUMNS} FROM store.weather_runs
+                WHERE site_id = %(site)s AND source = ANY(%(sources)s) AND issue_time = ANY(%(issues)s)
+                ORDER BY source, issue_time, known_at DESC, id DESC""",
+            site=site_id,
+            sources=list({run.source for run in runs}),
+            issues=[run.issue_time for run in runs],
+        )
+        stored = {(run.source, run.issue_time): run for run in map(_decode, rows)}
+        merged = [_merge(stored.get((run.source, run.issue_time)), run, arrival) for run in runs]
+        fresh = [run for run in merged if run is not None]
+        columns = (
+            "site_id",
+            "source",
+            "issue_time",
+            "known_at",
+            "members",
+            "variables",
+            "valid_times",
+            "numbers",
+        )
+        db.copy_rows("store.weather_runs", columns, ((site_id, *_encode(run)) for run in fresh))
+    return len(fresh)
+
+
+def _merge(old: WeatherRun | None, new: WeatherRun, arrival: pd.Timestamp) -> WeatherRun | None:
+    both = [new] if old is None else [old, new]
+    names = sorted({name for run in both for name in run.values})
+    times = np.unique(np.concatenate([run.valid_times.astype("M8[us]") for run in both]))
+    members = max((len(values) for run in both for values in run.values.values()), default=0)
+    before, after = np.full((2, len(names), members, len(times)), np.nan, np.float32)
+    for run, grid in ((old, before), (new, after)):
+        if run is not None:
+            for name, values in run.values.items():
+                grid[names.index(name)][: len(values), np.searchsorted(times, run.valid_times)] = values
+    differs = ~np.isnan(after) & (after != before)
+    if not differs.any():
+        return None
+    known_at = max(run.known_at for run in both)
+    if (differs & ~np.isnan(before)).any():
+        known_at = max(known_at, arrival)
+    merged = dict(zip(names, np.where(differs, after, before), strict=True))
+    return replace(new, known_at=known_at, valid_times=times, values=merged)
+
+
+def _encode(run: WeatherRun) -> tuple[object, ...]:
+    numbers = np.stack(list(run.values.values()))
+    times = ",".join(np.datetime_as_string(run.valid_times, timezone="UTC"))
+    texts = ",".join(numbers.ravel().astype(str))
+    return (
+        run.source,
+        run.issue_time,
+        run.known_at,
+        numbers.shape[1],
+        [*run.values],
+        f"{{{times}}}",
+        f"{{{texts}}}",
+    )
+
+
+def _decode(row: Any) -> WeatherRun:
+    source, issue_time, known_at, members, names, times, numbers = row
+    grid = _elements(numbers, ">f4").astype(np.float32).reshape(len(names), members, -1)
+    valid_times = from_wire_times(_elements(times, ">i8"))
+    return WeatherRun(
+        source, utc(issue_time), utc(known_at), valid_times, dict(zip(names, grid, strict=True))
+    )
+
+
+def _elements(array: bytes, kind: str) -> np.ndarray:
+    return np.frombuffer(array, [("length", ">i4"), ("value", kind)], offset=ARRAY_HEADER_BYTES)["value"]

@@ -1,0 +1,53 @@
+"""The record that every job leaves."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from windops.clock import Clock
+from windops.store.connection import Database
+
+
+class Outcome(NamedTuple):
+    site_id: str | None
+    job: str
+    ok: bool
+    message: str
+    transient: bool = False  # the database was at fault, not the site, so another try may succeed
+
+
+def record_run(
+    db: Database,
+    outcome: Outcome,
+    clock: Clock,
+    started_at: pd.Timestamp,
+    duration_s: float,
+    passed_over: Sequence[str] = (),
+) -> None:
+    db.execute(
+        """INSERT INTO store.job_runs
+               (site_id, job, as_of, mode, started_at, duration_s, outcome, message, passed_over)
+           VALUES (:site, :job, :as_of, :mode, :started_at, :duration_s, :outcome, :message, :passed_over)""",
+        site=outcome.site_id,
+        job=outcome.job,
+        as_of=clock.as_of,
+        mode=clock.mode,
+        started_at=started_at,
+        duration_s=duration_s,
+        outcome="ok" if outcome.ok else "failed",
+        message=outcome.message.replace("\0", ""),
+        passed_over="\n".join(passed_over).replace("\0", "") or None,
+    )
+
+
+def sites_done(db: Database, job: str, site_ids: Sequence[str], clock: Clock) -> set[str]:
+    """The sites at which this very job, at this `as_of`, has already succeeded."""
+    rows = db.rows(
+        """SELECT site_id FROM store.job_runs
+           WHERE site_id = ANY(:ids) AND job = :job AND as_of = :as_of AND outcome = 'ok'""",
+        ids=list(site_ids),
+        job=job,
+        as_of=clock.as_of,
+    )
+    return {row.site_id for row in rows}

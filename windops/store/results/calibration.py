@@ -1,0 +1,90 @@
+"""Calibration's memory between one forecast and the next."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+import pandas as pd
+
+from windops.forecast import Forecast
+from windops.logs import logger, pass_over
+from windops.models.calibration import Calibration
+from windops.models.calibration_memory import LEARNING_WINDOW_H, MEMORY_SPAN, Memory, hour_number
+from windops.models.history import UPPER_BOUND, Target
+from windops.records import HORIZON_H, LEVELS
+from windops.store.connection import Database
+from windops.times import HOUR, utc
+
+log = logger(__name__)
+
+BYTES_PER_LEAD = 4 * len(LEVELS)
+
+
+def load_memories(db: Database, site_id: str, as_of: pd.Timestamp) -> dict[Target, Memory]:
+    """As the last forecast before this hour left them, so that a revision learns nothing twice."""
+    memories = {target: _load(db, site_id, target, as_of) for target in UPPER_BOUND}
+    return {target: memory for target, memory in memories.items() if memory}
+
+
+def save_memories(
+    db: Database, forecast: Forecast, memories: dict[Target, Memory], as_of: pd.Timestamp
+) -> None:
+    for target, memory in memories.items():
+        raw = memory.pending.get(hour_number(forecast.issue_time))
+        if raw is not None:
+            db.execute(
+                """INSERT INTO store.calibration_memory
+                   VALUES (:site, :target, :issue_time, :as_of, :forecast, :model, :until, :state, :raw)""",
+                site=forecast.site_id,
+                target=target,
+                issue_time=forecast.issue_time,
+                as_of=as_of,
+                forecast=forecast.id,
+                model=memory.model,
+                until=datetime.fromtimestamp(3600 * memory.learnt_until_h, UTC),
+                state=memory.calibration.to_bytes(),
+                raw=raw.astype("<f4").tobytes(),
+            )
+
+
+def _load(db: Database, site_id: str, target: Target, as_of: pd.Timestamp) -> Memory | None:
+    issue_time = as_of.floor("h")
+    keys = {"site": site_id, "target": target, "issue_time": issue_time}
+    last = db.row(
+        """SELECT model, learnt_until, state FROM store.calibration_memory
+           WHERE site_id = :site AND target = :target AND issue_time < :issue_time AND issue_time >= :oldest
+           ORDER BY issue_time DESC, known_at DESC, forecast_id DESC LIMIT 1""",
+        **keys,
+        oldest=issue_time - MEMORY_SPAN,
+    )
+    if last is None:
+        return None
+    try:
+        calibration = Calibration.from_bytes(target, last.state)
+    except Exception as error:  # a damaged state is learnt again within days, and must not stop a forecast
+        pass_over(log, "reading calibration's memory", error)
+        return None
+    learnt_until = utc(last.learnt_until)
+    memory = Memory(target, last.model, calibration, hour_number(learnt_until))
+    start = max(learnt_until, issue_time - LEARNING_WINDOW_H * HOUR)
+    # Only the leads that fall between `start` and now can be learnt from, so only those are read.
+    rows = db.binary_rows(
+        """SELECT DISTINCT ON (issue_time) issue_time, skipped,
+                  substring(raw FROM skipped * %(width)s + 1 FOR %(hours)s::integer * %(width)s)
+           FROM store.calibration_memory,
+                greatest(0, (date_part('epoch', %(start)s - issue_time) / 3600)::integer) AS skipped
+           WHERE site_id = %(site)s AND target = %(target)s AND model = %(model)s
+             AND issue_time > %(oldest)s AND issue_time < %(issue_time)s
+           ORDER BY issue_time, known_at DESC, forecast_id DESC""",
+        **keys,
+        model=last.model,
+        start=start,
+        oldest=start - HORIZON_H * HOUR,
+        hours=(issue_time - start) // HOUR,
+        width=BYTES_PER_LEAD,
+    )
+    for issued, skipped, content in rows:
+        raw = np.zeros((HORIZON_H, len(LEVELS)), np.float32)
+        part = np.frombuffer(content, "<f4").reshape(-1, len(LEVELS))
+        raw[skipped : skipped + len(part)] = part
+        memory.pending[hour_number(issued)] = raw
+    return memory
