@@ -1,9 +1,9 @@
-"""Daily forecasts from `windops backtest` on a scratch database, kept in a folder for the next run."""
+"""Cases loaded into a scratch database through the commands, and backtested there."""
 
 import os
 import sys
-from collections.abc import Sequence
-from contextlib import redirect_stdout
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -20,18 +20,13 @@ from windops.times import HOUR, ISO_FORMAT, utc
 def daily_forecasts(
     cases: Sequence[Case], first: str, last: str, retrain: str, folder: Path
 ) -> dict[str, list[Forecast]]:
-    """By site, one a day. Several cases make a portfolio. Delete `folder` to redo them."""
+    """One forecast a day by site, kept in `folder` for the next run. Several cases make a portfolio."""
     if not (folder / "forecasts.csv").exists():
-        with TemporaryDirectory(prefix="windops-backtest-") as scratch:
-            os.environ.pop("WINDOPS_DATABASE_URL", None)
-            os.environ["WINDOPS_HOME"] = scratch
-            try:
-                for case in cases:
-                    _load(case, Path(scratch) / "input.csv", len(cases) > 1)
-                period = ("--from", first, "--to", last, "--every", "24h", "--retrain", retrain)
-                _windops("backtest", *period, "--variable", "power_mw", "--out", folder)
-            finally:
-                server.stop(Path(scratch))
+        with scratch_database() as scratch:
+            for case in cases:
+                ingest_case(case, scratch, portfolio="all" if len(cases) > 1 else None)
+            period = ("--from", first, "--to", last, "--every", "24h", "--retrain", retrain)
+            run_command("backtest", *period, "--variable", "power_mw", "--out", folder)
     table = pd.read_csv(folder / "forecasts.csv", engine="pyarrow")
     forecasts: dict[str, list[Forecast]] = {}
     values = table[list(VALUE_COLUMNS)].to_numpy(float).reshape(-1, HORIZON_H, len(VALUE_COLUMNS))
@@ -41,18 +36,42 @@ def daily_forecasts(
     return forecasts
 
 
-def _load(case: Case, file: Path, in_portfolio: bool) -> None:
-    site, delay = case.site, f"{case.weather_delay / HOUR}h"
-    place = ("--lat", site.lat, "--lon", site.lon, *(("--portfolio", "all") if in_portfolio else ()))
-    _windops("site", "add", site.id, "--capacity-mw", site.capacity_mw, *place)
-    case.measurements.to_csv(file, index=False, date_format=ISO_FORMAT)
-    _windops("ingest", site.id, file)
+@contextmanager
+def scratch_database() -> Iterator[Path]:
+    """Point windops at an empty home of its own, and yield that folder. It is removed afterwards."""
+    with TemporaryDirectory(prefix="windops-benchmark-") as scratch:
+        os.environ.pop("WINDOPS_DATABASE_URL", None)
+        os.environ["WINDOPS_HOME"] = scratch
+        try:
+            yield Path(scratch)
+        finally:
+            server.stop(Path(scratch))
+
+
+def ingest_case(
+    case: Case, scratch: Path, portfolio: str | None = None, ons_rows: pd.DataFrame | None = None
+) -> None:
+    """Add the case's site, and load its measurements and weather.
+
+    With `ons_rows`, from `constrained_off_rows`, a cluster is given ONS's full file in place of its meter.
+    """
+    site, file = case.site, scratch / "input.csv"
+    place = ("--lat", site.lat, "--lon", site.lon, "--hub-height-m", site.hub_height_m, "--tz", site.tz)
+    membership = ("--portfolio", portfolio) if portfolio else ()
+    run_command("site", "add", site.id, "--capacity-mw", site.capacity_mw, *place, *membership)
+    if ons_rows is None:
+        case.measurements.to_csv(file, index=False, date_format=ISO_FORMAT)
+    else:
+        ons_rows.to_csv(file, index=False, sep=";")
+    run_command("ingest", site.id, file)
     for source, runs in case.weather.items():
         runs.to_csv(file, index=False, date_format=ISO_FORMAT)
-        _windops("ingest-weather", site.id, file, "--source", source, "--delay", delay)
+        delay = f"{case.weather_delay / HOUR}h"
+        run_command("ingest-weather", site.id, file, "--source", source, "--delay", delay)
 
 
-def _windops(*arguments: object) -> None:
+def run_command(*arguments: object) -> None:
+    """Run `windops ARGUMENTS` in this process, with its output on stderr."""
     try:
         with redirect_stdout(sys.stderr):
             cli.main([str(argument) for argument in arguments])

@@ -19,9 +19,30 @@ from windops.wind.turbines import site_curve
 ISSUE_EVERY = 7 * HOUR
 NO_DELAY = pd.Timedelta(0)
 
+# Wind clusters of ONS's constrained-off files: capacity in MW, latitude and longitude.
+CLUSTERS = {
+    "cluster-baigd": (295, -13.86, -42.66),
+    "cluster-bamor": (118, -14.09, -42.68),
+    "cluster-cetra": (212, -3.22, -39.29),
+    "cluster-picp3": (234, -7.44, -40.75),
+    "cluster-rnsab": (162, -5.42, -35.85),
+    "cluster-rnstc": (188, -5.24, -35.90),
+}
+# For choosing settings, and never scored. Capacity is read off the files, and the place is the state's.
+SPARE_CLUSTERS = {
+    "cluster-baara": (168, -12, -42),
+    "cluster-baari": (239, -12, -42),
+    "cluster-ceard": (140, -4, -39),
+    "cluster-mapln": (426, -3, -43),
+    "cluster-rncut": (292, -5, -36),
+    "cluster-rssvpa": (583, -33, -53),
+}
+
 
 @dataclass(frozen=True)
 class Case:
+    """A site with its measurements and weather runs, and the period over which its forecasts are scored."""
+
     site: Site
     measurements: pd.DataFrame  # `time`, which opens the interval, and measured variables
     first_issue: pd.Timestamp
@@ -39,7 +60,15 @@ class Case:
 
 
 def load_case(name: str, data: Path) -> Case:
+    """Read the case `name`, a key of `CASES`, from the folder of data sets."""
     return CASES[name](data)
+
+
+def constrained_off_rows(name: str, data: Path) -> pd.DataFrame:
+    """A cluster's half hours with all of ONS's columns: meter, cap, availability, reference and reason."""
+    own = [("id_ons", "==", name.upper().replace("CLUSTER-", "CJU_"))]
+    months = sorted((data / "ons-constrained-off").glob("RESTRICAO_COFF_EOLICA_*.parquet"))
+    return pd.concat([pd.read_parquet(month, filters=own) for month in months], ignore_index=True)
 
 
 def hourly_means(case: Case) -> pd.DataFrame:
@@ -119,10 +148,35 @@ def _haute_borne(data: Path) -> Case:
 def _ons_northeast(data: Path) -> Case:
     rows = pd.read_csv(data / "ons/BALANCO_ENERGIA_SUBSISTEMA_2023.csv.gz", sep=";")
     rows = rows[rows["nom_subsistema"] == "NORDESTE"]
-    times = pd.to_datetime(rows["din_instante"]).dt.tz_localize("America/Sao_Paulo").dt.tz_convert("UTC")
+    times = _in_utc(rows["din_instante"], "America/Sao_Paulo")
     site = Site(id="ons-northeast", capacity_mw=20_000, lat=-8, lon=-39, tz="America/Bahia")
     measurements = pd.DataFrame({"time": times, "power_mw": rows["val_gereolica"]})
     return Case(site, measurements, parse_time("2023-07-01"), parse_time("2023-09-12"))
+
+
+def _cluster(name: str, data: Path) -> Case:
+    """The meter alone, cuts and spikes included."""
+    capacity_mw, lat, lon = (CLUSTERS | SPARE_CLUSTERS)[name]
+    rows = constrained_off_rows(name, data)
+    times = _in_utc(rows["din_instante"], "America/Sao_Paulo")
+    return Case(
+        Site(id=name, capacity_mw=capacity_mw, lat=lat, lon=lon, tz="America/Bahia"),
+        pd.DataFrame({"time": times, "power_mw": pd.to_numeric(rows["val_geracao"])}),
+        parse_time("2025-07-01"),
+        parse_time("2025-12-24"),
+    )
+
+
+def _uruguay(data: Path) -> Case:
+    """The publisher does not say what a stamp marks. It is taken as the hour's start in Montevideo."""
+    rows = pd.read_csv(data / "uruguay/national_wind_hourly.csv").dropna()
+    site = Site(id="uruguay", capacity_mw=1500, lat=-33, lon=-56, tz="America/Montevideo")
+    measurements = pd.DataFrame({"time": _in_utc(rows["time"], site.tz), "power_mw": rows["wind_mw"]})
+    return Case(site, measurements, parse_time("2019-02-01"), parse_time("2019-06-23"))
+
+
+def _in_utc(local_times: pd.Series, zone: str) -> pd.Series:
+    return pd.to_datetime(local_times).dt.tz_localize(zone).dt.tz_convert("UTC")
 
 
 def _germany(data: Path) -> Case:
@@ -176,6 +230,8 @@ CASES: dict[str, Callable[[Path], Case]] = {
     "ons-northeast": _ons_northeast,
     "germany-onshore": _germany,
     **{f"gefcom12-{farm}": partial(_gefcom2012, farm) for farm in (1, 2, 3)},
+    **{name: partial(_cluster, name) for name in CLUSTERS | SPARE_CLUSTERS},
+    "uruguay": _uruguay,
     "guanambi": partial(_inmet, "guanambi", "A426", -14.208, -42.750),
     "livramento": partial(_inmet, "livramento", "A804", -30.751, -55.401),
 }

@@ -7,18 +7,16 @@ what is missing; delete a model's file there to run it again.
 """
 
 import argparse
-import os
 from collections.abc import Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.backtests import ingest_case, scratch_database
 from benchmarks.cases import Case, hourly_means, load_case
 from benchmarks.tables import markdown, say
-from windops import cli
 from windops.evaluation import scores
 from windops.evaluation.leaderboard import ALL_LEADS_H, rank_models
 from windops.evaluation.verification import WIND_SCALE_MS, Hours
@@ -27,10 +25,9 @@ from windops.jobs.forecasting.replay import replay
 from windops.models.history import UPPER_BOUND
 from windops.models.registry import FORECASTERS, parse_spec
 from windops.records import LEAD_BANDS_H, QUANTILES
-from windops.store.embedded import server
 from windops.store.facts.sites import load_site
 from windops.store.schema import open_database
-from windops.times import HOUR, ISO_FORMAT, instants
+from windops.times import instants
 
 CASES = ("haute-borne", "ons-northeast", "guanambi", "livramento", "gefcom12-1")
 MODELS = [name for name in FORECASTERS if name not in ("network", "physical", "standby")]
@@ -40,16 +37,11 @@ def run_case(case: Case, specs: Sequence[str], folder: Path) -> dict[str, Hours]
     paths = {spec: folder / f"{quote(spec, safe='')}.npz" for spec in specs}
     if missing := [spec for spec, path in paths.items() if not path.exists()]:
         folder.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(prefix="windops-leaderboard-") as scratch:
-            os.environ.pop("WINDOPS_DATABASE_URL", None)
-            os.environ["WINDOPS_HOME"] = scratch
-            try:
-                _ingest(case, Path(scratch))
-                for spec in missing:
-                    say(f"{case.site.id}: {spec}")
-                    np.savez_compressed(paths[spec], **_losses(case, spec))
-            finally:
-                server.stop(Path(scratch))
+        with scratch_database() as scratch:
+            ingest_case(case, scratch)
+            for spec in missing:
+                say(f"{case.site.id}: {spec}")
+                np.savez_compressed(paths[spec], **_losses(case, spec))
     return {spec: dict(np.load(path)) for spec, path in paths.items()}
 
 
@@ -94,27 +86,6 @@ def _ranks(results: dict[str, Hours]) -> pd.DataFrame:
     return rank_models(
         {spec: {name: part for name, part in result.items() if part.ndim} for spec, result in results.items()}
     )
-
-
-def _ingest(case: Case, folder: Path) -> None:
-    site, file = case.site, folder / "input.csv"
-    place = ("--lat", site.lat, "--lon", site.lon, "--hub-height-m", site.hub_height_m, "--tz", site.tz)
-    _windops("site", "add", site.id, "--capacity-mw", site.capacity_mw, *place)
-    case.measurements.to_csv(file, index=False, date_format=ISO_FORMAT)
-    _windops("ingest", site.id, file)
-    for source, runs in case.weather.items():
-        runs.to_csv(file, index=False, date_format=ISO_FORMAT)
-        _windops(
-            "ingest-weather", site.id, file, "--source", source, "--delay", f"{case.weather_delay / HOUR}h"
-        )
-
-
-def _windops(*arguments: object) -> None:
-    try:
-        cli.main([str(argument) for argument in arguments])
-    except SystemExit as stop:
-        if stop.code:
-            raise
 
 
 def _losses(case: Case, spec: str) -> Hours:
