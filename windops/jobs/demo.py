@@ -10,11 +10,12 @@ from windops.clock import Clock, now
 from windops.demo import extract_path, read_extract
 from windops.demo.weather import simulated_runs
 from windops.errors import WindopsError
+from windops.files import write_files
 from windops.forecast import Forecast
 from windops.jobs.intake.ingest import ingest_file
 from windops.jobs.intake.sites import add_site
 from windops.jobs.publishing.bids import issue_bid
-from windops.jobs.publishing.reports import issue_report, queue_report, write_files, write_mail
+from windops.jobs.publishing.reports import issue_report, queue_report, write_mail
 from windops.jobs.run import run
 from windops.logs import logger
 from windops.reports.csv_text import csv_text

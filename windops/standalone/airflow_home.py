@@ -16,6 +16,7 @@ from filelock import FileLock
 from windops.clock import now
 from windops.environment import Environment, shipped_folder
 from windops.errors import WindopsError
+from windops.files import write_file
 from windops.store.embedded.airflow_database import airflow_database_url
 from windops.times import DAY
 
@@ -152,9 +153,6 @@ def purge_old_runs(home: Path, environment: Mapping[str, str]) -> None:
 
 def _kept_secrets(path: Path, fresh: dict[str, str]) -> dict[str, str]:
     if not path.exists():
-        draft = path.with_suffix(".part")
-        draft.touch(mode=0o600)
-        draft.write_text(json.dumps(fresh) + "\n")
-        draft.replace(path)
+        write_file(path, json.dumps(fresh) + "\n", private=True)
     kept: dict[str, str] = json.loads(path.read_text())
     return kept

@@ -18,6 +18,7 @@ from filelock import Timeout
 from windops.clock import now
 from windops.environment import Environment
 from windops.errors import DatabaseError
+from windops.files import write_file
 from windops.logs import logger
 from windops.standalone.airflow_home import (
     AIRFLOW,
@@ -55,9 +56,7 @@ class State:
     sessions: dict[str, int] = field(default_factory=dict)  # each service leads a session of its own
 
     def save(self, home: Path) -> None:
-        draft = state_file(home).with_suffix(".part")
-        draft.write_text(json.dumps(asdict(self)))
-        draft.replace(state_file(home))
+        write_file(state_file(home), json.dumps(asdict(self)))
 
 
 def state_file(home: Path) -> Path:

@@ -5,11 +5,9 @@ supports, older than its source or newer, and into any later windops.
 """
 
 import json
-import os
 import zlib
 from graphlib import TopologicalSorter
 from pathlib import Path
-from tempfile import NamedTemporaryFile
 from typing import Any, LiteralString
 from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
@@ -17,6 +15,7 @@ import pandas as pd
 from psycopg import DataError, IntegrityError, ProgrammingError, sql
 
 from windops.errors import BadInput
+from windops.files import atomic_file
 from windops.store.connection import Database
 from windops.store.results.forecasts import make_partition
 from windops.store.schema import SCHEMA_VERSION, migrate, refuse_newer, schema_version
@@ -27,31 +26,23 @@ BLOCK_BYTES = 1 << 20
 
 def write_backup(db: Database, path: Path) -> int:
     """Returns the rows written. The file is private, and appears only once it is whole and on disk."""
-    with NamedTemporaryFile(dir=path.parent, prefix=f".{path.name}.", buffering=0, delete=False) as draft:
-        try:
-            with ZipFile(draft, "w", ZIP_DEFLATED, compresslevel=1) as archive, db.transaction():
-                db.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
-                tables = [
-                    _write_table(db, archive, name, columns) for name, columns in stored_tables(db).items()
-                ]
-                months = db.rows(
-                    "SELECT right(tablename, 7) FROM pg_tables WHERE tablename ~ '^forecast_values_'"
-                )
-                counters = db.rows(
-                    "SELECT sequencename, last_value FROM pg_sequences WHERE schemaname = 'store'"
-                )
-                manifest = {
-                    "format": FORMAT,
-                    "schema": schema_version(db),
-                    "tables": tables,
-                    "forecast_months": sorted(month.replace("_", "-") for (month,) in months),
-                    "sequences": {name: last for name, last in counters if last},
-                }
-                archive.writestr("manifest.json", json.dumps(manifest, indent=1))
-            os.fsync(draft.fileno())
-            Path(draft.name).replace(path)
-        finally:
-            Path(draft.name).unlink(missing_ok=True)
+    with (
+        atomic_file(path, private=True) as draft,
+        ZipFile(draft, "w", ZIP_DEFLATED, compresslevel=1) as archive,
+        db.transaction(),
+    ):
+        db.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+        tables = [_write_table(db, archive, name, columns) for name, columns in stored_tables(db).items()]
+        months = db.rows("SELECT right(tablename, 7) FROM pg_tables WHERE tablename ~ '^forecast_values_'")
+        counters = db.rows("SELECT sequencename, last_value FROM pg_sequences WHERE schemaname = 'store'")
+        manifest = {
+            "format": FORMAT,
+            "schema": schema_version(db),
+            "tables": tables,
+            "forecast_months": sorted(month.replace("_", "-") for (month,) in months),
+            "sequences": {name: last for name, last in counters if last},
+        }
+        archive.writestr("manifest.json", json.dumps(manifest, indent=1))
     return sum(table["rows"] for table in tables)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from windops.clock import Clock
 from windops.errors import BadInput, NotEnoughHistory
+from windops.files import write_file
 from windops.jobs.inputs.wind_hours import load_wind_hours
 from windops.jobs.inputs.workspace import TRAINING_SPAN
 from windops.logs import logger
@@ -148,7 +149,7 @@ def _compare(data: CurveData, turbine: TurbineSettings, methods: dict[str, Fitte
         "curve.csv": csv_text(curve_table(winner, data)),
         "bins.csv": csv_text(bins_table(data)),
     }.items():
-        (out / name).write_text(text, encoding="utf-8")
+        write_file(out / name, text)
     rmse_pct = comparison.scores["rmse_pct"].iloc[0]
     log.info(
         f"Best: {winner.name}, with a held-out RMSE of {rmse_pct:.2f} % of rated. See {out / 'curve.html'}"

@@ -6,6 +6,7 @@ import pandas as pd
 
 from windops.clock import Clock
 from windops.errors import BadInput, NotFound
+from windops.files import write_file
 from windops.jobs.inputs.workspace import Workspace, curve_in_use
 from windops.jobs.intake.clean import cleaned_hours, in_parts, measured_span, with_margins
 from windops.progress import track
@@ -58,5 +59,4 @@ def write_quality_report(
     evidence = Inspection(
         {instrument: pd.concat(each) for instrument, each in flags.items()}, pd.concat(points)
     )
-    out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(quality_page(site, pd.concat(tables), evidence), encoding="utf-8")
+    write_file(out, quality_page(site, pd.concat(tables), evidence))

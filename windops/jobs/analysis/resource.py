@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from windops.errors import BadInput, NotEnoughHistory
+from windops.files import write_file
 from windops.jobs.inputs.wind_hours import load_wind_hours
 from windops.jobs.inputs.workspace import curve_in_use
 from windops.jobs.intake.sites import with_changes
@@ -61,8 +62,7 @@ def describe_resource(
         _ramps(site, hours, next(iter(curves.values()))),
         _height_warnings(measured["wind_height_m"].median(), tried.hub_height_m, shear),
     )
-    page.parent.mkdir(parents=True, exist_ok=True)
-    page.write_text(resource_page(data), encoding="utf-8")
+    write_file(page, resource_page(data))
     log.info(f"Wrote {page}")
     return energy_table(data).round({"capacity_factor": 4, "mwh_per_mw": 0, "turbine_mwh": 0, "site_mwh": 0})
 

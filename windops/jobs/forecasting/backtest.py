@@ -1,11 +1,9 @@
 """`windops backtest`: replay a period for one or more models, score it, and write the files."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
 import numpy as np
@@ -15,6 +13,7 @@ from windops.clock import now
 from windops.errors import BadInput, NotFound
 from windops.evaluation.backtest import Trial, leaderboard_table, scores_table
 from windops.evaluation.verification import SCORED, Hours, Issued, join, last_value, score_hours
+from windops.files import atomic_file, write_files
 from windops.forecast import VALUE_COLUMNS, VARIABLES, Forecast, forecast_table
 from windops.jobs.forecasting.replay import replay
 from windops.jobs.inputs.workspace import load_truth
@@ -66,30 +65,19 @@ def backtest(
     sites = choose_sites(db, site_ids)
     if not sites:
         raise NotFound("There is no site to backtest. Name one, or resume a paused one.")
-    with _whole_files(out) as draft:
-        with (draft / "forecasts.csv").open("wb") as forecasts_file:
-            trials = [
-                _try_model(db, site, spec, period, variables, forecasts_file)
-                for site in sites
-                for spec in dict.fromkeys(specs or [site.model or DEFAULT_MODEL])
-            ]
+    with atomic_file(out / "forecasts.csv") as forecasts_file:
+        trials = [
+            _try_model(db, site, spec, period, variables, forecasts_file)
+            for site in sites
+            for spec in dict.fromkeys(specs or [site.model or DEFAULT_MODEL])
+        ]
         scores, leaderboard = scores_table(trials), leaderboard_table(trials)
-        (draft / "scores.csv").write_text(csv_text(scores), "utf-8")
-        (draft / "leaderboard.csv").write_text(csv_text(leaderboard), "utf-8")
-        (draft / "report.html").write_text(
-            backtest_page(trials, scores, leaderboard, period.moments), "utf-8"
+        page = backtest_page(trials, scores, leaderboard, period.moments)
+        write_files(
+            {"scores.csv": csv_text(scores), "leaderboard.csv": csv_text(leaderboard), "report.html": page},
+            out,
         )
     return scores
-
-
-@contextmanager
-def _whole_files(out: Path) -> Iterator[Path]:
-    """A draft folder whose files move into `out` only once all are written."""
-    out.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(dir=out, prefix=".draft-") as draft:
-        yield Path(draft)
-        for path in Path(draft).iterdir():
-            path.replace(out / path.name)
 
 
 def _try_model(

@@ -18,6 +18,7 @@ from uuid import uuid4
 
 from windops.clock import Clock, clock_at, now
 from windops.errors import WindopsError
+from windops.files import write_file
 from windops.jobs.batch import attempt
 from windops.jobs.publishing import smtp
 from windops.store.connection import Database
@@ -137,10 +138,7 @@ def _flattened(message: Message) -> bytes:
 
 def _write(mail: Mail, server: smtp.MailServer, folder: Path) -> Mail:
     path = folder / f"{mail.id:06}-{re.sub(r'[^A-Za-z0-9_-]+', '-', mail.key)[:80]}.eml"
-    folder.mkdir(parents=True, exist_ok=True)
-    draft = path.with_suffix(".part")
-    draft.write_bytes(as_eml(mail, server))
-    draft.replace(path)
+    write_file(path, as_eml(mail, server))
     why = "no `recipients` are set" if server.host else "no mail server is set (WINDOPS_SMTP_HOST)"
     return mail._replace(state="written", note=f"written to {path}, as {why}")
 

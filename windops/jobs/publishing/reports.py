@@ -1,13 +1,13 @@
 """Making, storing and mailing reports."""
 
 import shutil
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 
 from windops.clock import Clock
 from windops.errors import BadInput
+from windops.files import write_files
 from windops.forecast import Forecast
 from windops.jobs.inputs.metered import farms_of
 from windops.jobs.publishing.mail import as_eml, deliver, enqueue
@@ -128,16 +128,6 @@ def publish_report(db: Database, site: Site, kind: str, today: date, clock: Cloc
     return " ".join(
         [f"{kind} report for {issued.day}, revision {issued.revision}.", *issued.report.document.warnings]
     )
-
-
-def write_files(files: Mapping[str, bytes], folder: Path) -> list[Path]:
-    """Each appears whole, since another program may be watching the folder."""
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, content in files.items():
-        draft = folder / f".{name}.part"
-        draft.write_bytes(content)
-        draft.replace(folder / name)
-    return [folder / name for name in files]
 
 
 def copy_templates(folder: Path) -> list[Path]:
