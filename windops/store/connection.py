@@ -45,6 +45,8 @@ class Database:
     A lost connection raises `DatabaseError` once; the next statement connects afresh.
     """
 
+    starts_server = True  # the embedded one, when it is not running
+
     def __init__(self, settings: Environment | None = None, embedded_user: str = server.SUPERUSER) -> None:
         self.embedded_user = embedded_user
         self.settings = settings or environment()
@@ -154,7 +156,7 @@ class Database:
             try:
                 return _open(url)
             except psycopg.OperationalError:
-                if self.settings.database_url:
+                if self.settings.database_url or not self.starts_server:
                     raise
             server.start(self.settings.home)
             return _open(url)

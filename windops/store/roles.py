@@ -1,10 +1,12 @@
-"""The read-only role, which sees the public views and nothing else."""
+"""The read-only roles: one that sees the public views and nothing else, and one for `windops serve`."""
 
 from psycopg import sql
 
 from windops.errors import BadInput
 from windops.store.connection import Database
 from windops.store.embedded.server import READER
+
+WEB_READER = "windops_web"
 
 
 def grant_views(db: Database) -> None:
@@ -30,6 +32,26 @@ def grant_views(db: Database) -> None:
             LOOP
                 EXECUTE format('GRANT SELECT ON %s TO {READER}', public_view);
             END LOOP;
+        END $$"""
+    )
+    _grant_tables(db)
+
+
+def _grant_tables(db: Database) -> None:
+    """Create the role of `windops serve` if this user may. It reads the tables too, as `status` does."""
+    db.execute(
+        f"""DO $$
+        BEGIN
+            BEGIN
+                IF to_regrole('{WEB_READER}') IS NULL THEN
+                    CREATE ROLE {WEB_READER} LOGIN IN ROLE {READER};
+                    GRANT {WEB_READER} TO CURRENT_USER;
+                END IF;
+            EXCEPTION WHEN duplicate_object OR unique_violation THEN NULL;
+            END;
+            GRANT USAGE ON SCHEMA store TO {WEB_READER};
+            GRANT SELECT ON ALL TABLES IN SCHEMA store TO {WEB_READER};
+        EXCEPTION WHEN insufficient_privilege OR undefined_object THEN NULL;
         END $$"""
     )
 
