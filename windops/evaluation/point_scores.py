@@ -14,7 +14,7 @@ def rmse_parts(forecast: Floats, actual: Floats) -> tuple[float, float, float]:
 
 
 def point_scores(forecast: Floats, actual: Floats) -> dict[str, float]:
-    """Each of `POINT_SCORES` that is defined: a calm has no relative error, and a constant no range."""
+    """Compute those of `POINT_SCORES` that are defined: a calm has no relative error, a constant no range."""
     if not len(actual):
         return {}
     errors, positive = actual - forecast, actual > 0

@@ -31,7 +31,7 @@ def reconstruction_error(values: Floats, wavelet: str) -> tuple[float, float]:
 
 
 def rank_wavelets(method: type[PointMethod], training: TrainingData, wavelets: Iterable[str]) -> pd.DataFrame:
-    """A row for each wavelet, best first. All train on the same hours and are judged on later ones."""
+    """Rank wavelets, a row for each, best first. All train on the same hours and are scored on later ones."""
     trained = training.truth.dropna().index
     if len(trained) < 2 * FEWEST_HOURS:
         raise NotEnoughHistory(

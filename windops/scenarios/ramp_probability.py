@@ -16,7 +16,7 @@ KEPT_WHEN_NARROWED = 0.95
 
 
 class RampWarning(NamedTuple):
-    """Output moves during the hours [start, end), counted from the issue time."""
+    """A likely ramp, during the hours [start, end) counted from the issue time."""
 
     direction: Direction
     start: int
@@ -28,6 +28,8 @@ class RampWarning(NamedTuple):
 
 @dataclass(frozen=True)
 class RampForecast:
+    """A forecast's ramp warnings, and the probability of a ramp in every window."""
+
     warnings: list[RampWarning]
     chances: dict[Direction, Floats]  # of a ramp within the `span_h` hours from each hour on
 
@@ -46,7 +48,11 @@ def forecast_ramps(
     last_mw: float = np.nan,
     storm_chance: Floats | None = None,
 ) -> RampForecast:
-    """Paths start from `last_mw`, the hour before the issue, so that a ramp about to begin is seen too."""
+    """Estimate ramps by counting them along 400 sample paths of `quantiles_mw` (leads, levels).
+
+    Paths start from `last_mw`, the hour before the issue, so that a ramp about to begin is seen too.
+    `storm_chance` is each lead's probability of cut-out.
+    """
     ranks = draw_ranks(in_time, RAMP_PATHS)
     stormy = np.rint(RAMP_PATHS * (0 if storm_chance is None else storm_chance)).astype(int)
     # The windiest paths stop. They take the place of the lowest ones, since a model that has seen storms

@@ -17,9 +17,11 @@ COUNTS = ("hits", "misses", "warnings", "false_alarms", "windows", "windows_with
 
 
 class IssuedRamps(NamedTuple):
+    """A ramp forecast, with its place in the measured series and the rule that it used."""
+
     origin: int  # place in the measured series of the hour before the issue; it may lie outside the series
     rule: RampRule
-    outlook: RampForecast
+    forecast: RampForecast
 
 
 def tally_ramps(
@@ -51,7 +53,7 @@ def _events(
 ) -> Iterator[tuple[int, dict[str, float]]]:
     warned = [
         (issue.origin + warning.start, issue.origin + warning.end)
-        for warning in issue.outlook.warnings
+        for warning in issue.forecast.warnings
         if warning.direction == direction
     ]
     for ramp in ramps:
@@ -67,7 +69,7 @@ def _events(
 def _windows(
     issue: IssuedRamps, direction: Direction, outcomes: Floats, origins: range
 ) -> Iterator[tuple[int, dict[str, float]]]:
-    chances = issue.outlook.chances[direction]
+    chances = issue.forecast.chances[direction]
     places = np.arange(max(origins.start, issue.origin), min(origins.stop, issue.origin + len(chances)))
     places = places[np.isfinite(outcomes[places])]
     bands = BAND_OF_LEAD[places - issue.origin]

@@ -16,7 +16,7 @@ NEVER = 2**30
 
 @dataclass(frozen=True)
 class RampRule:
-    """A change of more than a share of capacity in at most `window_h` hours."""
+    """What counts as a ramp: a change of more than a share of capacity in at most `window_h` hours."""
 
     up_share: float
     down_share: float
@@ -33,6 +33,8 @@ DEFINITIONS = {
 
 
 class Ramp(NamedTuple):
+    """One ramp found in a series."""
+
     direction: Direction
     start: int  # place in the series of the last value at the old level
     end: int  # and of the first at the new one

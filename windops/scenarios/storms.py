@@ -16,9 +16,9 @@ TRUST_A_WEEK_AHEAD = 0.4  # how often a storm that a run shows at 168 h comes wh
 
 
 def storm_chances(forecast: Forecast, history: History) -> Floats:
-    """The greater of what the site's speed forecast and its newest weather run say.
+    """Each lead's probability of cut-out: the greater from the speed forecast and the newest weather run.
 
-    The run counts because a trained model seldom forecasts more wind than it has ever been taught.
+    The run counts because a trained model seldom forecasts more wind than it was trained on.
     """
     hub_m, cut_out_ms = history.site.hub_height_m, history.curve.cut_out_ms
     chances: Floats = np.zeros(HORIZON_H)
@@ -33,7 +33,7 @@ def storm_chances(forecast: Forecast, history: History) -> Floats:
 
 
 def chance_above(speeds_ms: Floats, cut_out_ms: float) -> Floats:
-    """From each hour's quantiles of hub-height speed."""
+    """Each hour's probability of passing `cut_out_ms`, from quantiles of hub speed (hours, levels)."""
     chances = np.zeros(len(speeds_ms))
     for hour in np.flatnonzero(speeds_ms[:, -1] > cut_out_ms):
         chances[hour] = 1 - np.interp(cut_out_ms, speeds_ms[hour], LEVELS, left=0)

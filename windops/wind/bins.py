@@ -12,7 +12,7 @@ LEAST_HOURS_IN_ALL = 180.0
 
 
 class Bins(NamedTuple):
-    """One entry for each bin that has a reading, slowest first."""
+    """Mean speed and power in each 0.5 m/s bin that has a reading, slowest first."""
 
     centres_ms: Floats
     speeds_ms: Floats  # the mean of the bin's speeds
@@ -21,7 +21,7 @@ class Bins(NamedTuple):
 
 
 def bin_numbers(speed_ms: Floats) -> Ints:
-    """Bins are 0.5 m/s wide and centred on multiples of 0.5: bin 16 holds 7.75 up to 8.25 m/s."""
+    """Number each speed's bin. Bins are centred on multiples of 0.5 m/s: bin 16 is [7.75, 8.25)."""
     return np.asarray(np.floor(speed_ms / BIN_WIDTH_MS + 0.5).astype(int))
 
 
@@ -47,10 +47,10 @@ def bin_quantiles(speed_ms: Floats, values: Floats, levels: Floats) -> Floats:
 
 
 def shortfalls(bins: Bins, step_h: float, cut_in_ms: float, rated_power: float) -> list[str]:
-    """Why the standard would call these bins incomplete; empty if it would not.
+    """List the reasons why IEC 61400-12-1 would call these bins incomplete; none if it would not.
 
-    It asks for 180 hours in all, and 30 minutes in each bin from 1 m/s below cut-in to 1.5 times the speed
-    at 85 % of rated power. One short bin may be interpolated between its neighbours.
+    It asks for 180 hours in all, and 30 minutes in each bin from 1 m/s below cut-in to 1.5 times the speed at
+    85 % of rated power. One short bin may be interpolated between its neighbours.
     """
     hours = bins.counts * step_h
     found = []

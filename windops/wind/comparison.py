@@ -30,7 +30,10 @@ Fitter = Callable[[Floats, Floats], Fit]
 
 @dataclass(frozen=True)
 class Comparison:
-    """`scores` has a row for each curve, best first. The curves were fitted on all the readings."""
+    """The ranked power curves of one record.
+
+    `scores` has a row for each method, best first. `curves` were fitted on all the readings.
+    """
 
     scores: pd.DataFrame
     curves: dict[str, PowerCurve]
@@ -47,7 +50,10 @@ class Comparison:
 
 
 def fit_bins(speed_ms: Floats, power: Floats) -> Fit:
-    """Straight lines between the means of the IEC bins that hold three readings, or any in a small set."""
+    """Fit straight lines between the means of IEC bins.
+
+    A bin needs three readings, or one if the record has under 300.
+    """
     bins = bin_means(speed_ms, power, least_count=3 if len(power) >= 300 else 1)
     formula = f"{len(bins.powers)} bins"
     return Fit(lambda speeds_ms: np.interp(speeds_ms, bins.speeds_ms, bins.powers), bins.powers, formula)
@@ -72,15 +78,18 @@ def fitters(criterion: Criterion = "bic") -> dict[str, Fitter]:
 def compare_curves(
     speed_ms: Floats, power: Floats, rated: float, turbine: TurbineSettings, methods: dict[str, Fitter]
 ) -> Comparison:
-    """Hold out each fifth of the record in turn. Rows are in time order, and power in the unit of `rated`.
+    """Fit each method, and rank it by RMSE on held-out readings (five-fold, in blocks of time).
 
-    Held-out errors are those of the tabulated curve, since that is what gets used. The curve that the
-    settings give competes too, so a fit is never preferred to a maker's curve that does better.
+    `speed_ms` and `power` are (readings,), in time order, with power in the unit of `rated`. Held-out errors
+    are those of the tabulated curve, since that is what gets used. The curve that the settings give competes
+    too, so a fit never beats a maker's curve that does better.
     """
     _require_spread(speed_ms)
     blocks, chronological = held_out_blocks(speed_ms, power)
-    guide = site_curve(turbine)
-    errors = {name: np.empty(len(power)) for name in methods} | {guide.name: guide(speed_ms) - power / rated}
+    given_curve = site_curve(turbine)
+    errors = {name: np.empty(len(power)) for name in methods} | {
+        given_curve.name: given_curve(speed_ms) - power / rated
+    }
     for block in range(BLOCKS):
         held = blocks == block
         for name, (_, curve) in _fit_all(speed_ms[~held], power[~held], rated, turbine, methods).items():
@@ -96,15 +105,15 @@ def compare_curves(
         {"method": name} | _held_out(errors[name]) | in_sample.get(name, {}) for name in errors
     )
     scores = scores.astype({"parameters": "Int64"}).sort_values("rmse_pct", kind="stable", ignore_index=True)
-    curves = {name: curve for name, (_, curve) in fitted.items()} | {guide.name: guide}
+    curves = {name: curve for name, (_, curve) in fitted.items()} | {given_curve.name: given_curve}
     return Comparison(scores, curves, cut_in_ms, cut_out_ms, chronological)
 
 
 def held_out_blocks(speed_ms: Floats, power: Floats) -> tuple[Ints, bool]:
-    """Each row's block, and whether blocks are stretches of time.
+    """Assign each row to a fold, and say whether the folds are stretches of time.
 
-    Neighbouring readings err alike, so a random split would flatter the most flexible curve. But rows
-    sorted by speed or power have lost their time order, and are dealt out in turn instead.
+    Neighbouring readings err alike, so a random split would flatter the most flexible curve. But rows sorted
+    by speed or power have lost their time order, and go to the folds in turn instead.
     """
     rows = np.arange(len(power))
     is_sorted = any(
@@ -121,9 +130,9 @@ def _fit_all(
     speed_ms, power = speed_ms[working], power[working]
     _require_spread(speed_ms, held_out=True)
     fits = {name: fitter(speed_ms, power) for name, fitter in methods.items()}
-    guide = site_curve(turbine)
+    given_curve = site_curve(turbine)
     return {
-        name: (fit, replace(tabulate(fit, speed_ms, power, rated, working_ms, guide), name=name))
+        name: (fit, replace(tabulate(fit, speed_ms, power, rated, working_ms, given_curve), name=name))
         for name, fit in fits.items()
     }
 

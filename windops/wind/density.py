@@ -13,7 +13,10 @@ ZERO_CELSIUS_K = 273.15
 def air_density(
     temperature_c: Floats | float, pressure_hpa: Floats | float, humidity_pct: Floats | float | None = None
 ) -> Floats:
-    """Density in kg/m³ by the formula of IEC 61400-12-1. Air of unknown humidity counts as dry."""
+    """Air density in kg/m³, by IEC 61400-12-1: ρ = (p / R_dry - φ p_vapour (1 / R_dry - 1 / R_vapour)) / T.
+
+    Air of unknown humidity counts as dry.
+    """
     kelvin = np.asarray(temperature_c, float) + ZERO_CELSIUS_K
     humidity = 0.0 if humidity_pct is None else np.nan_to_num(humidity_pct) / 100
     vapour_pa = humidity * 0.0000205 * np.exp(0.0631846 * kelvin)
@@ -27,6 +30,6 @@ def standard_pressure_hpa(altitude_m: float) -> float:
 
 
 def normalised_speed(speed_ms: Floats | float, density: Floats | float) -> Floats:
-    """The speed to look up on a power curve: v (ρ / 1.225)^⅓. An unknown density changes nothing."""
+    """The speed in m/s to look up on a power curve: v (ρ / 1.225)^⅓, or v where ρ is NaN."""
     ratio = np.asarray(density, float) / STANDARD_DENSITY
     return np.asarray(speed_ms * np.cbrt(np.where(np.isnan(ratio), 1.0, ratio)))

@@ -20,11 +20,12 @@ class Fit:
     formula: str
 
     def sse(self, speed_ms: Floats, power: Floats) -> float:
+        """The sum of squared errors on these readings, in the unit of power squared."""
         return float(np.sum((power - self.predict(speed_ms)) ** 2))
 
 
 class Pooled(NamedTuple):
-    """Readings of nearly the same speed as one point. Least squares on these needs no pass over all rows."""
+    """Readings averaged by speed, as weighted points on which least squares is quick."""
 
     speeds_ms: Floats
     powers: Floats
@@ -32,7 +33,10 @@ class Pooled(NamedTuple):
 
 
 def pool(speed_ms: Floats, power: Floats, step_ms: float = 0.01) -> Pooled:
-    """The fit is unchanged if speeds were logged no finer than `step_ms`, and all but so otherwise."""
+    """Average the readings in steps of `step_ms`.
+
+    A least-squares fit is unchanged if speeds were logged no finer than that, and all but so otherwise.
+    """
     places = np.rint(speed_ms / step_ms).astype(int)
     counts = np.bincount(places)
     used = counts > 0
@@ -41,7 +45,11 @@ def pool(speed_ms: Floats, power: Floats, step_ms: float = 0.01) -> Pooled:
 
 
 def score(criterion: Criterion, sse: float, rows: int, size: int) -> float:
-    """SSE, n ln(SSE) + 2 (k + 1) or n ln(SSE) + (k + 1) ln(n). Lower is better, on the same rows and unit."""
+    """A model-selection criterion for `size` = k parameters on `rows` = n readings; lower is better.
+
+    It is SSE, AIC = n ln(SSE) + 2 (k + 1), or BIC = n ln(SSE) + (k + 1) ln(n). Scores compare only on the
+    same rows and unit.
+    """
     if criterion == "sse":
         return sse
     penalty = 2.0 if criterion == "aic" else np.log(rows)
@@ -49,6 +57,7 @@ def score(criterion: Criterion, sse: float, rows: int, size: int) -> float:
 
 
 def best_fit(fits: Iterable[Fit], speed_ms: Floats, power: Floats, criterion: Criterion) -> Fit:
+    """The fit with the lowest `criterion` on these readings."""
     return min(
         fits, key=lambda fit: score(criterion, fit.sse(speed_ms, power), len(power), len(fit.parameters))
     )

@@ -10,13 +10,13 @@ from windops.wind.shear import OPEN_LAND_ALPHA, at_height
 
 
 def hub_speed_ms(site: Site, hours: pd.DataFrame, alpha: float = OPEN_LAND_ALPHA) -> Floats:
-    """`wind_speed_ms` taken from `wind_height_m` to the hub. A speed of unknown height is the hub's."""
+    """Each hour's `wind_speed_ms` at hub height, by the power law. An unknown height is the hub's."""
     measured_m = np.nan_to_num(_column(hours, "wind_height_m"), nan=site.hub_height_m)
     return at_height(_column(hours, "wind_speed_ms"), measured_m, site.hub_height_m, alpha)
 
 
 def hub_density(site: Site, hours: pd.DataFrame) -> Floats:
-    """Air density in each hour; NaN without a temperature, or without both pressure and `elevation_m`."""
+    """Each hour's air density in kg/m³; NaN without a temperature, or with no pressure or elevation."""
     pressure_hpa = _column(hours, "pressure_hpa")
     if site.elevation_m is not None:
         usual_hpa = standard_pressure_hpa(site.elevation_m + site.hub_height_m)

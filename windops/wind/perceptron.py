@@ -12,14 +12,14 @@ VALIDATION_SHARE = 0.3
 
 
 def fit_perceptron(speed_ms: Floats, power: Floats, criterion: Criterion = "bic") -> Fit:
-    """The best network of 1 to 10 units, among those with at least two readings for each weight."""
+    """Fit networks of 1 to 10 units, with two readings or more for each weight, and keep the best."""
     most_units = int(np.clip((len(power) // 2 - 1) // 3, 1, MOST_UNITS))
     fits = (fit_units(speed_ms, power, units) for units in range(1, most_units + 1))
     return best_fit(fits, speed_ms, power, criterion)
 
 
 def fit_units(speed_ms: Floats, power: Floats, units: int, seed: int = 0) -> Fit:
-    """Levenberg-Marquardt on 70 % of the readings, stopped when the other 30 % no longer gain."""
+    """Fit one network by Levenberg-Marquardt on 70 % of the readings, stopping early on the rest."""
     top_ms, size = speed_ms.max(), np.abs(power).max() or 1.0
     checking = np.random.default_rng(seed).permutation(len(power)) < VALIDATION_SHARE * len(power)
     training, validation = (

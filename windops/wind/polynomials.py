@@ -8,20 +8,20 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
-from scipy.linalg import solve_triangular
-from scipy.optimize import lsq_linear
+from sklearn.linear_model import lars_path
 
 from windops.records import Bools, Floats
 from windops.wind.bins import bin_numbers
 from windops.wind.fitting import Criterion, Fit, best_fit, pool
 
 TOP_DEGREE = 10
+LEAST_PENALTY = 1e-4  # as a share of the LASSO penalty that leaves no term
 TUKEY_LIMIT = 4.685
 MAD_TO_DEVIATION = 1.4826
 
 
 def fit_terms(speed_ms: Floats, power: Floats, exponents: Sequence[int]) -> Fit:
-    """Least squares on the given powers of speed."""
+    """Fit p = Σ b_k v^k over these exponents k, by least squares."""
     points = pool(speed_ms, power)
     top_ms = points.speeds_ms[-1]
     columns = (points.speeds_ms[:, None] / top_ms) ** np.array(exponents)
@@ -29,12 +29,13 @@ def fit_terms(speed_ms: Floats, power: Floats, exponents: Sequence[int]) -> Fit:
 
 
 def fit_polynomial(speed_ms: Floats, power: Floats, criterion: Criterion = "bic") -> Fit:
-    """The best degree from 0 to 10."""
+    """Fit polynomials of degree 0 to 10, and keep the best by `criterion`."""
     fits = (fit_terms(speed_ms, power, range(degree + 1)) for degree in range(TOP_DEGREE + 1))
     return best_fit(fits, speed_ms, power, criterion)
 
 
 def tukey_weights(scaled_errors: Floats) -> Floats:
+    """Tukey's biweight of errors in standard deviations: (1 - (e / 4.685)²)², and 0 beyond 4.685."""
     return np.asarray(np.maximum(1 - (scaled_errors / TUKEY_LIMIT) ** 2, 0) ** 2)
 
 
@@ -70,37 +71,30 @@ def fit_robust_degree(speed_ms: Floats, power: Floats, degree: int, scale_by_bin
 
 
 def fit_robust_polynomial(speed_ms: Floats, power: Floats, criterion: Criterion = "bic") -> Fit:
-    """The best degree from 0 to 10. It describes normal running: stops hardly move it."""
+    """Fit robust polynomials of degree 0 to 10, and keep the best. Stops hardly move such a curve."""
     order = np.argsort(speed_ms, kind="stable")
     fits = (fit_robust_degree(speed_ms[order], power[order], degree) for degree in range(TOP_DEGREE + 1))
     return best_fit(fits, speed_ms, power, criterion)
 
 
 def lasso_path(speed_ms: Floats, power: Floats) -> list[tuple[float, Fit, Bools]]:
-    """Penalty, fit and which of v to v¹⁰ survive, from no penalty to the least that leaves no term.
+    """The penalty λ, the fit and which of v to v¹⁰ survive, from no penalty to the least that leaves none.
 
-    The loss is SSE / 2n + λ Σ|b| on standardised columns, with a free intercept. Coordinate descent crawls
-    on columns this alike, so each step is solved exactly through its dual, a small least squares in a box.
+    The loss is SSE / 2n + λ Σ|b| on standardised columns, with a free intercept.
     """
     top_ms = speed_ms.max()
     columns = np.vander(speed_ms / top_ms, TOP_DEGREE + 1, increasing=True)[:, 1:]
     means, deviations = columns.mean(axis=0), columns.std(axis=0)
-    standardised = np.c_[(columns - means) / deviations, power - power.mean()] / np.sqrt(len(power))
-    factor = triangular_factor(standardised)
-    design, target = factor[:TOP_DEGREE, :TOP_DEGREE], factor[:TOP_DEGREE, TOP_DEGREE]
-    to_residual = solve_triangular(design, np.eye(TOP_DEGREE), trans="T")
-    highest = float(np.abs(design.T @ target).max())
-    path = []
-    for penalty in [0.0, *(highest * np.geomspace(1e-4, 1, 100))]:
-        signs = np.zeros(TOP_DEGREE)
-        if 0 < penalty < highest:
-            dual = lsq_linear(to_residual * penalty, target, (-1, 1), method="bvls", tol=1e-14, max_iter=200)
-            signs = dual.active_mask
-        kept = (signs != 0) | (penalty == 0)
-        slopes = np.zeros(TOP_DEGREE)
-        slopes[kept] = _shrunk(design[:, kept], target, penalty * signs[kept]) / deviations[kept]
+    standardised, centred = (columns - means) / deviations, (power - power.mean()) / (power.std() or 1)
+    highest = float(np.abs(standardised.T @ centred).max()) / len(power)
+    # Least angle regression is exact, whereas coordinate descent crawls on columns this alike.
+    knots, _, at_knots = lars_path(standardised, centred, method="lasso", alpha_min=LEAST_PENALTY * highest)
+    path = [(0.0, fit_terms(speed_ms, power, range(TOP_DEGREE + 1)), np.ones(TOP_DEGREE, bool))]
+    for penalty in knots[0] * np.geomspace(LEAST_PENALTY, 1, 100):
+        weights = np.array([np.interp(penalty, knots[::-1], term[::-1]) for term in at_knots])
+        slopes, kept = weights * power.std() / deviations, weights != 0
         fit = _polynomial(np.r_[power.mean() - means @ slopes, slopes[kept]], _with_constant(kept), top_ms)
-        path.append((penalty, fit, kept))
+        path.append((penalty * power.std(), fit, kept))
     return path
 
 
@@ -117,12 +111,6 @@ def triangular_factor(columns: Floats) -> Floats:
 
 def _with_constant(kept: Bools) -> tuple[int, ...]:
     return (0, *(np.flatnonzero(kept) + 1).tolist())
-
-
-def _shrunk(design: Floats, target: Floats, pull: Floats) -> Floats:
-    """The b at which design' (target - design b) = pull."""
-    inverse = np.linalg.pinv(design)
-    return np.asarray(inverse @ (target - inverse.T @ pull))
 
 
 def _solve(columns: Floats, values: Floats, weights: Floats) -> Floats:

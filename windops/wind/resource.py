@@ -22,6 +22,8 @@ LEAST_SHEAR_HOURS = 24
 
 @dataclass(frozen=True)
 class Shear:
+    """The wind shear measured between the heights of a mast."""
+
     alpha: float
     roughness_m: float | None
     mean_speeds_ms: pd.Series  # by height, over the same hours
@@ -30,7 +32,10 @@ class Shear:
 
 
 def measure_shear(speeds_ms: pd.DataFrame) -> Shear | None:
-    """From a column of speeds for each height. None unless two heights were measured together."""
+    """Fit the power law and the log law to a column of speeds (m/s) for each height (m).
+
+    Returns None unless two heights were measured together for a day.
+    """
     together = speeds_ms[(speeds_ms >= LEAST_SHEAR_SPEED_MS).all(axis=1)]
     if speeds_ms.shape[1] < 2:
         return None
@@ -79,12 +84,15 @@ def yearly_mean(values: pd.Series) -> float:
 
 
 def output_share(speed_ms: pd.Series, density: pd.Series, curve: PowerCurve) -> pd.Series:
-    """What the curve gives in each hour, as a share of capacity."""
+    """The curve's output in each hour as a share of capacity, with speed corrected for air density."""
     return pd.Series(curve(normalised_speed(speed_ms.to_numpy(), density.to_numpy())), speed_ms.index)
 
 
 def weibull_capacity_factor(speed_ms: Floats, density: float, curve: PowerCurve) -> float:
-    """The curve over the fitted distribution. Calms, which no Weibull can hold, count as no output."""
+    """The capacity factor of a curve in the Weibull distribution fitted to these speeds.
+
+    Calms, which no Weibull can hold, count as no output.
+    """
     blowing = speed_ms > 0
     return float(
         blowing.mean() * Weibull.fit(normalised_speed(speed_ms[blowing], density)).capacity_factor(curve)

@@ -26,7 +26,7 @@ def exhaustive_terms(speed_ms: Floats, power: Floats, criterion: Criterion = "bi
 
 
 def genetic_terms(speed_ms: Floats, power: Floats, criterion: Criterion = "bic", seed: int = 0) -> Terms:
-    """The best exponents ever seen by the published search: tournaments of two, one-point crossover."""
+    """The best exponents that Maya's genetic search finds: tournaments of two, one-point crossover."""
     fitness, random = _fitness(speed_ms, power, criterion), np.random.default_rng(seed)
     masks = random.random((POPULATION, GENES)) < 0.5
     best: Terms = ()
@@ -44,10 +44,12 @@ def genetic_terms(speed_ms: Floats, power: Floats, criterion: Criterion = "bic",
 
 
 def fit_sparse_exhaustive(speed_ms: Floats, power: Floats, criterion: Criterion = "bic") -> Fit:
+    """Fit the polynomial whose terms `exhaustive_terms` chooses."""
     return fit_terms(speed_ms, power, exhaustive_terms(speed_ms, power, criterion))
 
 
 def fit_sparse_genetic(speed_ms: Floats, power: Floats, criterion: Criterion = "bic") -> Fit:
+    """Fit the polynomial whose terms `genetic_terms` chooses."""
     return fit_terms(speed_ms, power, genetic_terms(speed_ms, power, criterion))
 
 

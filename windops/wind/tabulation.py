@@ -20,7 +20,7 @@ REAL_FALL_SHARE = 0.03
 
 
 def working_range(speed_ms: Floats, share: Floats, turbine: TurbineSettings) -> tuple[float, float]:
-    """Cut-in and cut-out: from the settings or the maker's curve, else from the readings, else the usual."""
+    """Cut-in and cut-out in m/s: from the settings or maker's curve, else the readings, else the usual."""
     given = site_curve(turbine)
     cut_in_ms, cut_out_ms = cut_in_of(given), given.cut_out_ms
     if turbine.turbine_curve:
@@ -43,11 +43,16 @@ def working_range(speed_ms: Floats, share: Floats, turbine: TurbineSettings) -> 
 
 
 def tabulate(
-    fit: Fit, seen_ms: Floats, power: Floats, rated: float, working_ms: tuple[float, float], guide: PowerCurve
+    fit: Fit,
+    seen_ms: Floats,
+    power: Floats,
+    rated: float,
+    working_ms: tuple[float, float],
+    given_curve: PowerCurve,
 ) -> PowerCurve:
     """The fit as shares of `rated`: zero below cut-in, never falling before its peak, ending at cut-out.
 
-    `seen_ms` and `power` are what it was fitted on. Beyond them the curve takes the shape of `guide`.
+    `seen_ms` and `power` are what it was fitted on. Beyond them the curve takes the shape of `given_curve`.
     """
     cut_in_ms, cut_out_ms = working_ms
     # The last few readings of a record are too thin a support: every flexible fit chases them.
@@ -62,7 +67,7 @@ def tabulate(
 
     speeds_ms = table_speeds(cut_in_ms, cut_out_ms)
     shares = np.interp(speeds_ms, knots_ms, at_knots)
-    rising = np.maximum.accumulate(guide(speeds_ms))
+    rising = np.maximum.accumulate(given_curve(speeds_ms))
     low, high = np.interp(knots_ms[[0, -1]], speeds_ms, rising)
     below, above = speeds_ms < knots_ms[0], speeds_ms > knots_ms[-1]
     if low > 0:

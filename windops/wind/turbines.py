@@ -28,7 +28,7 @@ def site_curve(site: TurbineSettings) -> PowerCurve:
 def formula_power_kw(
     speed_ms: Floats, rated_kw: float, diameter_m: float, cut_in_ms: float, cut_out_ms: float
 ) -> Floats:
-    """½ ρ A v³ Cp η in standard air, capped at the rating, from cut-in until cut-out."""
+    """Power in kW from ½ ρ A v³ Cp η in standard air, capped at the rating, from cut-in to cut-out."""
     area_m2 = np.pi * (diameter_m / 2) ** 2
     power_kw = 0.5 * STANDARD_DENSITY * area_m2 * speed_ms**3 * POWER_COEFFICIENT * EFFICIENCY / 1000
     return np.where((speed_ms < cut_in_ms) | (speed_ms >= cut_out_ms), 0.0, np.minimum(power_kw, rated_kw))

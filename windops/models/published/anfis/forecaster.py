@@ -35,6 +35,8 @@ LEVEL_SPANS_H = (24, 168)
 
 
 class AnfisOptions(SeriesOptions):
+    """The options of `anfis`."""
+
     strategy: Strategy = "direct"
     shape: Shape = "gaussian"
     lags: int = Field(3, ge=1, le=5)
@@ -52,7 +54,7 @@ class AnfisOptions(SeriesOptions):
 
 @dataclass(frozen=True)
 class Premises:
-    """A grid partition: one rule for each way of taking one set for each lag."""
+    """The fuzzy sets of the inputs, as a grid: one rule for each way of taking one set for each lag."""
 
     centres: Floats  # lag by set
     widths: Floats  # lag by set: a Gaussian's sigma, or the distance from a triangle's peak to its foot
@@ -60,12 +62,13 @@ class Premises:
 
     @classmethod
     def evenly(cls, low: float, high: float, lags: int, sets: int, shape: Shape) -> Self:
+        """Sets spaced evenly from `low` to `high`, whose neighbours cross at a membership of one half."""
         centres, spacing = np.linspace(low, max(high, low + 1), sets, retstep=True)
         width = spacing / SPACING_PER_SIGMA if shape == "gaussian" else spacing
         return cls(np.tile(centres, (lags, 1)), np.full((lags, sets), width), shape)
 
     def strengths(self, lagged: Floats) -> Floats:
-        """Case by rule: the product of a rule's memberships, as a share of all rules'."""
+        """Normalised firing strengths (cases, rules): the product of a rule's memberships, as a share."""
         logs, _ = self._log_memberships(lagged)
         return np.asarray(softmax(logs.reshape(len(lagged), -1) @ self._uses.T, axis=1))
 
@@ -100,7 +103,7 @@ def weighted_terms(strengths: Floats, terms: Floats) -> Floats:
 
 
 def loss_slopes(strengths: Floats, terms: Floats, consequents: Floats, targets: Floats) -> Floats:
-    """Case by rule: the slope of half the squared error by the log of each firing strength."""
+    """The slope of half the squared error by the log of each firing strength, as (cases, rules)."""
     by_rule = np.tensordot(terms, consequents.reshape(strengths.shape[1], terms.shape[1], -1), (1, 1))
     outputs = np.einsum("nr,nrl->nl", strengths, by_rule)
     errors = np.nan_to_num(outputs - targets)
@@ -108,7 +111,9 @@ def loss_slopes(strengths: Floats, terms: Floats, consequents: Floats, targets: 
 
 
 class AnfisMethod(SeriesMethod[AnfisOptions]):
-    """Hybrid training: each epoch solves for the consequents, then moves the sets one step downhill.
+    """ANFIS as a point method (Jang, 1993).
+
+    Hybrid training: each epoch solves for the consequents, then moves the sets one step downhill.
 
     Consequents also read the clock and the means of the last day and week, which three lags cannot tell.
     """
@@ -174,4 +179,6 @@ class AnfisMethod(SeriesMethod[AnfisOptions]):
 
 
 class Anfis(PointForecaster):
+    """The forecaster `anfis`."""
+
     method = AnfisMethod

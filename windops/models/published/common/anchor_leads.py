@@ -14,14 +14,17 @@ SPEED_HEADROOM = 1.25
 
 
 def full_scale(training: TrainingData) -> float:
-    """What counts as 1: the capacity, or a speed somewhat above any that was seen."""
+    """The value that scales the target to [0, 1]: the capacity, or 1.25 times the highest speed seen."""
     if training.target == "power_share":
         return 1.0
     return float(np.clip(SPEED_HEADROOM * training.truth.max(), 1.0, UPPER_BOUND[training.target]))
 
 
 def daily_profile(history: History, column: str, as_of: pd.DatetimeIndex, usual: float) -> Floats:
-    """The recent mean at the hour of day of leads 1 to 24. An hour never seen takes the mean of the rest."""
+    """The last 20 days' mean at the hour of day of leads 1 to 24, as (issues, 24).
+
+    Each hour is shrunk towards the mean of all hours, and that towards `usual`, by one observation.
+    """
     profiles = []
     for first in range(0, len(as_of), ISSUES_AT_ONCE):
         window = history.recent(column, as_of[first : first + ISSUES_AT_ONCE], 24 * PROFILE_DAYS)
@@ -33,17 +36,21 @@ def daily_profile(history: History, column: str, as_of: pd.DatetimeIndex, usual:
 
 
 def at_anchors(profile: Floats) -> Floats:
+    """A daily profile's values at the anchor leads, as (issues, anchors)."""
     return profile[:, (ANCHORS_H - 1) % 24]
 
 
 def context(last_day: Floats, profile: Floats) -> Floats:
-    """What a few lags cannot show, as (issues, anchors, 3): the day's mean, and the profile now and then."""
+    """Inputs that lags cannot show, as (issues, anchors, 3): the day's mean, the profile now and then."""
     columns = (last_day.mean(axis=1, keepdims=True), profile[:, -1:], at_anchors(profile))
     return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
 def every_lead(anchored: Floats, profile: Floats) -> Floats:
-    """Interpolates departures from the profile, so the daily cycle survives between distant anchors."""
+    """Interpolate forecasts at the anchor leads to (issues, 168).
+
+    It is the departure from the profile that is interpolated, so the daily cycle survives between anchors.
+    """
     leads_h = np.arange(1, HORIZON_H + 1)
     shares = np.array([np.interp(leads_h, ANCHORS_H, unit) for unit in np.eye(len(ANCHORS_H))])
     return np.asarray(profile[:, (leads_h - 1) % 24] + (anchored - at_anchors(profile)) @ shares)

@@ -26,36 +26,42 @@ from windops.times import HOUR
 OLDEST_MEASUREMENT_H = 168
 LONGEST_WINDOW_H = LOOKBACK_H - OLDEST_MEASUREMENT_H
 FEWEST_HOURS = 240
-BLOCK_H = 336  # long against the wind's memory, so that few held-out hours border on taught ones
+BLOCK_H = 336  # long against the wind's memory, so that few held-out hours border on training hours
 MOST_TRIALS = 3000
 ONLINE_START_H = 720
 STALE_SPREAD_GROWTH = 1.1
 
 
 class PointMethod(Protocol):
-    """Sees measurements only, each as if known when its hour ended. Two more members are optional:
+    """A method that forecasts one value for each lead.
+
+    It sees measurements only, each as if known when its hour ended. Two more members are optional:
 
     - `source`: the column that it forecasts from, if that is not the target.
-    - `refresh(lesson) -> Self`, for a method that learns online: the state at the lesson's end.
+    - `refresh(training) -> Self`, for a method that learns online: the state at `training.until`.
     """
 
     @classmethod
     def fit(cls, training: TrainingData) -> Self:
-        """Targets must come from `training.truth`, where the hours held out are NaN."""
+        """Fit on the targets in `training.truth`, where the hours held out are NaN."""
 
     def predict(self, history: History, as_of: pd.DatetimeIndex) -> Floats:
         """Values shaped (len(as_of), HORIZON_H), from at most `LONGEST_WINDOW_H` hours before each issue."""
 
-    def save(self) -> dict[str, bytes]: ...
+    def save(self) -> dict[str, bytes]:
+        """The fitted method as named files."""
 
     @classmethod
-    def load(cls, files: Mapping[str, bytes]) -> Self: ...
+    def load(cls, files: Mapping[str, bytes]) -> Self:
+        """Read what `save` wrote."""
 
 
 @dataclass(frozen=True)
 class PointForecaster:
-    """Fits the method once for each fold of the history, learns the spread from the hours that each fit
-    was denied, and forecasts with the mean of the fits. Folds are interleaved, so each has every season.
+    """A quantile forecaster made of a point method, by cross-fitting.
+
+    Fits the method once for each fold of the history, learns the spread from the hours that each fit was
+    denied, and forecasts with the mean of the fits. Folds are interleaved, so each has every season.
 
     An online method needs no folds: it starts on the first weeks and is judged as it walks the rest.
     """
@@ -67,7 +73,7 @@ class PointForecaster:
     target: Target
     fits: tuple[PointMethod, ...]
     spread: Spread
-    spread_hours: int  # the size of the lesson behind `spread`
+    spread_hours: int  # the training hours behind `spread`
 
     @classmethod
     def fit(cls, training: TrainingData) -> Self:
@@ -83,7 +89,7 @@ class PointForecaster:
         return cls(training.target, fits, spread, hours)
 
     def refresh(self, training: TrainingData) -> Self:
-        """An online method carries on from its state, until the history has outgrown the spread."""
+        """Update an online method from its state; refit any other, or one whose history grew by 10 %."""
         carry_on = getattr(self.fits[0], "refresh", None)
         if not carry_on or not 1 <= training.truth.count() / self.spread_hours < STALE_SPREAD_GROWTH:
             return self.fit(training)
@@ -94,7 +100,7 @@ class PointForecaster:
         return ordered_within_bounds(self.spread.quantiles(points, ahead_h, hours_of_day(as_of)), self.target)
 
     def points(self, history: History, as_of: pd.DatetimeIndex) -> tuple[Floats, Ints]:
-        """The method's own forecasts, and how many hours past the last measurement each one is."""
+        """The point forecasts, and the hours from the last measurement to each; both (issues, 168)."""
         source = getattr(self.fits[0], "source", self.target)
         measured = np.isfinite(history.recent(source, as_of, OLDEST_MEASUREMENT_H))[:, ::-1]
         alive = measured.any(axis=1)
@@ -158,7 +164,10 @@ class PointForecaster:
 
 
 def without_delay(history: History) -> History:
-    """Safe for an issue time that directly follows a known hour, since all before that hour is known too."""
+    """The history with each hour known as soon as it ended, and no weather.
+
+    That is safe for an issue time that directly follows a known hour, since all before it is known too.
+    """
     if history.hourly.empty:
         return replace(history, weather=())
     return replace(history, hourly=history.hourly.assign(known_at=history.hourly.index + HOUR), weather=())

@@ -15,7 +15,7 @@ GAP_MEMORY_H = 24.0
 
 
 def training_origins(training: TrainingData, column: str, most: int = MOST_ORIGINS) -> pd.DatetimeIndex:
-    """Issue times that follow a measurement of `column`, and whose first hour may be taught."""
+    """At most `most` issue times that follow a measurement of `column` and whose first hour has truth."""
     usable = training.history.hourly[column].shift().notna() & training.truth.notna()
     origins = training.truth.index[usable]
     if len(origins) < FEWEST_ORIGINS:
@@ -27,14 +27,14 @@ def training_origins(training: TrainingData, column: str, most: int = MOST_ORIGI
 
 
 def outcomes(truth: pd.Series, origins: pd.DatetimeIndex, hours: int = HORIZON_H) -> Floats:
-    """The truth at leads 1 to `hours` of each origin; NaN where there is none."""
+    """The truth at leads 1 to `hours` of each origin, as (origins, hours); NaN where there is none."""
     first = ((origins - truth.index[0]) // HOUR).to_numpy()
     padded = np.r_[truth.to_numpy(float), np.nan]
     return np.asarray(padded.take(first[:, None] + np.arange(hours), mode="clip"))
 
 
 def filled_window(history: History, column: str, as_of: pd.DatetimeIndex, hours: int, usual: float) -> Floats:
-    """`History.recent` without gaps. Each row is filled from itself, so from nothing after its issue time."""
+    """The `hours` before each issue time, as (issues, hours), with gaps filled from that row alone."""
     window = history.recent(column, as_of, hours)
     gappy = np.isnan(window).any(axis=1)
     window[gappy] = usual + fill_anomalies(window[gappy] - usual)
@@ -42,11 +42,11 @@ def filled_window(history: History, column: str, as_of: pd.DatetimeIndex, hours:
 
 
 def fill_anomalies(rows: Floats) -> Floats:
-    """Bridge a short gap from its two ends, and let a long one sink towards zero."""
+    """Fill each row's NaN from the gap's two ends, with weights that decay to zero over about a day."""
     before, weight_before = _nearest_before(rows)
     after, weight_after = (part[:, ::-1] for part in _nearest_before(rows[:, ::-1]))
-    bridged = (before * weight_before + after * weight_after) / np.maximum(weight_before + weight_after, 1)
-    return np.asarray(bridged)
+    filled = (before * weight_before + after * weight_after) / np.maximum(weight_before + weight_after, 1)
+    return np.asarray(filled)
 
 
 def hours_of_day(as_of: pd.DatetimeIndex, hours: int = HORIZON_H) -> Ints:
@@ -55,13 +55,13 @@ def hours_of_day(as_of: pd.DatetimeIndex, hours: int = HORIZON_H) -> Ints:
 
 
 def on_circle(values: Floats | Ints, period: float) -> Floats:
-    """Sine and cosine on a new last axis, so that midnight and north are no jump."""
+    """The sine and cosine of a cyclic value on a new last axis, so that midnight and north are no jump."""
     angle = 2 * np.pi * values / period
     return np.stack([np.sin(angle), np.cos(angle)], axis=-1)
 
 
 def clock_inputs(hours: Ints) -> Floats:
-    """Four columns that can draw a daily cycle with a morning and an evening of different shape."""
+    """The first two harmonics of the hour of the day: four columns on a new last axis."""
     return np.concatenate([on_circle(hours, 24), on_circle(hours, 12)], axis=-1)
 
 

@@ -1,4 +1,4 @@
-"""Quantiles around a point forecast, learnt from its errors on hours that it was not taught."""
+"""Quantiles around a point forecast, learnt from its errors on hours that it was not trained on."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -22,10 +22,12 @@ WEATHER_SPELL_H = 72  # hours that count as one independent case, when skill is 
 
 @dataclass(frozen=True)
 class Spread:
-    """For each group of leads, `slope * point` plus quantiles of the rest, which depend on the point's level.
+    """The distribution of a point method's errors, by lead and by the level of its forecast.
 
-    Errors near zero output are one-sided and those at mid-curve wide, hence the knots. The result is
-    averaged with the climatology of the hour, which takes over as `trust` falls with skill.
+    For each group of leads, `slope * point` plus quantiles of the rest, which depend on the point's level.
+
+    Errors near zero output are one-sided and those at mid-curve wide, hence the knots. The result is averaged
+    with the climatology of the hour, which takes over as `trust` falls with skill.
     """
 
     slopes: Floats  # by group
@@ -36,7 +38,7 @@ class Spread:
 
     @classmethod
     def fit(cls, points: Floats, outcomes: Floats, truth: pd.Series) -> Self:
-        """`points` and `outcomes` are issue by lead; a NaN in either leaves that case out."""
+        """Fit on held-out `points` and `outcomes`, both (issues, leads). A NaN in either drops the case."""
         spells = truth.count() / WEATHER_SPELL_H
         groups = [
             _fit_group(points[:, first - 1 : end - 1], outcomes[:, first - 1 : end - 1], spells)
@@ -46,7 +48,7 @@ class Spread:
         return cls(slopes, trust, knots, errors, _climate(truth.dropna()))
 
     def quantiles(self, points: Floats, ahead_h: Ints, hours_of_day: Ints) -> Floats:
-        """`ahead_h` counts from the last measurement, so it is the lead plus that measurement's age."""
+        """Quantiles (issues, leads, levels) around `points`. `ahead_h` counts from the last measurement."""
         rows = np.minimum(ahead_h, FORGOTTEN_AT_H) - 1
         leads_h = np.arange(1, FORGOTTEN_AT_H + 1)
         units = np.eye(len(GROUP_MIDDLES_H))

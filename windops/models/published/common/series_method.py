@@ -24,6 +24,8 @@ VALIDATION_SHARE = 0.15
 
 
 class SeriesOptions(Options):
+    """The options of every method that continues one series."""
+
     via: Literal["power", "speed"] = "power"  # `speed` forecasts the wind and reads power off the curve
 
 
@@ -32,7 +34,7 @@ Chosen = TypeVar("Chosen", bound=SeriesOptions)
 
 @dataclass(frozen=True)
 class Series:
-    """A column in standard units: its training mean is 0 and its standard deviation 1."""
+    """The scaling of a column to standard units, in which its training mean is 0 and its deviation 1."""
 
     column: Target
     mean: float
@@ -47,15 +49,20 @@ class Series:
         return cls(column, mean, deviation, low, high)
 
     def window(self, history: History, as_of: pd.DatetimeIndex, hours: int) -> Floats:
+        """The gap-free `hours` before each issue time in standard units, as (issues, hours)."""
         return (filled_window(history, self.column, as_of, hours, self.mean) - self.mean) / self.deviation
 
     def outcomes(self, truth: pd.Series, origins: pd.DatetimeIndex, hours: int = HORIZON_H) -> Floats:
+        """The truth after each origin in standard units, as (origins, hours)."""
         return (outcomes(truth, origins, hours) - self.mean) / self.deviation
 
     def recurse(
         self, step: Callable[[Floats, int], Floats], window: Floats, hours: int = HORIZON_H
     ) -> Floats:
-        """Feed each forecast back as if measured. `step` takes the window and the hours gone since issue."""
+        """Forecast (issues, hours) one step at a time, feeding each forecast back as if measured.
+
+        `step` takes the window and the hours gone since the issue time.
+        """
         width = window.shape[1]
         path = np.concatenate([window, np.empty((len(window), hours))], axis=1)
         # Recursion can run away, so it is held between zero and a little past the record.
@@ -67,7 +74,7 @@ class Series:
 
 @dataclass(frozen=True)
 class SeriesMethod(ABC, Generic[Chosen]):
-    """A `PointMethod`. A subclass says how to learn `arrays` and how to continue the series with them."""
+    """A `PointMethod` that continues one series. A subclass says how to learn and use its `arrays`."""
 
     options: Chosen
     series: Series
@@ -79,11 +86,11 @@ class SeriesMethod(ABC, Generic[Chosen]):
 
     @abstractmethod
     def learn(self, training: TrainingData, origins: pd.DatetimeIndex) -> Self:
-        """A copy with its `arrays`, and with any option that was left to a search."""
+        """Train at these origins. Returns a copy with its `arrays`, and any option left to a search."""
 
     @abstractmethod
     def continuation(self, history: History, as_of: pd.DatetimeIndex) -> Floats:
-        """The next `HORIZON_H` values in standard units."""
+        """The forecast in standard units, as (issues, 168)."""
 
     @property
     def source(self) -> Target:
@@ -116,20 +123,22 @@ class SeriesMethod(ABC, Generic[Chosen]):
 
 
 def validation_start(rows: int) -> int:
-    """Where the chronological tail begins that stops training and settles searches."""
+    """The first row of the validation set: the last 15 %, which stops training and settles searches."""
     return int(rows * (1 - VALIDATION_SHARE))
 
 
 def ridge_by_lead(inputs: Floats, targets: Floats, penalties: Floats) -> Floats:
-    """Coefficients, input by lead. Each lead has its own penalty, and leaves out its own NaN targets."""
-    known = np.isfinite(targets)
-    grams = np.empty((targets.shape[1], inputs.shape[1], inputs.shape[1]))
-    whole = inputs.T @ inputs
-    for lead, rows in enumerate(known.T):
-        lacking = inputs[~rows]
-        grams[lead] = whole - lacking.T @ lacking + penalties[lead] * np.eye(len(whole))
-    sums = np.where(known, targets, 0).T @ inputs
-    return np.asarray(np.linalg.solve(grams, sums[..., None])[..., 0].T)
+    """Ridge coefficients (inputs, leads) from `inputs` (cases, inputs) and `targets` (cases, leads).
+
+    Each lead has its own penalty, and leaves out its own NaN targets. There is no intercept.
+    """
+    from sklearn.linear_model import ridge_regression  # slow to import, and not needed for forecasting
+
+    coefficients = np.zeros((inputs.shape[1], targets.shape[1]))
+    for lead, known in enumerate(np.isfinite(targets).T):
+        if known.any():
+            coefficients[:, lead] = ridge_regression(inputs[known], targets[known, lead], penalties[lead])
+    return coefficients
 
 
 def _speed_training(training: TrainingData) -> TrainingData:

@@ -26,12 +26,14 @@ from windops.records import HORIZON_H, Floats
 
 LEAD_KNOTS_H = (1, 2, 3, 4, 6, 9, 13, 18, 24, 36, 60, 168)
 TRAINED_LEADS_H = np.array([*range(1, 13), *range(14, 25, 2), *range(29, HORIZON_H + 1, 7)])
-SHORTEST_SEASONS_H = 700 * 24  # with under two years, the season is one year's weather learnt by heart
+SHORTEST_SEASONS_H = 700 * 24  # with under two years, the season is one year's weather memorised
 COVARIATES = ("temperature_c", "pressure_hpa", "humidity_pct")
 WEIGHTS = "network."
 
 
 class NetworkOptions(SeriesOptions):
+    """The options of every method that is a torch network."""
+
     strategy: Strategy = "direct"
     covariates: bool = False  # also read direction, temperature, pressure and humidity, where measured
     seed: int = Field(0, ge=0, lt=2**32)
@@ -41,21 +43,25 @@ Chosen = TypeVar("Chosen", bound=NetworkOptions)
 
 
 class SeriesNetwork(SeriesMethod[Chosen]):
-    """The network is called with bands (issue, step, band), other inputs (issue, input) and the UTC hour.
+    """A series method whose model is a torch network.
 
-    Direct, it gives the weights of a few smooth shapes over the leads, which overfits less than 168
-    free outputs. Recursive, it gives the next hour.
+    The network is called with bands (issue, step, band), other inputs (issue, input) and the UTC hour.
+
+    Direct, it gives the weights of a few smooth shapes over the leads, which overfits less than 168 free
+    outputs. Recursive, it gives the next hour.
     """
 
     @abstractmethod
     def filters(self) -> Floats:
-        """Hour by step by band."""
+        """The linear filters that turn recent hours into inputs, as (hours, steps, bands)."""
 
     @abstractmethod
-    def build(self, others: int, outputs: int) -> nn.Module: ...
+    def build(self, others: int, outputs: int) -> nn.Module:
+        """An untrained network with this many other inputs and outputs."""
 
     @abstractmethod
-    def optimiser(self, parameters: Iterable[nn.Parameter]) -> torch.optim.Optimizer: ...
+    def optimiser(self, parameters: Iterable[nn.Parameter]) -> torch.optim.Optimizer:
+        """The optimiser that the method was published with."""
 
     @abstractmethod
     def schedule(self, rows: int) -> tuple[int, int, int]:

@@ -28,7 +28,7 @@ from windops.models.published.kernel_density.inputs import (
     has_weather,
     weather_inputs,
 )
-from windops.models.published.kernel_density.recurrent_input import Link, on_nodes
+from windops.models.published.kernel_density.recurrent_input import RecurrentStep, on_nodes
 from windops.records import HORIZON_H, LEVELS, Floats
 
 # Leads as slices: (2, 6) is leads 3 to 6.
@@ -43,6 +43,8 @@ WEATHER_ISSUE_EVERY_H = 5  # shares no factor with a day, so every hour of it is
 
 @dataclass(frozen=True)
 class KernelDensity:
+    """The forecaster `kernel-density`."""
+
     target: Target
     options: DensityOptions
     scale: float
@@ -170,7 +172,7 @@ class KernelDensity:
         return quantiles
 
     def _chained(self, latest: Latest, weather: Floats) -> Floats:
-        links = {name: Link(store, self.series, self.options) for name, store in self.stores.items()}
+        links = {name: RecurrentStep(store, self.series, self.options) for name, store in self.stores.items()}
         silent = np.isnan(latest.value)[:, None]
         before = np.where(silent, links["hourly"].outcome_nodes.mean(axis=0), on_nodes(latest.value))
         quantiles = np.empty((len(before), HORIZON_H, len(LEVELS)))

@@ -48,14 +48,15 @@ class Latest:
 
 
 def weather_inputs(history: History, as_of: pd.DatetimeIndex) -> Floats:
-    """As (issues, leads, inputs): hour, speed, smoothed speed, direction, temperature, and speed at lead 1.
+    """The weather inputs, as (issues, leads, inputs); NaN where no run reaches.
 
-    The last shows how the weather model stands against the latest measurement. NaN where no run reaches.
+    They are hour, speed, smoothed speed, direction, temperature, and speed at lead 1. The last shows how the
+    weather model stands against the latest measurement.
     """
-    outlook = weather_at_issues(history, as_of, {})
-    reached = outlook.by_lead("cover") >= 1
+    weather = weather_at_issues(history, as_of, {})
+    reached = weather.by_lead("cover") >= 1
     speed, east, north, temperature = (
-        np.where(reached, outlook.by_lead(name), np.nan).astype(float)
+        np.where(reached, weather.by_lead(name), np.nan).astype(float)
         for name in (*WIND_FIELDS, "temperature")
     )
     padded = np.pad(speed, ((0, 0), (SMOOTHING_H, SMOOTHING_H)), constant_values=np.nan)
@@ -66,4 +67,5 @@ def weather_inputs(history: History, as_of: pd.DatetimeIndex) -> Floats:
 
 
 def has_weather(inputs: Floats) -> np.typing.NDArray[np.bool_]:
+    """Whether a run reaches each row of `weather_inputs`."""
     return ~np.isnan(inputs[..., 1])

@@ -21,7 +21,10 @@ def moments(weights: Floats, outcomes: Floats) -> tuple[Floats, Floats]:
 
 
 def beta_parameters(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """By moments, which are first moved to where a Beta exists: all the cases may be at zero."""
+    """A Beta's α and β by the method of moments.
+
+    The moments are first moved to where a Beta exists, since all the cases may be at zero.
+    """
     mean = np.clip(mean, 1e-4, 1 - 1e-4)
     concentration = 1 / np.clip(variance / (mean * (1 - mean)), 1e-4, 0.999) - 1
     return mean * concentration, (1 - mean) * concentration
@@ -30,11 +33,12 @@ def beta_parameters(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
 def rescaled(
     alpha: Floats, beta: Floats, multipliers: tuple[float, float], shift: float = 0.0
 ) -> tuple[Floats, Floats]:
-    """The published calibration. Only equal multipliers with no shift leave the mean where it was."""
+    """Amaral's calibration of α and β. Only equal multipliers with no shift keep the mean."""
     return multipliers[0] * alpha + shift, multipliers[1] * beta + shift
 
 
 def beta_quantiles(alpha: Floats, beta: Floats, levels: Floats) -> Floats:
+    """Quantiles (queries, levels) of Beta distributions."""
     return np.asarray(special.betaincinv(alpha[:, None], beta[:, None], levels))
 
 
@@ -44,7 +48,10 @@ def unreliability(shares: Floats) -> float:
 
 
 def most_reliable_multiplier(alpha: Floats, beta: Floats, outcomes: Floats) -> float:
-    """One multiplier for both Beta parameters. An outcome at a bound takes a random rank among its ties."""
+    """The multiplier of α and β that gives the flattest rank histogram.
+
+    An outcome at a bound takes a random rank among its ties.
+    """
     low = np.where(outcomes < AT_BOUND, 0, np.minimum(outcomes, 1 - AT_BOUND))
     high = np.where(outcomes > 1 - AT_BOUND, 1, np.maximum(outcomes, AT_BOUND))
     draws = np.random.default_rng(0).random(len(outcomes))

@@ -19,7 +19,7 @@ def on_nodes(values: Floats) -> Floats:
     return np.asarray(np.fmax(1 - steps, 0))
 
 
-class Link:
+class RecurrentStep:
     """One hour's step, over a store whose last input is the previous hour's value."""
 
     def __init__(self, store: Store, series: Floats, options: DensityOptions) -> None:

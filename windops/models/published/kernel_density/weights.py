@@ -50,6 +50,7 @@ def normalised(logs: Floats, case_weights: Floats) -> Floats:
 
 
 def effective_size(weights: Floats) -> Floats:
+    """Kish's effective number of cases, 1 / Σ w², for each row of normalised weights."""
     return np.asarray(1 / np.einsum("qn,qn->q", weights, weights))
 
 
@@ -91,7 +92,10 @@ def parabola_vertex(points: Floats, errors: Floats) -> float | None:
 
 
 def search_bandwidths(error: Callable[[Floats], float], start: Floats, passes: int) -> Floats:
-    """Change one bandwidth at a time. Each pass centres on the last, so it can leave the first grid."""
+    """Minimise `error` one bandwidth at a time, by three trials and their parabola's vertex.
+
+    Each pass centres on the last, so the search can leave the first grid.
+    """
     best, least = start, error(start)
     for j in np.tile(np.arange(len(start)), passes):
         chosen = np.arange(len(start)) == j

@@ -17,6 +17,8 @@ AGEING, WEAKENING = 1, 2
 
 @dataclass(frozen=True)
 class Rules:
+    """When a team starts, weighs and restarts its machines."""
+
     members: int = 3
     deletion: Literal["counter", "age", "none"] = "counter"
     weighted: bool = True
@@ -27,7 +29,10 @@ class Rules:
 
 
 def vote_weights(errors: Floats, voters: Flags) -> Floats:
-    """Inverse errors over the last axis; equal weights until every voter has one, and NaN with no voter."""
+    """Weights in proportion to inverse error, over the last axis.
+
+    They are equal until every voter has an error, and NaN with no voter.
+    """
     unscored = (voters & np.isnan(errors)).any(axis=-1, keepdims=True)
     weights = voters / np.where(unscored, 1, np.fmax(errors, SMALLEST_ERROR))
     total = weights.sum(axis=-1, keepdims=True)
@@ -35,7 +40,7 @@ def vote_weights(errors: Floats, voters: Flags) -> Floats:
 
 
 class Challengers:
-    """Independent teams over one bank, in which each team's members lie side by side."""
+    """Independent teams of kernel machines. Each team's members lie side by side in one bank."""
 
     def __init__(self, bank: Bank, rules: Rules) -> None:
         self.bank, self.rules = bank, rules
@@ -69,11 +74,12 @@ class Challengers:
         return vote_weights(errors, voters)
 
     def combine(self, votes: Floats) -> Floats:
+        """Each team's weighted mean of its members' `votes`, as (teams, outputs)."""
         weights = self.weights()
         return np.asarray(np.vecmat(weights, np.where(weights[..., None] > 0, votes, 0)))
 
     def learn(self, x: Floats, y: Floats, votes: Floats, trained: Flags) -> Flags:
-        """Teach the chosen teams a pair, judging members by the `votes` that they cast for it at the time.
+        """Train the chosen teams on a pair, judging members by the `votes` that they cast for it at the time.
 
         Returns the members that were emptied, whose outstanding votes are void.
         """

@@ -37,6 +37,8 @@ TEAMS = np.arange(len(ANCHORS_H))
 
 
 class KernelOptions(Options):
+    """The options of `online-kernels`."""
+
     machine: Literal["ald", "window", "tracker"] = "ald"
     challengers: int = Field(3, ge=1, le=5)
     deletion: Literal["counter", "age", "none"] = "counter"
@@ -57,6 +59,7 @@ class KernelOptions(Options):
 
 
 def new_teams(options: KernelOptions, farms: int) -> Challengers:
+    """Empty teams, one for each anchor lead, that read this many farms."""
     inputs = farms * options.lags + CONTEXT_INPUTS
     shape = (len(TEAMS) * options.challengers, inputs, farms if options.outputs == "all" else 1)
     room = options.dictionary or max(20, 2 * (inputs + 1))
@@ -73,6 +76,8 @@ def new_teams(options: KernelOptions, farms: int) -> Challengers:
 
 @dataclass
 class OnlineMethod:
+    """Teams of kernel machines as an online point method."""
+
     target: Target
     options: KernelOptions
     scale: float
@@ -93,7 +98,7 @@ class OnlineMethod:
         return fresh.refresh(training)
 
     def refresh(self, training: TrainingData) -> Self:
-        """The state carried on to the lesson's last hour; it starts again if it cannot be."""
+        """Learn on to the last hour of the training data, or start again if the options have changed."""
         options, end = read_options(KernelOptions, training.options), training.truth.index[-1] + HOUR
         if (options, _pooled(training, options)) != (
             self.options,
@@ -179,6 +184,8 @@ class OnlineMethod:
 
 
 class OnlineKernels(PointForecaster):
+    """The forecaster `online-kernels`."""
+
     method = OnlineMethod
     learns_online = True
 

@@ -20,7 +20,7 @@ def _outer(left: Floats, right: Floats) -> Floats:
 
 
 class Bank(ABC):
-    """What the machines share: a dictionary of past inputs, and a forecast that is linear in its kernels."""
+    """A batch of kernel machines: each has a dictionary of past inputs, and forecasts Σ α_i k(x, x_i)."""
 
     def __init__(self, shape: tuple[int, int, int], room: int, sigma: float, spare: int = 0) -> None:
         """`shape` is (machines, inputs, outputs), and `room` the most entries that a dictionary keeps."""
@@ -40,15 +40,17 @@ class Bank(ABC):
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
 
     def forecast(self, x: Floats) -> Floats:
+        """Each machine's forecast from its row of `x`, as (machines, outputs)."""
         return np.asarray(np.vecmat(self._kernels(x), self.alpha))
 
     def empty(self, which: Flags) -> None:
+        """Reset the chosen machines."""
         for array in self.state().values():
             array[which] = 0
 
     @abstractmethod
     def learn(self, x: Floats, y: Floats, which: Flags) -> None:
-        """Teach the chosen machines their pair. The other rows of `x` and `y` need only be finite."""
+        """Update the chosen machines with their pair. The other rows of `x` and `y` need only be finite."""
 
     def _kernels(self, x: Floats) -> Floats:
         apart = self.entries - x[:, None]
@@ -59,7 +61,10 @@ class Bank(ABC):
 
 
 class Ald(Bank):
-    """Keeps an input only if it is not nearly a mix of those kept, and never forgets (Engel, 2004)."""
+    """KRLS with the approximate linear dependence test (Engel, 2004).
+
+    It keeps an input only if it is not nearly a mix of those kept, and never forgets.
+    """
 
     def __init__(self, shape: tuple[int, int, int], room: int, sigma: float, novelty: float) -> None:
         super().__init__(shape, room, sigma)
@@ -108,7 +113,7 @@ class SlidingWindow(Bank):
 
 
 class Tracker(Bank):
-    """A Gaussian process that forgets, and drops its least useful entry (Van Vaerenbergh, 2012)."""
+    """KRLS-T: a Gaussian process that forgets, and drops its least useful entry (Van Vaerenbergh, 2012)."""
 
     def __init__(
         self, shape: tuple[int, int, int], room: int, sigma: float, memory: float, noise: float, jitter: float

@@ -20,6 +20,8 @@ PATIENCE = 15
 
 
 class SsaOptions(NetworkOptions):
+    """The options of `ssa-mlp`."""
+
     window: int = Field(24, ge=2, le=336)
     components: int = Field(7, ge=1, le=48, validate_default=True)
     lags: int = Field(9, ge=1, le=48)
@@ -59,7 +61,9 @@ class ComponentNetworks(nn.Module):
 
 
 class SsaMethod(SeriesNetwork[SsaOptions]):
-    """The patterns are fitted once and kept, so each component means the same at every origin.
+    """SSA components into small networks, as a point method.
+
+    The patterns are fitted once and kept, so each component means the same at every origin.
 
     The sum is trained on what was later measured: a component's own future is not known without peeking.
     """
@@ -91,4 +95,6 @@ class SsaMethod(SeriesNetwork[SsaOptions]):
 
 
 class SsaMlp(PointForecaster):
+    """The forecaster `ssa-mlp`."""
+
     method = SsaMethod

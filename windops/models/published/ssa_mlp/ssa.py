@@ -27,5 +27,5 @@ def components(values: Floats, vectors: Floats) -> Floats:
 
 
 def lag_filters(vectors: Floats, lags: int) -> Floats:
-    """Hour by lag by component: the last `lags` values of each component, as computed at an origin."""
+    """Filters (hours, lags, components) that give each component's last values, as known at an origin."""
     return components(np.eye(len(vectors) + lags - 1), vectors)[:, -lags:]

@@ -22,7 +22,11 @@ def _logistic(values: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class NetworkShape:
-    """Hidden weights and biases, then output weights and bias. Input rows end in a 1, for the bias."""
+    """The size of a network, whose weights are one flat vector.
+
+    The vector holds the hidden weights and biases, then the output weights and bias. Input rows end in a 1,
+    for the bias.
+    """
 
     inputs: int
     hidden: int
@@ -32,7 +36,7 @@ class NetworkShape:
         return (self.inputs + 1) * self.hidden + self.hidden + 1
 
     def outputs(self, weights: Floats, rows: Floats) -> Floats:
-        """(networks, size) and (cases, inputs + 1) give (networks, cases)."""
+        """Run many networks: weights (networks, size) on rows (cases, inputs + 1) give (networks, cases)."""
         return self._layers(weights, rows)[1]
 
     def losses(self, weights: Floats, rows: Floats, targets: Floats) -> Floats:
@@ -43,6 +47,7 @@ class NetworkShape:
     def loss_and_gradient(
         self, weights: Floats, rows: Floats, targets: Floats, decay: float
     ) -> tuple[float, Floats]:
+        """One network's mean squared error plus `decay` |w|², and its gradient."""
         (units,), (output,) = self._layers(weights[None], rows)
         errors = output - targets
         back = 2 * errors * output * (1 - output) / len(targets)
@@ -51,7 +56,7 @@ class NetworkShape:
         return float(np.mean(errors**2) + decay * weights @ weights), gradient + 2 * decay * weights
 
     def descend(self, weights: Floats, free: Floats, rows: Floats, targets: Floats, decay: float) -> Floats:
-        """Backpropagation with L-BFGS steps, which moves only the weights where `free` is 1."""
+        """Train by backpropagation with L-BFGS steps, moving only the weights where `free` is 1."""
 
         def objective(trial: Floats) -> tuple[float, Floats]:
             loss, gradient = self.loss_and_gradient(trial, rows, targets, decay)

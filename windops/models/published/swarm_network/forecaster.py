@@ -42,6 +42,8 @@ DECAY = 0.002  # on the sum of squared errors, so it fades as cases grow
 
 
 class SwarmOptions(Options):
+    """The options of `swarm-network`."""
+
     trainer: Literal["ageing", "plain", "evolution", "gradient"] = "ageing"
     size: Literal["fixed", "search"] = "fixed"
     hidden: int = Field(3, ge=1, le=32)
@@ -54,7 +56,7 @@ class SwarmOptions(Options):
 
 @dataclass(frozen=True)
 class Inputs:
-    """How a history becomes the networks' rows."""
+    """The choice and scaling of the networks' inputs."""
 
     target: Target
     lags: int
@@ -63,6 +65,7 @@ class Inputs:
 
     @classmethod
     def choose(cls, training: TrainingData, options: SwarmOptions) -> Self:
+        """Take the target, and with `inputs=all` each other variable that is mostly measured."""
         scales: dict[str, list[float]] = {training.target: [0.0, full_scale(training), training.truth.mean()]}
         hourly = training.history.hourly
         usable = [
@@ -96,14 +99,17 @@ class Inputs:
         return np.dstack([4 * SPAN * (values - 0.5), np.ones(values.shape[:2])]), profile
 
     def lag_of_each(self, inputs: int) -> Ints:
+        """The lag in hours of each input; 0 for one that is not lagged."""
         lagged = np.tile(np.arange(self.lags + 1), len(self.scales))
         return np.pad(lagged, (0, inputs - len(lagged)))
 
 
 @dataclass(frozen=True)
 class SwarmMethod:
+    """One time-delay network for each anchor lead, as a point method."""
+
     inputs: Inputs
-    layout: NetworkShape
+    shape: NetworkShape
     weights: Floats  # anchor by weight; 0 for the units and lags that a size search left out
 
     @classmethod
@@ -116,26 +122,24 @@ class SwarmMethod:
         rows, _ = inputs.rows(training.history, origins)
         _, scale, usual = inputs.scales[training.target]
         targets = LOW + SPAN * outcomes(training.truth, origins)[:, ANCHORS_H - 1].T / scale
-        layout = NetworkShape(rows.shape[2] - 1, options.hidden)
-        trainer = Trainer(layout, inputs.lag_of_each(layout.inputs), options, np.random.default_rng(0))
+        shape = NetworkShape(rows.shape[2] - 1, options.hidden)
+        trainer = Trainer(shape, inputs.lag_of_each(shape.inputs), options, np.random.default_rng(0))
         weights = [
             trainer.train(x[known], y[known])
             if (known := ~np.isnan(y)).sum() >= FEWEST_CASES
-            else _constant(layout, LOW + SPAN * usual / scale)
+            else _constant(shape, LOW + SPAN * usual / scale)
             for x, y in zip(rows, targets, strict=True)
         ]
-        return cls(inputs, layout, np.array(weights))
+        return cls(inputs, shape, np.array(weights))
 
     def predict(self, history: History, as_of: pd.DatetimeIndex) -> Floats:
         rows, profile = self.inputs.rows(history, as_of)
-        outputs = np.vstack(
-            [self.layout.outputs(w[None], x) for w, x in zip(self.weights, rows, strict=True)]
-        )
+        outputs = np.vstack([self.shape.outputs(w[None], x) for w, x in zip(self.weights, rows, strict=True)])
         _, scale, _ = self.inputs.scales[self.inputs.target]
         return every_lead((outputs.T - LOW) / SPAN * scale, profile)
 
     def save(self) -> dict[str, bytes]:
-        return pack({"inputs": vars(self.inputs), "layout": vars(self.layout)}, {"weights": self.weights})
+        return pack({"inputs": vars(self.inputs), "layout": vars(self.shape)}, {"weights": self.weights})
 
     @classmethod
     def load(cls, files: Mapping[str, bytes]) -> Self:
@@ -144,27 +148,31 @@ class SwarmMethod:
 
 
 class SwarmNetwork(PointForecaster):
+    """The forecaster `swarm-network`."""
+
     method = SwarmMethod
 
 
 @dataclass(frozen=True)
 class Trainer:
-    layout: NetworkShape
+    """Trains one network by the search that the options name, then polishes it by gradient descent."""
+
+    shape: NetworkShape
     input_lags: Ints
     options: SwarmOptions
     random: np.random.Generator
 
     def train(self, rows: Floats, targets: Floats) -> Floats:
-        """Weights for cases in time order. Sizes are compared on the latest, which no run was shown."""
+        """Find weights for cases in time order. A size search is judged on the last quarter of them."""
         if self.options.size == "fixed":
             return self._run(rows, targets)
         cut = round(len(rows) * (1 - VALIDATION_SHARE))
         runs = np.array([self._run(rows[:cut], targets[:cut]) for _ in range(SEARCH_RUNS)])
-        best = runs[self.layout.losses(runs, rows[cut:], targets[cut:]).argmin()]
+        best = runs[self.shape.losses(runs, rows[cut:], targets[cut:]).argmin()]
         return self._polished(best, rows, targets)
 
     def _run(self, rows: Floats, targets: Floats) -> Floats:
-        coordinates = self.layout.size + (2 if self.options.size == "search" else 0)
+        coordinates = self.shape.size + (2 if self.options.size == "search" else 0)
         if self.options.trainer == "gradient":
             start = self._weights(self.random.uniform(-1, 1, (1, coordinates)))[0]
             return self._polished(start, rows, targets)
@@ -173,7 +181,7 @@ class Trainer:
         schedule = Schedule(particles=self.options.particles, iterations=self.options.iterations)
         search = differential_evolution if self.options.trainer == "evolution" else particle_swarm
         *_, last = search(
-            lambda particles: self.layout.losses(self._weights(particles), x, y),
+            lambda particles: self.shape.losses(self._weights(particles), x, y),
             coordinates,
             schedule.plain() if self.options.trainer == "plain" else schedule,
             self.random,
@@ -184,14 +192,14 @@ class Trainer:
         """In a size search, a particle's last two coordinates switch off units and lags."""
         if self.options.size == "fixed":
             return particles
-        return np.asarray(particles[:, :-2] * self.layout.masks(particles[:, -2:], self.input_lags))
+        return np.asarray(particles[:, :-2] * self.shape.masks(particles[:, -2:], self.input_lags))
 
     def _polished(self, weights: Floats, rows: Floats, targets: Floats) -> Floats:
         if not self.options.polish and self.options.trainer != "gradient":
             return weights
-        return self.layout.descend(weights, (weights != 0).astype(float), rows, targets, DECAY / len(rows))
+        return self.shape.descend(weights, (weights != 0).astype(float), rows, targets, DECAY / len(rows))
 
 
-def _constant(layout: NetworkShape, output: float) -> Floats:
+def _constant(shape: NetworkShape, output: float) -> Floats:
     """The network for a lead that too few cases reach."""
-    return np.append(np.zeros(layout.size - 1), np.log(output / (1 - output)))
+    return np.append(np.zeros(shape.size - 1), np.log(output / (1 - output)))

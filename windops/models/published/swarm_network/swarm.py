@@ -13,7 +13,10 @@ Fitness = Callable[[Floats], Floats]  # (candidates, coordinates) to the loss of
 
 @dataclass(frozen=True)
 class Schedule:
-    """The defaults are those published for wind speed, but for `reach`: at 10, logistic units saturate."""
+    """The settings of a swarm search.
+
+    The defaults are those published for wind speed, but for `reach`: at 10, logistic units saturate.
+    """
 
     particles: int = 110
     iterations: int = 25
@@ -40,13 +43,17 @@ class Progress(NamedTuple):
 def next_velocity(
     position: Floats, velocity: Floats, own_best: Floats, best: Floats, inertia: float, pulls: Floats
 ) -> Floats:
+    """v' = inertia v + r1 (own best - x) + r2 (swarm's best - x), where `pulls` holds r1 and r2."""
     return np.asarray(inertia * velocity + pulls[0] * (own_best - position) + pulls[1] * (best - position))
 
 
 def particle_swarm(
     fitness: Fitness, coordinates: int, schedule: Schedule, random: np.random.Generator
 ) -> Iterator[Progress]:
-    """Particles age, faster when they fail to improve, and die; only the leader stays young."""
+    """Minimise `fitness` by an ageing particle swarm, yielding the best after each iteration.
+
+    Particles age, faster when they fail to improve, and die. Only the leader stays young.
+    """
 
     def born(count: int) -> list[Floats]:
         position = random.uniform(-schedule.reach, schedule.reach, (count, coordinates))
@@ -73,7 +80,7 @@ def particle_swarm(
 def differential_evolution(
     fitness: Fitness, coordinates: int, schedule: Schedule, random: np.random.Generator
 ) -> Iterator[Progress]:
-    """DE/rand/1/bin, with a random step and a crossover rate that rises from a half to one."""
+    """Minimise `fitness` by DE/rand/1/bin, with a random step and a crossover rate from 0.5 to 1."""
     count, each = schedule.particles, np.arange(schedule.particles)
     members = random.uniform(-schedule.reach, schedule.reach, (count, coordinates))
     losses = fitness(members)

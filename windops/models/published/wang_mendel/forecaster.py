@@ -21,7 +21,7 @@ JUDGED_ISSUES = 400
 
 
 class WangMendelOptions(SeriesOptions):
-    """Whatever is not given is chosen on the last hours of the lesson."""
+    """The options of `wang-mendel`. Those not given are chosen on the last hours of the training data."""
 
     sets: int | None = Field(None, ge=2, le=136)
     lags: int | None = Field(None, ge=1, le=24)
@@ -49,7 +49,10 @@ def draw_rules(examples: Floats, centres: Floats, systems: Ints) -> tuple[Ints, 
 
 
 def infer(lagged: Floats, rules: Ints, centres: Floats) -> Floats:
-    """The centre of gravity of the rules' outcomes; the last value where no rule fires."""
+    """Forecast from (cases, lags) by the centre of gravity of the rules' outcomes.
+
+    Where no rule fires, the forecast is the last value.
+    """
     last = np.clip(lagged[:, -1], centres[0], centres[-1])
     if not len(rules):
         return np.asarray(last)
@@ -64,6 +67,8 @@ def infer(lagged: Floats, rules: Ints, centres: Floats) -> Floats:
 
 
 class WangMendelMethod(SeriesMethod[WangMendelOptions]):
+    """A Wang-Mendel rule base for the next hour, as a point method."""
+
     @staticmethod
     def options_type() -> type[WangMendelOptions]:
         return WangMendelOptions
@@ -76,7 +81,7 @@ class WangMendelMethod(SeriesMethod[WangMendelOptions]):
         judged = origins[tail:][np.random.default_rng(0).permutation(len(origins) - tail)[:JUDGED_ISSUES]]
         wanted = self.series.outcomes(training.truth, judged, JUDGED_LEADS_H)
 
-        # More sets always fit the taught hours better, so only hours that made no rule can choose.
+        # More sets always fit the training hours better, so only hours that made no rule can choose.
         def error(choice: tuple[int, int, bool]) -> float:
             trial = self._with_rules(training, origins[:tail], *choice)
             return float(
@@ -117,4 +122,6 @@ class WangMendelMethod(SeriesMethod[WangMendelOptions]):
 
 
 class WangMendel(PointForecaster):
+    """The forecaster `wang-mendel`."""
+
     method = WangMendelMethod

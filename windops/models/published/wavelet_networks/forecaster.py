@@ -30,6 +30,8 @@ def _check_layers(text: str) -> str:
 
 
 class WaveletOptions(NetworkOptions):
+    """The options of the recurrent and convolutional wavelet networks."""
+
     wavelet: Annotated[str, AfterValidator(check_wavelet)] = "haar"
     level: int = Field(3, ge=1, le=8)
     steps: int = Field(24, ge=1, le=36)  # hours of bands that the network reads
@@ -39,11 +41,13 @@ class WaveletOptions(NetworkOptions):
 
 
 class DenseOptions(WaveletOptions):
+    """The options of `wavelet-mlp`, which reads only the newest bands by default."""
+
     steps: int = Field(1, ge=1, le=36)
 
 
 class Encoded(nn.Module):
-    """An encoder's summary of the sequence, beside a linear path from the newest bands and the clock."""
+    """A linear output layer over an encoder's summary, the newest bands and the clock."""
 
     def __init__(self, encoder: nn.Module, width: int, newest: int, outputs: int) -> None:
         super().__init__()
@@ -57,6 +61,8 @@ class Encoded(nn.Module):
 
 
 class Dense(nn.Module):
+    """An encoder of fully connected tanh layers."""
+
     def __init__(self, inputs: int, sizes: list[int]) -> None:
         super().__init__()
         layers = [part for pair in pairwise([inputs, *sizes]) for part in (nn.Linear(*pair), nn.Tanh())]
@@ -68,6 +74,8 @@ class Dense(nn.Module):
 
 
 class Recurrent(nn.Module):
+    """An encoder of stacked recurrent layers, which gives the last state."""
+
     def __init__(self, cell: type[nn.RNN | nn.LSTM | nn.GRU], inputs: int, sizes: list[int]) -> None:
         super().__init__()
         self.layers = nn.ModuleList(cell(*pair, batch_first=True) for pair in pairwise([inputs, *sizes]))
@@ -80,7 +88,7 @@ class Recurrent(nn.Module):
 
 
 class Convolutional(nn.Module):
-    """Each layer halves the sequence; a dense layer then reads what is left."""
+    """An encoder of convolutions that each halve the sequence, and a dense layer."""
 
     def __init__(self, inputs: int, steps: int, sizes: list[int]) -> None:
         super().__init__()
@@ -100,7 +108,7 @@ def _at_every_step(bands: Tensor, others: Tensor) -> Tensor:
 
 
 class WaveletMethod(SeriesNetwork[WaveletOptions]):
-    """The recurrent form; `cell` is Elman's unless a subclass names another."""
+    """Wavelet bands into a recurrent network, which is Elman's unless a subclass names another `cell`."""
 
     cell: ClassVar[type[nn.RNN | nn.LSTM | nn.GRU]] = nn.RNN
 
@@ -109,6 +117,7 @@ class WaveletMethod(SeriesNetwork[WaveletOptions]):
         return WaveletOptions
 
     def encoder(self, bands: int, others: int, sizes: list[int]) -> nn.Module:
+        """The part of the network that summarises the sequence of bands."""
         return Recurrent(self.cell, bands + others, sizes)
 
     def filters(self) -> Floats:
@@ -136,14 +145,20 @@ class WaveletMethod(SeriesNetwork[WaveletOptions]):
 
 
 class LstmMethod(WaveletMethod):
+    """Wavelet bands into an LSTM."""
+
     cell = nn.LSTM
 
 
 class GruMethod(WaveletMethod):
+    """Wavelet bands into a GRU."""
+
     cell = nn.GRU
 
 
 class MlpMethod(WaveletMethod):
+    """Wavelet bands into a dense network."""
+
     @staticmethod
     def options_type() -> type[WaveletOptions]:
         return DenseOptions
@@ -153,25 +168,37 @@ class MlpMethod(WaveletMethod):
 
 
 class CnnMethod(WaveletMethod):
+    """Wavelet bands into a convolutional network."""
+
     def encoder(self, bands: int, others: int, sizes: list[int]) -> nn.Module:
         return Convolutional(bands + others, self.options.steps, sizes)
 
 
 class WaveletMlp(PointForecaster):
+    """The forecaster `wavelet-mlp`."""
+
     method = MlpMethod
 
 
 class WaveletRnn(PointForecaster):
+    """The forecaster `wavelet-rnn`."""
+
     method = WaveletMethod
 
 
 class WaveletLstm(PointForecaster):
+    """The forecaster `wavelet-lstm`."""
+
     method = LstmMethod
 
 
 class WaveletGru(PointForecaster):
+    """The forecaster `wavelet-gru`."""
+
     method = GruMethod
 
 
 class WaveletCnn(PointForecaster):
+    """The forecaster `wavelet-cnn`."""
+
     method = CnnMethod

@@ -23,6 +23,7 @@ MOTHER_WAVELETS = ("dmey", "haar", *(f + order for f, orders in _ORDERS.items() 
 
 
 def check_wavelet(name: str) -> str:
+    """Return the name of a discrete wavelet, or `off`. Raises `ValueError` for any other."""
     if name != OFF and name not in pywt.wavelist(kind="discrete"):
         raise ValueError(f"use {OFF} or a discrete wavelet, such as haar, dmey, db8, sym7, coif5 or bior3.9")
     return name
@@ -55,6 +56,6 @@ def band_filters(wavelet: str, level: int) -> Floats:
 
 
 def sequence_filters(wavelet: str, level: int, steps: int) -> Floats:
-    """Hour by step by band: the bands of each of the last `steps` hours, each as it was known then."""
+    """Filters (hours, steps, bands) that give the bands of each of the last `steps` hours, as known then."""
     filters = band_filters(wavelet, level)
     return np.stack([np.pad(filters, ((step, steps - 1 - step), (0, 0))) for step in range(steps)], axis=1)
