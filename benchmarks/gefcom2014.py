@@ -17,6 +17,7 @@ from benchmarks.tables import say
 from windops.evaluation.scores import inside_band, outcome_levels
 from windops.models.history import History
 from windops.models.issuing import issue_forecasts
+from windops.models.pinball import quantile_losses
 from windops.models.registry import DEFAULT_MODEL
 from windops.models.site_model import SiteModel, fit_site_model
 from windops.records import LEVELS, Floats, Plan
@@ -72,9 +73,9 @@ def day_ahead(model: SiteModel, history: History, days: pd.DatetimeIndex) -> Flo
 
 def score(quantiles: Floats, actual: Floats) -> dict[str, float]:
     quantiles, actual = quantiles[~np.isnan(actual)], actual[~np.isnan(actual)]
-    errors, ones = actual[:, None] - quantiles @ TO_PERCENTILES, np.ones(len(actual))
+    ones = np.ones(len(actual))
     return {
-        "pinball": float(np.maximum(PERCENTILES * errors, (PERCENTILES - 1) * errors).mean()),
+        "pinball": float(quantile_losses(quantiles @ TO_PERCENTILES, actual, PERCENTILES).mean()),
         "inside_pct": float(100 * inside_band(*outcome_levels(quantiles, actual, ones, ones)).mean()),
     }
 

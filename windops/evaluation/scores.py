@@ -3,24 +3,16 @@
 import numpy as np
 
 from windops.forecast import MEAN_WEIGHTS
+from windops.models.pinball import pinball as pinball
+from windops.models.pinball import quantile_losses
 from windops.records import LEVELS, Floats
 
 AT_BOUND = 0.005  # an outcome within this share of full scale from a bound counts as on it
 
 
-def quantile_losses(quantiles: Floats, actual: Floats) -> Floats:
-    errors = actual[..., None] - quantiles
-    return np.asarray(np.maximum(LEVELS * errors, (LEVELS - 1) * errors))
-
-
-def pinball(quantiles: Floats, actual: Floats) -> Floats:
-    """Mean loss over the evenly spaced q05, q10 ... q95."""
-    return np.asarray(quantile_losses(quantiles, actual)[..., 1:-1].mean(axis=-1))
-
-
 def crps(quantiles: Floats, actual: Floats) -> Floats:
     """Twice the integral of the pinball loss over all levels."""
-    return np.asarray(2 * quantile_losses(quantiles, actual) @ MEAN_WEIGHTS)
+    return np.asarray(2 * quantile_losses(quantiles, actual, LEVELS) @ MEAN_WEIGHTS)
 
 
 def outcome_levels(

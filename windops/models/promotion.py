@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from windops.models.history import History, Target
+from windops.models.pinball import pinball
 from windops.models.site_model import SiteModel, fit_site_model, footprint, trained_on_by
-from windops.records import HORIZON_H, LEVELS
+from windops.records import HORIZON_H
 from windops.site import Site
 from windops.times import DAY, HOUR
 
@@ -20,6 +21,8 @@ MATERIAL_CHANGE = 0.1
 
 @dataclass(frozen=True)
 class Verdict:
+    """A challenger, how it was fitted, and whether and why it replaces the champion."""
+
     challenger: SiteModel
     full_fit: bool
     promoted: bool
@@ -62,7 +65,7 @@ def challenge(
     challenger = fit_site_model(spec, history, truth, trial.index[0], None if full_fit else champion)
     if target not in challenger.forecasters:
         return unopposed(f"the site has no {target} left to judge by")
-    new, old = (_pinball(model, target, history, trial[target]) for model in (challenger, champion))
+    new, old = (_trial_loss(model, target, history, trial[target]) for model in (challenger, champion))
     reason = (
         f"pinball {new:.5f} against the champion's {old:.5f} ({target})"
         f" on {trial_h} hours that neither was fitted on"
@@ -71,7 +74,7 @@ def challenge(
 
 
 def week_of(site: Site, time: pd.Timestamp) -> int:
-    """Each site's week starts on a day drawn from its place, which spreads a fleet's full fits."""
+    """The number of the site's week. Its first day depends on the place, to spread a fleet's full fits."""
     return int(time.value // DAY.value + crc32(f"{site.lat:.6f} {site.lon:.6f}".encode())) // 7
 
 
@@ -82,17 +85,15 @@ def _changed_behind(champion: SiteModel, history: History, truth: pd.DataFrame) 
     return ", ".join(name for name in now if abs(now[name] - before[name]) > MATERIAL_CHANGE * before[name])
 
 
-def _pinball(model: SiteModel, target: Target, history: History, outcomes: pd.Series) -> float:
-    """Over the trial's hours, at every lead that reaches them, with the first two days weighing half."""
+def _trial_loss(model: SiteModel, target: Target, history: History, outcomes: pd.Series) -> float:
+    """Pinball over the trial's hours at every lead that reaches them. The first two days weigh half."""
     first, last = outcomes.index[0], outcomes.index[-1]
     early = pd.date_range(first - (HORIZON_H - 24) * HOUR, first - DAY, periods=TRIAL_ISSUES // 3)
     issues = early.append(pd.date_range(first, last, periods=TRIAL_ISSUES)).floor("h").unique().as_unit("us")
     if model.learns_online:  # its state already holds the hours before `trained_until`
         issues = issues[issues >= first]
     valid_times = issues.repeat(HORIZON_H) + np.tile(np.arange(HORIZON_H), len(issues)).astype("m8[h]")
-    actual = outcomes.reindex(valid_times).to_numpy().reshape(len(issues), HORIZON_H, 1)
-    errors = actual - model.forecasters[target].predict(history, issues)
-    losses = np.maximum(LEVELS * errors, (LEVELS - 1) * errors).mean(axis=-1)
-    scored = ~np.isnan(actual[..., 0])
+    actual = outcomes.reindex(valid_times).to_numpy().reshape(len(issues), HORIZON_H)
+    losses, scored = pinball(model.forecasters[target].predict(history, issues), actual), ~np.isnan(actual)
     parts = [losses[:, leads][scored[:, leads]] for leads in (slice(0, 48), slice(48, None))]
     return float(np.mean([part.mean() for part in parts if part.size]))

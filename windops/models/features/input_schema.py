@@ -1,4 +1,4 @@
-"""Which inputs a site has, and their usual values. It turns cells into rows of standardised numbers."""
+"""Which inputs a site has and their usual values, by which they become rows of standardised numbers."""
 
 import json
 from collections.abc import Mapping
@@ -7,11 +7,15 @@ from typing import Self
 
 import numpy as np
 
-from windops.models.features.inputs import NEARBY, all_inputs
+from windops.errors import UnreadableModel
+from windops.logs import logger, pass_over
+from windops.models.features.inputs import NEIGHBOUR_OUTPUT, NEIGHBOUR_WEATHER, all_inputs
 from windops.models.features.issue_batch import LeadRows
 from windops.models.forecasters.physical import Physical
 from windops.models.model_files import from_folder, into_folder
 from windops.records import Floats
+
+log = logger(__name__)
 
 FEWEST_WEATHER_HOURS = 5 * 24
 FEWEST_VALUES = 30
@@ -33,8 +37,8 @@ NOISE = {
     "weather air": 1.0,
 }
 # How hard the network is pressed to do without an input. The weather's many small clues add up.
-NEARBY_NOISE_FACTOR = 0.75
-NOISE_FACTOR = {
+NEIGHBOUR_PENALTY_FACTOR = 0.75
+PENALTY_FACTORS = {
     "lead": 0.4,
     "hour of day": 0.4,
     "weather age": 0.4,
@@ -49,6 +53,8 @@ NOISE_FACTOR = {
 
 @dataclass(frozen=True)
 class InputSchema:
+    """The inputs that a model was trained on, in the order of its rows' columns."""
+
     physical: Physical
     inputs: dict[str, list[float]]  # by name: mean, standard deviation, least and greatest value
 
@@ -62,17 +68,14 @@ class InputSchema:
 
     @property
     def noise(self) -> Floats:
+        """For each input, the standard deviation of the noise that training adds to it."""
         return np.array([NOISE.get(group, USUAL_NOISE) for group in self.groups], np.float32)
 
     @property
-    def doubt(self) -> Floats:
-        return np.array(
-            [
-                NOISE_FACTOR.get(group, NEARBY_NOISE_FACTOR if group.startswith(NEARBY) else 1)
-                for group in self.groups
-            ],
-            np.float32,
-        )
+    def penalty_factors(self) -> Floats:
+        """For each input, the factor on the networks' group lasso penalty."""
+        usual = {each: NEIGHBOUR_PENALTY_FACTOR for each in self.groups if each.startswith(NEIGHBOUR_WEATHER)}
+        return np.array([(PENALTY_FACTORS | usual).get(group, 1) for group in self.groups], np.float32)
 
     @property
     def has_weather(self) -> bool:
@@ -80,16 +83,18 @@ class InputSchema:
 
     @property
     def oldest_weather_h(self) -> float:
-        """The greatest age of a run that was taught."""
+        """The greatest age of a run that was trained on."""
         return self.inputs["weather age/hours"][3] ** 2 if "weather age/hours" in self.inputs else np.inf
 
     @classmethod
     def fit(cls, sample: LeadRows, physical: Physical, with_season: bool) -> Self:
-        """Keep the inputs that vary in a sample of the lesson."""
+        """Keep the inputs that vary in a sample of the training data."""
         inputs = {}
         with_weather = physical.weather_hours >= FEWEST_WEATHER_HOURS
-        nearby = [each.site.id for each in sample.batch.history.neighbours if each.weather]
-        for name, values, _ in all_inputs(sample, physical, with_weather, nearby):
+        neighbours = sample.batch.history.neighbours
+        output_of = [each.site.id for each in neighbours]
+        weather_at = [each.site.id for each in neighbours if each.weather]
+        for name, values, _ in all_inputs(sample, physical, with_weather, output_of, weather_at):
             known = values[np.isfinite(values)].astype(float)
             if len(known) >= FEWEST_VALUES and known.std() > 1e-4:
                 # A rare input, such as a stop, must not be blown up by its tiny deviation.
@@ -100,17 +105,29 @@ class InputSchema:
         return cls(physical, {k: v for k, v in inputs.items() if with_season or not k.startswith("season/")})
 
     def rows(self, lead_rows: LeadRows) -> Floats:
-        """(cell, input), with 0 for an input that is missing today."""
+        """Standardised inputs as (row, input). One without a value today is 0, its mean in training.
+
+        Raises `UnreadableModel` for an input that this windops cannot compute at all.
+        """
         columns = np.zeros((len(self.inputs), len(lead_rows.issues)), np.float32)
-        places = {name: place for place, name in enumerate(self.inputs)}
-        groups = dict.fromkeys(self.groups)
-        nearby = [group.removeprefix(NEARBY) for group in groups if group.startswith(NEARBY)]
-        for name, values, strength in all_inputs(lead_rows, self.physical, self.has_weather, nearby):
-            if name in places:
+        unfilled = {name: place for place, name in enumerate(self.inputs)}
+        output_of, weather_at = self._neighbours(NEIGHBOUR_OUTPUT), self._neighbours(NEIGHBOUR_WEATHER)
+        present = {each.site.id for each in lead_rows.batch.history.neighbours}
+        if gone := ", ".join(sorted({*output_of, *weather_at} - present)):
+            reason = LookupError("no longer among the site's neighbours; `windops train` fits a new model")
+            pass_over(log, f"reading the model's inputs from {gone}", reason)
+        found = all_inputs(lead_rows, self.physical, self.has_weather, output_of, weather_at)
+        for name, values, strength in found:
+            if name in unfilled:
                 mean, spread, least, greatest = self.inputs[name]
                 if name.startswith("weather age/"):
                     values = np.clip(values, least, greatest)
-                columns[places[name]] = (values.astype(np.float32) - float(mean)) / float(spread) * strength
+                scores = (values.astype(np.float32) - float(mean)) / float(spread)
+                columns[unfilled.pop(name)] = scores * strength
+        if unfilled:
+            raise UnreadableModel(
+                f"this windops lacks its inputs {', '.join(unfilled)}. Run `windops train`."
+            )
         columns[~(np.abs(columns) > 1e-4)] = 0  # also NaN; denormal numbers would slow the network tenfold
         return np.ascontiguousarray(np.clip(columns, -LARGEST_SCORE, LARGEST_SCORE, out=columns).T)
 
@@ -123,3 +140,8 @@ class InputSchema:
     @classmethod
     def load(cls, files: Mapping[str, bytes]) -> Self:
         return cls(Physical.load(from_folder("physical", files)), json.loads(files["inputs.json"]))
+
+    def _neighbours(self, prefix: str) -> list[str]:
+        return [
+            group.removeprefix(prefix) for group in dict.fromkeys(self.groups) if group.startswith(prefix)
+        ]

@@ -27,26 +27,40 @@ WIND_OFFSETS_H = (-9, -6, -4, -3, -2, -1, 0, 1, 2, 3, 4, 6, 9)
 BAND_LEVELS = 5
 FAST_MEMORY_H, MEDIUM_MEMORY_H, SLOW_MEMORY_H = 10, 30, 240
 LONGEST_GAP_H = 200
-NEARBY = "weather at "
+NEIGHBOUR_OUTPUT, NEIGHBOUR_WEATHER = "output of ", "weather at "
 
 
 def all_inputs(
-    lead_rows: LeadRows, physical: Physical, with_weather: bool, nearby: Sequence[str]
+    lead_rows: LeadRows,
+    physical: Physical,
+    with_weather: bool,
+    output_of: Sequence[str],
+    weather_at: Sequence[str],
 ) -> Iterator[Input]:
-    """`nearby` names the neighbours whose weather is used, though some may have left the portfolio."""
+    """Yield every input, with NaN where it has no value.
+
+    `output_of` and `weather_at` name the neighbours to read, though some may have left the portfolio.
+    Stored models find their inputs by name, so a name must keep its meaning for ever.
+    """
+    history = lead_rows.batch.history
+    present = {neighbour.site.id: neighbour for neighbour in history.neighbours}
+    neighbours = {name: present.get(name) or without_data(history) for name in (*output_of, *weather_at)}
     yield from _calendar(lead_rows)
     yield from _measurements(lead_rows)
-    history = lead_rows.batch.history
-    for neighbour in history.neighbours:
-        yield from _neighbour_output(lead_rows, neighbour)
+    for site_id in output_of:
+        yield from _neighbour_output(lead_rows, site_id, neighbours[site_id])
     if with_weather:
         wind = _Wind(lead_rows, physical)
         yield from _wind(wind)
         yield from _air(wind)
         yield from _run_errors(wind)
-        present = {neighbour.site.id: neighbour for neighbour in history.neighbours}
-        for site_id in nearby:
-            yield from _neighbour_wind(wind, site_id, present.get(site_id) or replace(history, weather=()))
+        for site_id in weather_at:
+            yield from _neighbour_wind(wind, site_id, neighbours[site_id])
+
+
+def without_data(history: History) -> History:
+    """The same site with no measurements and no weather."""
+    return replace(history, hourly=history.hourly.iloc[:0], weather=())
 
 
 @dataclass(frozen=True)
@@ -131,9 +145,9 @@ def _other_sensors(lead_rows: LeadRows, fast: Floats, medium: Floats) -> Iterato
         yield "stops/last", read("stopped")[issues, -1], medium
 
 
-def _neighbour_output(lead_rows: LeadRows, neighbour: History) -> Iterator[Input]:
+def _neighbour_output(lead_rows: LeadRows, site_id: str, neighbour: History) -> Iterator[Input]:
     values = carry_forward(lead_rows.batch.measured(neighbour, "power_share", 6))
-    name, strength = f"output of {neighbour.site.id}", _fading(lead_rows.lead_h, FAST_MEMORY_H)
+    name, strength = f"{NEIGHBOUR_OUTPUT}{site_id}", _fading(lead_rows.lead_h, FAST_MEMORY_H)
     yield f"{name}/last", values[lead_rows.issues, -1], strength
     yield f"{name}/change", (values[:, -1] - values[:, -3])[lead_rows.issues], strength
 
@@ -169,6 +183,8 @@ def _wind(wind: _Wind) -> Iterator[Input]:
             if f"speed:{source}" in tables:
                 own_ms, own_cover = (wind.at(tables[f"{field}:{source}"]) for field in ("speed", "cover"))
                 yield f"source {source}/difference", own_ms - raw_ms, own_cover**6
+            else:
+                yield f"source {source}/difference", np.full_like(raw_ms, np.nan), 0.0
 
 
 def _air(wind: _Wind) -> Iterator[Input]:
@@ -200,7 +216,7 @@ def _run_errors(wind: _Wind) -> Iterator[Input]:
 
 def _neighbour_wind(wind: _Wind, site_id: str, neighbour: History) -> Iterator[Input]:
     """Where a neighbour's weather is missing, it is taken to agree with the site's own."""
-    lead_rows, name = wind.lead_rows, f"{NEARBY}{site_id}"
+    lead_rows, name = wind.lead_rows, f"{NEIGHBOUR_WEATHER}{site_id}"
     weather_by_lead = _wind_by_lead(neighbour, lead_rows.batch.as_of)
     tables, places = weather_by_lead.tables, weather_by_lead.places(lead_rows.issues, lead_rows.lead_h)
     cover, own_ms = tables["cover"].take(places), wind.at(wind.speed_ms)
@@ -218,7 +234,7 @@ def _neighbour_wind(wind: _Wind, site_id: str, neighbour: History) -> Iterator[I
 
 def _wind_by_lead(neighbour: History, as_of: pd.DatetimeIndex) -> WeatherByLead:
     memo = neighbour.memo if len(as_of) == 1 else {}  # only a live forecast's is asked for again
-    if (key := ("wind outlook", as_of[0])) not in memo:
+    if (key := ("wind by lead", as_of[0])) not in memo:
         memo[key] = weather_at_issues(neighbour, as_of, {}, WIND_FIELDS)
     weather_by_lead: WeatherByLead = memo[key]
     return weather_by_lead
@@ -239,7 +255,7 @@ def _filled(window: Floats) -> Floats:
 
 
 def _smooth(table: Floats, reach_h: int) -> Floats:
-    """Centred means along each view. The hours at its edges, which no cell reads, stay as they are."""
+    """Centred means along each view. The hours at its edges, which no row reads, stay as they are."""
     width = table.shape[1] - 2 * reach_h
     smooth = table.copy()
     smooth[:, reach_h:-reach_h] = sum(table[:, i : i + width] for i in range(2 * reach_h + 1)) / (

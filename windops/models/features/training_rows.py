@@ -8,6 +8,7 @@ import pandas as pd
 
 from windops.errors import NotEnoughHistory
 from windops.models.features.input_schema import InputSchema
+from windops.models.features.inputs import without_data
 from windops.models.features.issue_batch import LEADS_H, IssueBatch, LeadRows, truth_at
 from windops.models.features.run_grid import hour_numbers
 from windops.models.forecasters.physical import Physical, sample_issues
@@ -149,7 +150,10 @@ def _degraded(history: History, random: np.random.Generator) -> History:
     return replace(
         history,
         weather=tuple(_damaged(runs[place], random) for place in kept),
-        neighbours=tuple(_degraded(neighbour, random) for neighbour in history.neighbours[::2]),
+        neighbours=tuple(
+            without_data(neighbour) if place % 2 else _degraded(neighbour, random)
+            for place, neighbour in enumerate(history.neighbours)
+        ),
     )
 
 

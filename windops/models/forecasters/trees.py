@@ -178,12 +178,16 @@ def _boost(
 
 
 def _ridge(examples: Examples, shrinkage: float) -> Floats:
-    """Trees are poor at sums of many inputs, and cannot go beyond what they have seen; a line does both."""
-    middle, mean = examples.rows.mean(axis=0), examples.outcomes.mean()
-    rows = examples.rows - middle
-    penalty = np.diag(len(rows) * (examples.schema.noise.astype(float) ** 2 + shrinkage))
-    slopes = np.linalg.solve(rows.T @ rows + penalty, rows.T @ (examples.outcomes - mean))
-    return np.asarray(np.r_[slopes, mean - middle @ slopes])
+    """Slopes and intercept of a ridge regression, in which noisier inputs bear a higher penalty.
+
+    Trees are poor at sums of many inputs, and cannot go beyond what they have seen; a line does both.
+    """
+    from sklearn.linear_model import Ridge
+
+    # Dividing an input by s multiplies its penalty by s squared.
+    scales = np.sqrt(examples.schema.noise**2 + shrinkage)
+    fitted = Ridge(alpha=len(examples.rows), copy_X=False).fit(examples.rows / scales, examples.outcomes)
+    return np.r_[fitted.coef_ / scales, fitted.intercept_].astype(float)
 
 
 def _along(line: Floats, rows: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from windops.models.options import Options
+from windops.models.pinball import quantile_losses
 from windops.models.published.kernel_density import outputs
 from windops.models.published.kernel_density import weights as kernels
 from windops.records import LEVELS, Floats, Ints
@@ -124,10 +125,8 @@ def _searched(store: Store, series: Floats, trials: Ints, apart_h: int, start: F
     def pinball(bandwidths: Floats) -> float:
         logs = _held_out_logs(replace(store, bandwidths=bandwidths), trials, nearby)
         weights = np.asfortranarray(kernels.normalised(logs, store.case_weights))
-        errors = np.array(
-            [y[trials, None] - outputs.weighted_quantiles(weights, y, TRIAL_LEVELS) for y in columns]
-        )
-        return float(np.nanmean(np.maximum(TRIAL_LEVELS * errors, (TRIAL_LEVELS - 1) * errors)))
+        quantiles = np.array([outputs.weighted_quantiles(weights, y, TRIAL_LEVELS) for y in columns])
+        return float(np.nanmean(quantile_losses(quantiles, np.array(columns)[:, trials], TRIAL_LEVELS)))
 
     first, passes = (store.bandwidths, 2) if start is None else (start, 1)
     return replace(store, bandwidths=kernels.search_bandwidths(pinball, first, passes))
