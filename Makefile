@@ -1,17 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Python compiles what it imports, so compiling every installed file would only cost time and disk.
+PIP := $(BIN)/pip install --quiet --no-compile
+# On Linux, the usual torch brings several GB of CUDA that windops never uses.
+TORCH_CPU_INDEX ?= https://download.pytorch.org/whl/cpu
 
-.PHONY: setup demo test lint drill pins settings-page
+.PHONY: demo test lint setup drill pages settings-page pins
 
-setup: .venv/.installed
-
-.venv/.installed: requirements.txt pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "windops needs Python 3.11 or newer: make PYTHON=python3.11")'
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --requirement requirements.txt --editable .
-	touch $@
-
-demo: setup
+demo: .venv/.core
 	@$(BIN)/windops demo
 
 test: setup
@@ -23,14 +19,32 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+setup: .venv/.installed
+
+# windops alone: enough for the demo, and for every command but `up`.
+.venv/.core: requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "windops needs Python 3.11 or newer: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(PIP) --no-deps --retries 0 --timeout 5 --index-url $(TORCH_CPU_INDEX) $$(grep '^torch==' requirements.txt) 2>/dev/null \
+		|| echo "The CPU build of torch is out of reach; taking the usual one."
+	$(PIP) --constraint requirements.txt --editable .
+	touch $@
+
+# With Airflow, every extra and the test tools.
+.venv/.installed: .venv/.core
+	$(PIP) --requirement requirements.txt
+	touch $@
+
 # Needs redis-server on the PATH.
 drill: setup
 	$(BIN)/python -m benchmarks.drill
 
-settings-page: setup
+# The reference pages that are made from the code.
+pages settings-page: .venv/.core
 	$(BIN)/python scripts/make_settings_page.py > docs/reference/settings.md
+	$(BIN)/python scripts/make_commands_page.py > docs/reference/commands.md
 
 # After changing the dependencies in pyproject.toml.
 pins:
-	$(BIN)/pip install --quiet --editable '.[airflow,celery,grib,dev]'
+	$(PIP) --editable '.[airflow,celery,grib,pretrained,dev]'
 	$(BIN)/pip freeze --exclude-editable | sed 's/+cpu$$//' > requirements.txt

@@ -8,11 +8,12 @@ from windops.site import Site
 OPENING = """\
 # Settings
 
-`make settings-page` writes this page from the code.
+`make pages` writes this page from the code.
 
 ## Environment
 
-Mail has [variables of its own](operations.md#mail), and a feed [names those that hold its secrets](feeds.md).
+Mail has [variables of its own](../guides/operations.md#mail), and a feed
+[names those that hold its secrets](../guides/feeds.md).
 """
 SITES = """
 ## Sites and portfolios

@@ -7,12 +7,13 @@ from pathlib import Path
 import pytest
 from typer.main import get_command
 
+from scripts.make_commands_page import page as commands_page
 from scripts.make_settings_page import page as settings_page
 from tests.farm import table
 from windops.cli import build_app
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda path: str(path.relative_to(ROOT)))
 
 
@@ -66,10 +67,9 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
 
 
-def test_the_settings_page_is_what_the_code_says():
-    assert (ROOT / "docs/reference/settings.md").read_text("utf-8") == settings_page(), (
-        "run `make settings-page`"
-    )
+@pytest.mark.parametrize(("name", "make"), [("settings", settings_page), ("commands", commands_page)])
+def test_a_generated_page_is_what_the_code_says(name, make):
+    assert (ROOT / f"docs/reference/{name}.md").read_text("utf-8") == make(), "run `make pages`"
 
 
 def test_the_sql_page_lists_every_view(db):
