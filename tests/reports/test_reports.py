@@ -60,6 +60,7 @@ def test_ons_has_48_steps_a_day_that_keep_each_hours_energy(windops, tmp_path):
     np.testing.assert_allclose(records["geracao"], steps["previsao_mw"], atol=0.001)
     span = [f"{part}_{end}" for end in ("inicio", "fim") for part in ("dia", "hora", "meia_hora")]
     assert records.loc[47, ["codigo_usina", *span]].tolist() == [994, 11, 23, 1, 12, 0, 0]
+    assert b";1.0 ;1;\r\n" in files["renovaveis.dat"].read_bytes()  # the constrained-off flag
     assert (deck.eolicabarra().codigo_barra, deck.eolicasubm().submercado) == (6074, "NE")
 
 

@@ -8,16 +8,18 @@ import pandas as pd
 
 from windops.site import Site
 
+CONSTRAINED_OFF = 1  # DESSEM may cut the plant, as it may the wind plants of ONS's own decks
+
 
 def renovaveis(plants: Sequence[tuple[Site, pd.DataFrame]]) -> bytes:
-    """Each plant with its half-hour steps. One that has no `dessem_code` gets the lowest free number."""
+    """The file, from each plant's half-hour steps. One with no `dessem_code` gets the lowest free number."""
     taken = {site.dessem_code for site, _ in plants}
     free = (number for number in count(1) if number not in taken)
     coded = [(site.dessem_code or next(free), site, steps) for site, steps in plants]
     lines = [
         "& Previsao do windops (q50), em MW, por meia hora",
         *(
-            f"EOLICA ;{code:5d} ;{_name(site):40} ;{_mw(_largest_mw(site, steps))} ;1.0 ;0;"
+            f"EOLICA ;{code:5d} ;{_name(site):40} ;{_mw(_largest_mw(site, steps))} ;1.0 ;{CONSTRAINED_OFF};"
             for code, site, steps in coded
         ),
         *(f"EOLICABARRA ;{code:5d} ;{site.dessem_bus:05d} ;" for code, site, _ in coded if site.dessem_bus),
@@ -36,7 +38,7 @@ def _largest_mw(site: Site, steps: pd.DataFrame) -> float:
 
 
 def _name(site: Site) -> str:
-    """Without accents, and without the separators and line breaks that would start another field."""
+    """The plant's name, without accents, and without the separators and line breaks of the format."""
     plain = unicodedata.normalize("NFKD", site.title).encode("ascii", "ignore").decode()
     return " ".join("".join(c if c.isprintable() and c != ";" else " " for c in plain).split())[:40]
 

@@ -184,3 +184,16 @@ def test_the_real_gfs_field_agrees_with_eccodes_own_search(shared):
     )
     assert (field.name, field.issue_time) == ("u_10m", pd.Timestamp("2021-05-09T06:00Z"))
     assert field.values == pytest.approx([on_a_point, between])
+
+
+@pytest.mark.parametrize(
+    ("run", "last_h"),
+    [
+        ("2024-11-11T18:00Z", 90),
+        ("2024-11-11T12:00Z", 240),
+        ("2024-11-12T18:00Z", 144),
+        ("2024-11-13T00:00Z", 360),
+    ],
+)
+def test_ecmwf_runs_were_shorter_until_november_2024(run, last_h):
+    assert EcmwfSettings(reach="15d").steps_h(pd.Timestamp(run))[-1] == last_h

@@ -1,5 +1,6 @@
 import json
 import re
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from tests.sources.feeds.servers import QUICK, Reply, add_site
 from windops.clock import now
 from windops.sources.feeds.open_meteo_api import Api, OpenMeteoSettings
 from windops.store.facts.weather import load_runs
+from windops.store.operations.rate_limits import StoredRateLimiter
 from windops.times import DAY, HOUR
 
 UNITS = {"wind_speed": "m/s", "wind_dir": "°", "temp": "°C", "surface": "hPa", "relative": "%"}
@@ -266,3 +268,118 @@ def test_the_real_reply_outside_coverage(windops, web, shared, issued):
     web.routes[FORECAST] = (shared / "samples/open-meteo/not_covered_reply.txt").read_bytes()
     add(windops, web)
     assert "may not cover this place" in windops("pull", ok=False).err
+
+
+UNAVAILABLE = (
+    "Unexpected error while streaming data: modelRunUnavailable(model: App.DomainRegistry.ecmwf_ifs)"
+)
+
+
+def single_runs(web, answers):
+    """The archive, with other answers for some issue times."""
+    by_text = {f"{issue:%Y-%m-%dT%H:%M}": answer for issue, answer in answers.items()}
+    web.routes[SINGLE] = lambda asked: by_text.get(asked.query["run"]) or reply(asked)
+
+
+def test_a_run_that_is_missing_as_plain_text_is_asked_for_once_and_blocks_no_other(windops, db, web):
+    single_runs(web, {JUNE: UNAVAILABLE})
+    add(windops, web, "ecmwf_ifs", "archive=single-runs")
+    assert "1 of 3 runs are in no archive" in backfill(windops, JUNE + 3 * HOUR, JUNE + 15 * HOUR)
+    assert [run.issue_time for run in runs(db)] == [JUNE - 6 * HOUR, JUNE + 6 * HOUR]
+    assert web.paths() == [SINGLE] * 3
+
+
+def test_a_run_that_is_always_broken_is_reported_and_blocks_no_other(windops, db, web):
+    single_runs(web, {JUNE: "{"})
+    add(windops, web)
+    assert "the run of 2025-06-01T00:00:00Z" in backfill(windops, JUNE + 3 * HOUR, JUNE + 15 * HOUR, ok=False)
+    assert [run.issue_time for run in runs(db)] == [JUNE - 6 * HOUR, JUNE + 6 * HOUR]
+
+
+def test_the_early_ifs_archive_is_asked_only_for_00_and_12_utc(windops, db, web):
+    web.routes[SINGLE] = reply
+    add(windops, web)
+    backfill(windops, "2024-11-11T15:00Z", "2024-11-12T15:00Z")
+    assert [f"{run.issue_time:%d %H}" for run in runs(db)] == ["11 00", "11 12", "12 00", "12 06"]
+
+
+@pytest.mark.parametrize(
+    ("name", "metadata", "heights_m"),
+    [
+        ("ecmwf_aifs025_single", "ecmwf_aifs025_single", [10, 100]),
+        ("ncep_gfs_seamless", "ncep_gfs013", [10, 80, 100]),
+        ("dwd_icon_seamless", "dwd_icon", [10, 80, 120]),
+        ("ncep_gefs05", "ncep_gefs05", [10, 80, 100]),
+        ("ncep_gefs025", "ncep_gefs025", [10]),
+        ("icon_global_eps", "dwd_icon_eps", [10]),
+        ("gem_global_ensemble", "cmc_gem_geps", [10]),
+    ],
+)
+def test_a_model_is_asked_for_its_own_heights(name, metadata, heights_m):
+    api = Api(OpenMeteoSettings(), None, name)
+    assert api.model.metadata[0] == metadata
+    assert [each for each in api.variables() if "speed" in each] == [f"wind_speed_{h}m" for h in heights_m]
+
+
+@pytest.fixture
+def outage(windops, farm, web, issued):
+    """The last pull took the run of a day before the newest."""
+    announce(web, issued - DAY)
+    add(windops, web)
+    windops("pull")
+    announce(web, issued)
+    web.paths()
+
+
+@pytest.mark.usefixtures("outage")
+def test_a_pull_fetches_the_runs_that_it_missed_once(windops, db, web, issued):
+    single_runs(web, {issued - 12 * HOUR: UNAVAILABLE})
+    before = now()
+    assert "1 of 3 missed runs are left" in windops("pull").err
+    assert [(issued - run.issue_time) / HOUR for run in runs(db) if run.known_at > before] == [0, 18, 6]
+    web.paths()
+    windops("pull")
+    assert SINGLE not in web.paths()
+
+
+@pytest.mark.usefixtures("outage")
+def test_missed_runs_wait_for_an_archive_that_is_down(windops, db, web, issued):
+    single_runs(web, {issued - 12 * HOUR: Reply(status=503)})
+    assert "2 missed runs wait for the next pull" in windops("pull").err
+    web.routes[SINGLE] = reply
+    web.paths()
+    windops("pull")
+    assert (len(runs(db)), web.paths().count(SINGLE)) == (5, 2)
+
+
+@pytest.mark.usefixtures("outage")
+def test_a_plan_without_the_archive_is_not_asked_again(windops, db, web):
+    web.routes[SINGLE] = Reply({"reason": "Only for the Professional plan"}, 403)
+    assert "3 of 3 missed runs are left" in windops("pull").err
+    windops("pull")
+    assert (len(runs(db)), web.paths().count(SINGLE)) == (2, 1)
+
+
+def test_separate_pulls_share_a_limit_and_a_backfill_leaves_room_for_the_newest_run(windops, db, web, issued):
+    web.routes[SINGLE] = reply
+    add(windops, web, "ecmwf_ifs", "per_day=5")
+    assert "allows no more calls for 1440 minutes" in backfill(windops, JUNE, JUNE + 3 * DAY, ok=False)
+    assert web.paths() == [SINGLE] * 4
+    windops("pull")
+    announce(web, issued + 6 * HOUR)
+    assert "allows no more calls" in windops("pull", ok=False).err
+    db.execute("UPDATE store.feed_calls SET made_at = made_at - interval '25 hours'")
+    windops("pull")
+    assert (len(runs(db)), db.value("SELECT count(*) FROM store.feed_calls")) == (6, 1)
+
+
+def test_requests_in_flight_are_counted_across_processes(windops, db, web, issued):
+    add(windops, web, "ecmwf_ifs", "at_once=2", "give_up_after=1s")
+    server = web.url.removeprefix("http://")
+    with closing(StoredRateLimiter(db.settings)) as other:
+        assert [other.take_slot(server, 2) for _ in range(3)] == [0, 1, None]
+        windops("pull", ok=False)
+        assert web.paths() == []
+        other.free_slot(server, 1)
+        windops("pull")
+    assert len(runs(db)) == 1

@@ -40,6 +40,15 @@ def test_ons_plants_share_one_download_and_take_their_own_rows(windops, db, web)
     ]
 
 
+def test_ons_generation_files_are_yearly_before_2022(windops, db, farm, web):
+    header, stem = "din_instante;id_ons;nom_usina;val_geracao\n", "/geracao_usina_2_ho/GERACAO_USINA-2_"
+    for name, day, mw in (("2021", "2021-12-31", 3), ("2022_01", "2022-01-01", 4)):
+        web.routes[f"{stem}{name}.csv"] = header + f"{day} 10:00:00;CJU_A;NORTE;{mw}\n"
+    windops("feed", "add", "farm", "ons", "CJU_A", "dataset=generation", f"url={web.url}")
+    backfill(windops, "2021-11-15", "2022-01-15")
+    assert (web.paths(), powers(db)) == ([f"{stem}2021.csv", f"{stem}2022_01.csv"], [3, 4])
+
+
 def test_adme_scada_takes_the_fewest_listed_files_that_cover_the_period(windops, db, farm, web):
     def week(asked):
         first = pd.to_datetime(asked.path[-14:-4], format="%Y%m%d%H")

@@ -1,4 +1,4 @@
-"""Asking feeds for their data. Threads do the waiting, and never touch the database."""
+"""Asking feeds for their data. Threads do the waiting, and never use the job's database connection."""
 
 import traceback
 from collections import defaultdict, deque
@@ -23,6 +23,7 @@ from windops.sources.feeds.secrets import scrub
 from windops.sources.feeds.settings import FeedSettings, TableSettings, WindowSettings
 from windops.store.connection import Database
 from windops.store.facts.feeds import Feed, load_items, stored_runs
+from windops.store.operations.rate_limits import StoredRateLimiter
 from windops.times import DAY, iso
 
 log = logger(__name__)
@@ -82,7 +83,7 @@ def fetch_by_site(
         of_site[feed.site_id].append(feed)
     waiting, wake = deque(site for site in sites if site.id in of_site), Event()
     running: dict[str, tuple[Site, list[_Underway]]] = {}
-    with _sharing(waiting) as shared:
+    with _sharing(db, waiting) as shared:
         while waiting or running:
             while waiting and _has_room([parts for _, parts in running.values()]):
                 site, moment = waiting.popleft(), now()
@@ -105,7 +106,7 @@ def fetch_period(
     db: Database, site: Site, feeds: Sequence[Feed], start: pd.Timestamp, end: pd.Timestamp
 ) -> Iterator[Fetch]:
     """Fetched only as the deliveries are taken, so that years need no more memory than days."""
-    with _sharing([site]) as shared:
+    with _sharing(db, [site]) as shared:
         for feed in feeds:
             runs = stored_runs(db, site.id, start - RUNS_BEFORE_PERIOD, end)
             yield _prepare(db, feed, Request(site, start, end, now(), "backfill", shared, stored_runs=runs))
@@ -124,14 +125,15 @@ def _has_room(running: list[list[_Underway]]) -> bool:
 
 
 @contextmanager
-def _sharing(sites: Collection[Site]) -> Iterator[Shared]:
+def _sharing(db: Database, sites: Collection[Site]) -> Iterator[Shared]:
     with TemporaryDirectory(prefix="windops-pull-", ignore_cleanup_errors=True) as folder:
-        shared = Shared(Path(folder), sites)
+        limiter = StoredRateLimiter(db.settings)
+        shared = Shared(Path(folder), sites, limiter)
         try:
             yield shared
         finally:
             shared.ended.set()
-            for close in shared.closers:
+            for close in (*shared.closers, limiter.close):
                 close()
 
 

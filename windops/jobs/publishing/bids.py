@@ -18,7 +18,7 @@ from windops.markets.calendar import CCEE, Market, leads_of_day, market_named
 from windops.markets.ccee import ccee_position
 from windops.markets.day_ahead import ceilings_mw, day_ahead_bid
 from windops.markets.entsoe import schedule_document
-from windops.markets.nordpool import Auction, curve_order
+from windops.markets.nordpool import Auction, auction_for, curve_order, with_price_limits
 from windops.reports.csv_text import csv_text
 from windops.site import Site, build_site
 from windops.store.connection import Database
@@ -71,6 +71,8 @@ def issue_bid(
     farms, warnings = farms_of(db, site, forecast.id), _timing_warnings(forecast, market, day, clock)
     if plans_changed(db, [farm.id for farm in farms], forecast.id, market.edges(day), clock.as_of):
         warnings.append(f"Outages or limits have changed since the forecast. Run `windops run {site.id}`.")
+    if auctions and market.name != CCEE:
+        site = with_price_limits(site, auction_for(auctions, market.edges(day, site.bid_period_min), day))
     make = _ccee if market.name == CCEE else _day_ahead
     bid = make(db, site, farms, forecast, market, day, clock.as_of, warnings)
     late = clock.mode == "live" and clock.as_of > market.gate(day)

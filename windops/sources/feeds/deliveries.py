@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, field
+from datetime import timedelta
 from pathlib import Path
 from threading import Event, Lock
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 from uuid import uuid4
 
 import pandas as pd
@@ -22,11 +23,22 @@ class FeedError(WindopsError):
     """A source cannot be reached, refuses us, or answers with something unusable."""
 
 
+class RateLimiter(Protocol):
+    """Counts the calls of all processes to each server; `store/operations/rate_limits.py` has the details."""
+
+    def reserve(self, server: str, calls: float, limits: Mapping[timedelta, float]) -> timedelta: ...
+
+    def take_slot(self, server: str, at_once: int) -> int | None: ...
+
+    def free_slot(self, server: str, slot: int) -> None: ...
+
+
 class Shared:
     """What the feeds of one pull have in common, so that a thousand sites ask for a thing only once."""
 
-    def __init__(self, folder: Path, sites: Collection[Site]) -> None:
+    def __init__(self, folder: Path, sites: Collection[Site], limiter: RateLimiter) -> None:
         self.folder = folder
+        self.limiter = limiter
         self.sites = list(sites)
         self.places = sorted({(site.lat, site.lon) for site in sites})
         self.ended = Event()  # for a thread that was given up on
@@ -35,7 +47,7 @@ class Shared:
         self._results: dict[Hashable, Any] = {}
 
     def once(self, key: Hashable, work: Callable[[], Value]) -> Value:
-        """The first thread to ask does the work. The others wait, and get its result or its fault."""
+        """Do `work` once for each `key`. Other threads wait, and get the same result or error."""
         with self._locks.setdefault(key, Lock()):
             if key not in self._results:
                 try:
@@ -48,12 +60,14 @@ class Shared:
         return result
 
     def new_path(self) -> Path:
-        """For a download. It is deleted when the pull ends, if not before."""
+        """A fresh path for a download. It is deleted when the pull ends, if not before."""
         return self.folder / uuid4().hex
 
 
 @dataclass(frozen=True)
 class Request:
+    """What one feed is asked for: a site's data from `start` to `end`."""
+
     site: Site
     start: pd.Timestamp
     end: pd.Timestamp
@@ -65,6 +79,8 @@ class Request:
 
 
 class File(NamedTuple):
+    """A downloaded or copied file, to be read as `windops ingest` would read it."""
+
     path: Path
     origin: str  # its name in messages
     item: str  # with `version`, what to remember once it is stored
@@ -75,20 +91,25 @@ class File(NamedTuple):
 
     @property
     def taken(self) -> Mapping[str, str]:
-        """A file's time is too coarse to show a change just after it was read."""
+        """The version to remember; none while unsettled, as a file's time is too coarse to show a change."""
         return {} if self.unsettled else {self.item: self.version}
 
     def waiting(self) -> "Note":
+        """The note that says why the file was left for later."""
         return Note(f"{self.origin} may still be being written, and waits for the next pull")
 
 
 class Rows(NamedTuple):
+    """Measurements that came as a query's result."""
+
     frame: pd.DataFrame  # with columns named as a file's would be
     origin: str
     taken: Mapping[str, str] = {}
 
 
 class Runs(NamedTuple):
+    """Weather runs that are ready to store."""
+
     runs: list[WeatherRun]  # `known_at` is as for history, and a live pull puts their arrival in its place
     taken: Mapping[str, str] = {}  # the items and versions to remember once they are stored
 
@@ -100,6 +121,8 @@ class Listing(NamedTuple):
 
 
 class Note(NamedTuple):
+    """A remark for the pull's message, which is no failure."""
+
     text: str
 
 

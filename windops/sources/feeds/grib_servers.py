@@ -13,6 +13,7 @@ from pydantic import Field
 from windops.settings.base import Duration
 from windops.sources.feeds import grib
 from windops.sources.feeds.deliveries import Delivery, FeedError, Note, Request, Runs
+from windops.sources.feeds.rate_limits import RateLimit
 from windops.sources.feeds.settings import DAY, HOUR, FeedSettings, Numbers, SourceName
 from windops.sources.feeds.web import Refused, Url, Web, shown
 from windops.times import iso
@@ -22,10 +23,13 @@ Ranges = list[str]  # of bytes, as the Range header has them
 RUN_EVERY = 6 * HOUR
 SOONEST, LATEST = 3 * HOUR, 2 * DAY  # after its issue time, between which a run is looked for
 BLOCK_H = 48  # a run is stored in pieces, so that a pull that runs out of time is not wasted
+ECMWF_LONGER_RUNS_FROM = pd.Timestamp("2024-11-12T06:00Z")
 ECMWF_ONE_STREAM_FROM = pd.Timestamp("2026-05-12T06:00Z")
 
 
 class ServerSettings(FeedSettings):
+    """Settings of a GRIB2 server, and the layout of its files."""
+
     main = "url"
 
     url: Url
@@ -39,17 +43,21 @@ class ServerSettings(FeedSettings):
     holds: Literal["weather"] = Field("weather", description="Always weather.")
 
     @abstractmethod
-    def steps_h(self, run: pd.Timestamp) -> list[int]: ...
+    def steps_h(self, run: pd.Timestamp) -> list[int]:
+        """The forecast hours that a run has, up to `reach`."""
 
     @abstractmethod
     def addresses(self, run: pd.Timestamp, step_h: int) -> tuple[str, str]:
-        """Of the file and of its index."""
+        """The addresses of one step's file and of its index."""
 
     @abstractmethod
-    def ranges(self, index: list[str]) -> Ranges: ...
+    def ranges(self, index: list[str]) -> Ranges:
+        """The byte ranges of the wanted fields, from the lines of a file's index."""
 
 
 class EcmwfSettings(ServerSettings):
+    """Settings of the kind `ecmwf`."""
+
     url: Url = Field(
         "https://data.ecmwf.int/forecasts", description="Root of the runs, there or on a mirror."
     )
@@ -57,8 +65,9 @@ class EcmwfSettings(ServerSettings):
     delay: Duration | None = Field(9 * HOUR, description="In a backfill, when a run is taken to be known.")
 
     def steps_h(self, run: pd.Timestamp) -> list[int]:
-        steps = [*range(0, 145, 3), *(range(150, 361, 6) if run.hour % 12 == 0 else ())]
-        return [step for step in steps if step * HOUR <= self.reach]
+        long_h, short_h = (360, 144) if run >= ECMWF_LONGER_RUNS_FROM else (240, 90)
+        last_h = min(short_h if run.hour % 12 else long_h, self.reach // HOUR)
+        return [step for step in (*range(0, 145, 3), *range(150, 361, 6)) if step <= last_h]
 
     def addresses(self, run: pd.Timestamp, step_h: int) -> tuple[str, str]:
         stream = "scda" if run.hour % 12 and run < ECMWF_ONE_STREAM_FROM else "oper"
@@ -73,6 +82,8 @@ class EcmwfSettings(ServerSettings):
 
 
 class GfsSettings(ServerSettings):
+    """Settings of the kind `gfs`."""
+
     url: Url = Field(
         "https://noaa-gfs-bdp-pds.s3.amazonaws.com", description="Root of the runs, or NOMADS's."
     )
@@ -95,20 +106,21 @@ class GfsSettings(ServerSettings):
 
 
 def fetch_runs(settings: ServerSettings, request: Request) -> Iterator[Delivery]:
+    """Fetch the newest runs, or in a backfill those of the period."""
     grib.load_eccodes()
     server = _Server(settings, request)
     yield from _past_runs(server) if request.purpose == "backfill" else _newest_runs(server)
 
 
 class _Server:
-    """Each field is fetched and decoded once, for all the sites of the pull."""
+    """A GRIB2 server. Each field is fetched and decoded once, for all the sites of the pull."""
 
     def __init__(self, settings: ServerSettings, request: Request) -> None:
         self.settings, self.request = settings, request
-        self.web = Web(settings, request.shared, per_minute=settings.per_minute)
+        self.web = Web(settings, request.shared, limit=RateLimit(settings.per_minute))
 
     def is_published(self, run: pd.Timestamp) -> bool:
-        """Steps come in order, so a run is whole when its last one is there."""
+        """Whether the run is whole. Steps come in order, so its last one tells."""
         try:
             self._ranges(run, self.settings.steps_h(run)[-1])
         except Refused as error:

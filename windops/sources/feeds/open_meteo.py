@@ -6,23 +6,45 @@ import pandas as pd
 
 from windops.sources.feeds.deliveries import Delivery, Fault, FeedError, Note, Request, Runs
 from windops.sources.feeds.open_meteo_api import MODELS, Api, OpenMeteoSettings
-from windops.sources.feeds.open_meteo_archives import past_runs
+from windops.sources.feeds.open_meteo_archives import missed_runs, past_runs
 from windops.times import DAY, HOUR, iso
 
 
 def fetch_open_meteo(settings: OpenMeteoSettings, request: Request) -> Iterator[Delivery]:
-    """A request for each model, since each has its own run time, and one that fails stops no other."""
-    for name in settings.models:
-        api = Api(settings, request, name)
+    """Fetch each model's runs. Each has its own run times, and one that fails stops no other.
+
+    A pull takes the newest run of every model first, and only then those that it missed in an outage.
+    """
+    apis, taken = [Api(settings, request, name) for name in settings.models], dict(request.taken)
+    for api in apis:
         try:
-            yield from past_runs(api) if request.purpose == "backfill" else _newest_run(api)
+            for delivery in past_runs(api) if request.purpose == "backfill" else _newest_run(api):
+                taken |= delivery.taken if isinstance(delivery, Runs) else {}
+                yield delivery
         except FeedError as error:
-            yield Fault(f"{name}: {error}")
+            yield Fault(f"{api.name}: {error}")
+    for api in apis if request.purpose == "pull" else ():
+        item = _complete_until(api)
+        has_archive = api.model.members == 1 and settings.archive != "previous-runs"
+        if has_archive and item in taken and _issue_time(taken[item]) < _issue_time(taken[api.name]):
+            yield from missed_runs(api, _issue_time(taken[item]), _issue_time(taken[api.name]), item)
+
+
+def _complete_until(api: Api) -> str:
+    """The feed's item that holds the issue time up to which no run is waiting to be fetched."""
+    return f"{api.name} complete until"
+
+
+def _issue_time(version: str) -> pd.Timestamp:
+    return pd.Timestamp(version.split()[0]).as_unit("us")
 
 
 def _newest_run(api: Api) -> Iterator[Delivery]:
-    """No reply names its run, so the metadata does. A run taken in doubt is taken again once that is over."""
-    request, doubt = api.request, ""
+    """The newest run, if it is not stored yet. No reply names its run, so the metadata do.
+
+    A run that was unsettled, or whose time was assumed, is provisional, and is fetched again later.
+    """
+    request, provisional = api.request, ""
     taken = "" if request.purpose == "test" else request.taken.get(api.name, "")
     try:
         issue_time, settled = _announced_run(api)
@@ -32,17 +54,17 @@ def _newest_run(api: Api) -> Iterator[Delivery]:
                     f"{api.name}: a new run is still reaching the servers, and waits for the next pull"
                 )
                 return
-            doubt = " unsettled"
+            provisional = " unsettled"
     except FeedError as error:
-        issue_time, doubt = (request.now - api.delay).floor(api.model.every_h * HOUR), " assumed"
+        issue_time, provisional = (request.now - api.delay).floor(api.model.every_h * HOUR), " assumed"
         yield Note(
             f"{api.name}: the run is assumed to be that of {iso(issue_time)}, as its metadata failed: {error}"
         )
     if issue_time > request.end:
         yield Note(f"{api.name}: its newest run is later than {iso(request.end)}")
         return
-    version = iso(issue_time) + doubt
-    if taken == version or (doubt and taken >= iso(issue_time)):
+    version = iso(issue_time) + provisional
+    if taken == version or (provisional and taken >= iso(issue_time)):
         return
     hours = (f"{moment:%Y-%m-%dT%H:%M}" for moment in (issue_time, issue_time + api.settings.reach))
     period = dict(zip(("start_hour", "end_hour"), hours, strict=True))
@@ -53,7 +75,8 @@ def _newest_run(api: Api) -> Iterator[Delivery]:
         raise FeedError(
             f"The reply has no wind speed from {iso(issue_time)} on. Check the model and its heights."
         )
-    yield Runs([run], {api.name: version})
+    item = _complete_until(api)
+    yield Runs([run], {api.name: version, item: request.taken.get(item) or taken or version})
 
 
 def _announced_run(api: Api) -> tuple[pd.Timestamp, bool]:
@@ -69,7 +92,7 @@ def _announced_run(api: Api) -> tuple[pd.Timestamp, bool]:
 
 def _metadata(api: Api, name: str) -> tuple[pd.Timestamp, pd.Timestamp]:
     url = api.address(api.live_service, f"data/{name}/static/meta.json")
-    reply = api.request.shared.once(url, lambda: api.json(url, calls=0))
+    reply = api.request.shared.once(url, lambda: api.json(api.live_service, url, calls=0))
     try:
         issue_time, available = (
             pd.Timestamp(int(reply[f"last_run_{what}_time"]), unit="s", tz="UTC").as_unit("us")

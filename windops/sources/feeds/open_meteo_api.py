@@ -12,6 +12,7 @@ from pydantic import Field, field_validator
 from windops.records import Floats, WeatherRun
 from windops.settings.base import Duration, TextList
 from windops.sources.feeds.deliveries import FeedError, Request
+from windops.sources.feeds.rate_limits import RateLimit
 from windops.sources.feeds.secrets import secret
 from windops.sources.feeds.settings import DAY, HOUR, MINUTE, FeedSettings, Numbers, Variable
 from windops.sources.feeds.web import Url, Web
@@ -21,38 +22,47 @@ from windops.sources.weather.columns import STEMS
 Service = Literal["api", "ensemble-api", "single-runs-api", "previous-runs-api"]
 
 AIR = ("temperature_2m", "surface_pressure", "relative_humidity_2m")
-FREE_PER_MINUTE, FREE_AT_ONCE = 550, 4
+# A little under what the free service allows one address, over all its servers: 600, 5,000, 10,000 and 5.
+FREE_LIMIT = RateLimit(per_minute=550, per_hour=4800, per_day=9600, at_once=4, account="Open-Meteo")
+ARCHIVE_SHARE = 0.8  # of an hour's and a day's calls, so that past runs leave room for the newest
 MOST_MEMBERS = 200
+RUN_UNAVAILABLE = "modelRunUnavailable"
 
 
 class Model(NamedTuple):
+    """What is known of one of Open-Meteo's weather models."""
+
     metadata: tuple[str, ...]  # its names in the metadata, where GFS is two grids
     heights_m: tuple[int, ...]  # its own: any other is a fixed multiple of one, and would fake the shear
     delay_h: int  # until a run is usually served
     every_h: int = 6
     members: int = 1
     single_runs_from: str = "2026-04-02"
+    twice_daily_until: str = "1970-01-01"  # until then, its single runs are only those of 00 and 12 UTC
 
 
 _GFS, _ICON = Model(("ncep_gfs013", "ncep_gfs025"), (10, 80, 100), 7), Model(("dwd_icon",), (10, 80, 120), 5)
 _GEM = Model(("cmc_gem_gdps_15km",), (10, 80, 120), 7, every_h=12)
-_IFS_ENSEMBLE = Model(("ecmwf_ifs025_ensemble",), (10, 100), 10, members=51)
-_ICON_ENSEMBLE = Model(("dwd_icon_eps",), (10, 80), 6, every_h=12, members=40)
-_GEM_ENSEMBLE = Model(("cmc_gem_geps",), (10, 100), 8, every_h=12, members=21)
 MODELS = {
-    "ecmwf_ifs": Model(("ecmwf_ifs",), (10, 100, 200), 8, single_runs_from="2024-03-14"),
+    "ecmwf_ifs": Model(
+        ("ecmwf_ifs",), (10, 100, 200), 8, single_runs_from="2024-03-14", twice_daily_until="2024-11-12"
+    ),
     "ecmwf_ifs025": Model(("ecmwf_ifs025",), (10, 100), 9),
-    **dict.fromkeys(("ncep_gfs_global", "gfs_global", "gfs_seamless"), _GFS),
-    **dict.fromkeys(("dwd_icon_global", "icon_global", "icon_seamless"), _ICON),
+    "ecmwf_aifs025_single": Model(("ecmwf_aifs025_single",), (10, 100), 6),
+    **dict.fromkeys(("ncep_gfs_global", "ncep_gfs_seamless", "gfs_global", "gfs_seamless"), _GFS),
+    **dict.fromkeys(("dwd_icon_global", "dwd_icon_seamless", "icon_global", "icon_seamless"), _ICON),
     **dict.fromkeys(("cmc_gem_gdps", "gem_global"), _GEM),
-    "ecmwf_ifs025_ensemble": _IFS_ENSEMBLE,
-    "ncep_gefs025": Model(("ncep_gefs025",), (10, 100), 7, members=31),
-    "icon_global_eps": _ICON_ENSEMBLE,
-    "gem_global_ensemble": _GEM_ENSEMBLE,
+    "ecmwf_ifs025_ensemble": Model(("ecmwf_ifs025_ensemble",), (10, 100), 10, members=51),
+    "ncep_gefs05": Model(("ncep_gefs05",), (10, 80, 100), 7, members=31),
+    "ncep_gefs025": Model(("ncep_gefs025",), (10,), 7, members=31),
+    "icon_global_eps": Model(("dwd_icon_eps",), (10,), 6, every_h=12, members=40),
+    "gem_global_ensemble": Model(("cmc_gem_geps",), (10,), 8, every_h=12, members=21),
 }
 
 
 class OpenMeteoSettings(FeedSettings):
+    """Settings of the kind `open-meteo`."""
+
     main = "models"
 
     models: TextList = Field(
@@ -73,8 +83,21 @@ class OpenMeteoSettings(FeedSettings):
     run_every: Duration | None = Field(
         None, ge=HOUR, le=DAY, description="Time between the runs of a backfill; by default the model's."
     )
+    catch_up: Duration = Field(7 * DAY, description="How far back a pull fetches the runs that it missed.")
     per_minute: int | None = Field(
-        None, ge=1, description=f"The most calls a minute; by default {FREE_PER_MINUTE} on the free service."
+        None, ge=1, description=f"The most calls a minute; {FREE_LIMIT.per_minute} on the free service."
+    )
+    per_hour: int | None = Field(
+        None, ge=1, description=f"The most calls an hour; {FREE_LIMIT.per_hour} on the free service."
+    )
+    per_day: int | None = Field(
+        None, ge=1, description=f"The most calls a day; {FREE_LIMIT.per_day} on the free service."
+    )
+    at_once: int | None = Field(
+        None,
+        ge=1,
+        le=64,
+        description=f"The most requests in flight; {FREE_LIMIT.at_once} on the free service.",
     )
     url: Url | None = Field(
         None, description="Root of another server; {service} stands for api, ensemble-api..."
@@ -99,13 +122,15 @@ class OpenMeteoSettings(FeedSettings):
 
 
 class Hourly(NamedTuple):
+    """The hours of one reply."""
+
     times: np.ndarray
     values: dict[str, Floats]  # (members, times), in windops's units; only those that have a value
 
 
 @dataclass(frozen=True)
 class Api:
-    """One model of one feed."""
+    """Open-Meteo's API, for one model of one feed."""
 
     settings: OpenMeteoSettings
     request: Request
@@ -125,23 +150,38 @@ class Api:
         return "ensemble-api" if self.model.members > 1 else "api"
 
     def variables(self) -> list[str]:
+        """The hourly variables to ask for."""
         heights = self.settings.heights or self.model.heights_m
         wind = [f"wind_{what}_{height}m" for height in heights for what in ("speed", "direction")]
         return wind if self.model.members > 1 else [*wind, *AIR]  # each member's variables count as calls
 
     def address(self, service: Service, path: str, **parameters: object) -> str:
+        """The address of `path` at the free service, the customers' or the feed's own server."""
         key = {"apikey": secret(self.settings.api_key_env)} if self.settings.api_key_env else {}
         root = self.settings.url or f"https://{'customer-' if key else ''}{{service}}.open-meteo.com"
         query = urlencode(parameters | key, safe=",:")
         return f"{root.replace('{service}', service).rstrip('/')}/{path}{'?' if query else ''}{query}"
 
-    def json(self, url: str, calls: float) -> Any:
-        is_free = not self.settings.url and not self.settings.api_key_env
-        per_minute = self.settings.per_minute or (FREE_PER_MINUTE if is_free else None)
-        web = Web(self.settings, self.request.shared, {}, per_minute, FREE_AT_ONCE if is_free else None)
-        return web.json(url, calls)
+    def rate_limit(self, service: Service) -> RateLimit:
+        """The feed's own limits, else the free service's where that is used."""
+        settings, share = self.settings, 1 if service == self.live_service else ARCHIVE_SHARE
+        usual = RateLimit() if settings.url or settings.api_key_env else FREE_LIMIT
+        per_hour, per_day = settings.per_hour or usual.per_hour, settings.per_day or usual.per_day
+        return RateLimit(
+            settings.per_minute or usual.per_minute,
+            per_hour and per_hour * share,
+            per_day and per_day * share,
+            settings.at_once or usual.at_once,
+            usual.account,
+        )
+
+    def json(self, service: Service, url: str, calls: float) -> Any:
+        """The reply's JSON. A missing run may come as a 200 with plain text, which counts as a 404."""
+        web = Web(self.settings, self.request.shared, limit=self.rate_limit(service))
+        return web.json(url, calls, absent_mark=RUN_UNAVAILABLE.encode())
 
     def hourly(self, service: Service, variables: list[str], days: float, **period: object) -> Hourly:
+        """Ask for `variables` at the site, over a `period` that is `days` long."""
         url = self.address(
             service,
             "v1/ensemble" if service == "ensemble-api" else "v1/forecast",
@@ -155,10 +195,10 @@ class Api:
             **period,
         )
         calls = max(1, len(variables) * self.model.members / 10 * max(1, days / 14))
-        return read_hourly(self.json(url, calls), variables, self.name)
+        return read_hourly(self.json(service, url, calls), variables, self.name)
 
     def run(self, issue_time: pd.Timestamp, hourly: Hourly) -> WeatherRun | None:
-        """The part from its issue time on that has wind, since what lies before is from older runs."""
+        """The run in a reply: its hours with wind from `issue_time` on. Earlier ones are of older runs."""
         speeds = [values for name, values in hourly.values.items() if name.startswith("wind_speed")]
         if not speeds:
             return None
@@ -176,7 +216,7 @@ class Api:
 
 
 def read_hourly(reply: Any, variables: list[str], model: str) -> Hourly:
-    """Units and zone are taken from the reply, whatever was asked for."""
+    """Read a reply into UTC and windops's units, by the zone and units that it states."""
     reply = reply[0] if isinstance(reply, list) and len(reply) == 1 else reply
     if isinstance(reply, dict) and "hourly" not in reply:
         cause = str(reply.get("reason") or "the model may not cover this place")[:200]
@@ -209,7 +249,7 @@ def _in_our_units(name: str, values: Floats, unit_text: str) -> Floats:
 
 
 def _stacked(members: dict[int, Floats], count: int) -> Floats:
-    """A column may stop before the times do."""
+    """Members by times, NaN where a column stops before the times do."""
     if max(members) >= MOST_MEMBERS or any(len(values) > count for values in members.values()):
         raise ValueError("its values do not match its times")
     grid = np.full((max(members) + 1, count), np.nan)

@@ -10,30 +10,43 @@ from math import ceil
 import numpy as np
 import pandas as pd
 
-from windops.sources.feeds.deliveries import Delivery, FeedError, Note, Runs
-from windops.sources.feeds.open_meteo_api import Api, Hourly
+from windops.records import WeatherRun
+from windops.sources.feeds.deliveries import Delivery, Fault, FeedError, Note, Runs
+from windops.sources.feeds.open_meteo_api import RUN_UNAVAILABLE, Api, Hourly
 from windops.sources.feeds.web import Refused
 from windops.times import DAY, HOUR, iso
 
 PREVIOUS_RUNS_FROM = pd.Timestamp("2024-01-01", tz="UTC")
 PREVIOUS_DAYS = range(1, 8)
 DAYS_AT_ONCE = 28
+FAULTS_OF_ONE_RUN = (200, 500)  # statuses of a reply that is broken, though the service works
 
 
 def past_runs(api: Api) -> Iterator[Delivery]:
-    """Those known within the period, and the last one known before it; none that is stored already."""
+    """The runs known within the period, and the last one known before it; none that is stored already."""
     request, archive = api.request, api.settings.archive
     if api.model.members > 1:
         yield Note(f"{api.name}: no archive keeps an ensemble's runs")
         return
     every = pd.Timedelta(api.settings.run_every or api.model.every_h * HOUR)
     issues = pd.date_range((request.start - api.delay).floor(every), request.end - api.delay, freq=every)
-    wanted = [issue for issue in issues if (api.name, issue) not in request.stored_runs]
     single_from = pd.Timestamp(api.model.single_runs_from, tz="UTC")
+    if archive != "previous-runs":  # a run rebuilt in between would be staler than the real one before it
+        twice_daily = (issues >= single_from) & (issues < pd.Timestamp(api.model.twice_daily_until, tz="UTC"))
+        issues = issues.where(~twice_daily, issues.floor("12h")).unique()
+    wanted = [issue for issue in issues if (api.name, issue) not in request.stored_runs]
     lacking, missing = [], len(wanted)
     for issue_time in wanted:
         is_kept = archive == "single-runs" or (archive == "auto" and issue_time >= single_from)
-        if is_kept and (run := api.run(issue_time, _single_run(api, issue_time))):
+        try:
+            run = _single_run(api, issue_time) if is_kept else None
+        except Refused as error:
+            if error.status not in FAULTS_OF_ONE_RUN:
+                raise
+            missing -= 1
+            yield Fault(f"{api.name}: the run of {iso(issue_time)}: {error}")
+            continue
+        if run:
             missing -= 1
             yield Runs([run])
         elif archive != "single-runs" and issue_time >= PREVIOUS_RUNS_FROM:
@@ -52,15 +65,45 @@ def past_runs(api: Api) -> Iterator[Delivery]:
         yield Note(f"{api.name}: {missing} of {len(issues)} runs are in no archive")
 
 
-def _single_run(api: Api, issue_time: pd.Timestamp) -> Hourly:
+def missed_runs(api: Api, after: pd.Timestamp, before: pd.Timestamp, item: str) -> Iterator[Delivery]:
+    """The runs between two that were pulled live, oldest first. `item` remembers how far this has come.
+
+    The newest run is already in hand, so no failure here fails the pull.
+    """
+    every = api.model.every_h * HOUR
+    issues = pd.date_range(after + every, before - every, freq=every)
+    wanted = issues[issues >= before - api.settings.catch_up]
+    lacking = len(issues) - len(wanted)
+    for place, issue_time in enumerate(wanted):
+        try:
+            run = _single_run(api, issue_time)
+        except FeedError as error:
+            status = error.status if isinstance(error, Refused) else None
+            if status in (401, 403, 404):  # the plan or the server has no such archive
+                lacking += len(wanted) - place
+                break
+            if status not in FAULTS_OF_ONE_RUN:
+                yield Note(f"{api.name}: {len(wanted) - place} missed runs wait for the next pull: {error}")
+                return
+            run = None
+        lacking += run is None
+        yield Runs([run] if run else [], {item: iso(issue_time)})
+    yield Runs([], {item: iso(before)})
+    if lacking:
+        yield Note(f"{api.name}: {lacking} of {len(issues)} missed runs are left to `windops backfill`")
+
+
+def _single_run(api: Api, issue_time: pd.Timestamp) -> WeatherRun | None:
+    """One run as it was issued, or None if the archive does not have it."""
     days = ceil(api.settings.reach / DAY) + 1
     try:
         run = f"{issue_time:%Y-%m-%dT%H:%M}"
-        return api.hourly("single-runs-api", api.variables(), days, run=run, forecast_days=days)
+        hourly = api.hourly("single-runs-api", api.variables(), days, run=run, forecast_days=days)
     except Refused as error:
-        if "model run is not available" not in str(error):
-            raise
-        return Hourly(np.array([], "M8[us]"), {})
+        if RUN_UNAVAILABLE in str(error) or "model run is not available" in str(error):
+            return None
+        raise
+    return api.run(issue_time, hourly)
 
 
 def _previous_days(api: Api, first: pd.Timestamp, last: pd.Timestamp) -> Hourly:

@@ -12,6 +12,7 @@ from pydantic import Field
 
 from windops.settings.base import Duration
 from windops.sources.feeds.deliveries import Delivery, FeedError, Note, Request
+from windops.sources.feeds.rate_limits import RateLimit
 from windops.sources.feeds.settings import DAY
 from windops.sources.feeds.urls import DownloadSettings, fetch_files
 from windops.sources.feeds.web import Url, Web, shown
@@ -24,11 +25,14 @@ ONS_FILES = {
     "constrained-off-detail": "restricao_coff_eolica_detail_tm/RESTRICAO_COFF_EOLICA_DETAIL_%Y_%m",
     "generation": "geracao_usina_2_ho/GERACAO_USINA-2_%Y_%m",
 }
+ONS_MONTHLY_GENERATION_FROM = 2022  # before it there is one file a year
 ADME_SCADA_FOLDER = "svg/pronos/cache_series_scada/"
 ADME_FILE_SPAN = 7 * DAY
 
 
 class OnsSettings(DownloadSettings):
+    """Settings of the kind `ons`."""
+
     main = "plant"
 
     plant: str | None = Field(None, description="Its id_ons or name; by default the site's ons_code or name.")
@@ -46,6 +50,8 @@ class OnsSettings(DownloadSettings):
 
 
 class AdmeSettings(DownloadSettings):
+    """Settings of the kind `adme`."""
+
     main = "plant"
 
     plant: str | None = Field(
@@ -60,15 +66,16 @@ class AdmeSettings(DownloadSettings):
 
 
 def fetch_ons(settings: OnsSettings, request: Request) -> Iterator[Delivery]:
-    names = dict.fromkeys(_days(request, settings.tz or BRASILIA).strftime(ONS_FILES[settings.dataset]))
+    """Download ONS's files of the request's period."""
+    names = dict.fromkeys(_ons_file(settings.dataset, day) for day in _days(request, settings.tz or BRASILIA))
     urls = [f"{settings.url.rstrip('/')}/{name}.{settings.format}" for name in names]
-    yield from fetch_files(
-        Web(settings, request.shared, per_minute=settings.per_minute), settings, request, urls
-    )
+    web = Web(settings, request.shared, limit=RateLimit(settings.per_minute))
+    yield from fetch_files(web, settings, request, urls)
 
 
 def fetch_adme(settings: AdmeSettings, request: Request) -> Iterator[Delivery]:
-    web = Web(settings, request.shared, per_minute=settings.per_minute)
+    """Download ADME's SCADA files of a plant, or its daily workbooks of all plants."""
+    web = Web(settings, request.shared, limit=RateLimit(settings.per_minute))
     if settings.central is not None:
         yield from fetch_files(web, settings, request, _scada_files(web, settings, request))
         return
@@ -89,6 +96,11 @@ def fetch_adme(settings: AdmeSettings, request: Request) -> Iterator[Delivery]:
         )
     if bare:
         yield Note(f"{len(bare)} of {len(days)} days are not published")
+
+
+def _ons_file(dataset: str, day: pd.Timestamp) -> str:
+    is_yearly = dataset == "generation" and day.year < ONS_MONTHLY_GENERATION_FROM
+    return str(day.strftime(ONS_FILES[dataset].removesuffix("_%m" if is_yearly else "")))
 
 
 def _days(request: Request, tz: str) -> pd.DatetimeIndex:

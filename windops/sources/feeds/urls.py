@@ -16,6 +16,7 @@ from pydantic import Field, model_validator
 
 from windops.settings.base import Duration
 from windops.sources.feeds.deliveries import Delivery, Fault, FeedError, File, Listing, Note, Request
+from windops.sources.feeds.rate_limits import RateLimit
 from windops.sources.feeds.retries import TransientFeedError
 from windops.sources.feeds.secrets import MASK, SHORTEST_PART, secret
 from windops.sources.feeds.settings import DAY, HOUR, MINUTE, Numbers, Variable, WindowSettings
@@ -29,6 +30,8 @@ MASKED_BELOW_BYTES = 5 * MB
 
 
 class DownloadSettings(WindowSettings):
+    """Settings of every feed that downloads tables."""
+
     absent: Numbers = Field(
         (404, 410), description="Statuses that mean a file is not published; some buckets say 403."
     )
@@ -36,6 +39,8 @@ class DownloadSettings(WindowSettings):
 
 
 class UrlSettings(DownloadSettings):
+    """Settings of the kind `url`."""
+
     main = "url"
 
     url: Url = Field(
@@ -66,6 +71,7 @@ class UrlSettings(DownloadSettings):
         return self
 
     def headers(self) -> dict[str, str]:
+        """The request headers that carry the login."""
         found = {}
         if self.password_env:
             login = b64encode(f"{self.user}:{secret(self.password_env)}".encode())
@@ -77,17 +83,20 @@ class UrlSettings(DownloadSettings):
 
 
 class Download(NamedTuple):
+    """A file on disk, and the version of it that the server gave."""
+
     path: Path
     version: str  # a hash of the content, then the header with which to ask whether it has changed
 
 
 def fetch_url(settings: UrlSettings, request: Request) -> Iterator[Delivery]:
-    web = Web(settings, request.shared, settings.headers(), settings.per_minute)
+    """Download the files of the request's period."""
+    web = Web(settings, request.shared, settings.headers(), RateLimit(settings.per_minute))
     yield from fetch_files(web, settings, request, addresses(settings, request.start, request.end))
 
 
 def addresses(settings: UrlSettings, start: pd.Timestamp, end: pd.Timestamp) -> list[str]:
-    """Those that cover a period, oldest first. Secrets are still placeholders in them."""
+    """The addresses that cover a period, oldest first. Secrets are still placeholders in them."""
     zone = require_zone(settings.url_tz or settings.tz or "UTC")
     if "{start" in settings.url or "{end" in settings.url:
         firsts = pd.date_range(start.floor("h"), end, freq=settings.span)
@@ -115,7 +124,7 @@ def addresses(settings: UrlSettings, start: pd.Timestamp, end: pd.Timestamp) -> 
 def fetch_files(
     web: Web, settings: DownloadSettings, request: Request, urls: Iterable[str]
 ) -> Iterator[Delivery]:
-    """Those that have changed since they were taken. One may be absent, as the newest often is; not all."""
+    """Download the files that have changed. Some may be absent, as the newest often is, but not all."""
     asked, absent = [], []
     share = len(request.shared.sites) > 1  # else each file is deleted as soon as it is stored
     for url in urls:
@@ -143,7 +152,7 @@ def fetch_files(
 
 
 def _download(web: Web, url: str, condition: str, share: bool) -> Download | None:
-    """Sites that read one file, as ONS's plants do, share one download. None if it has not changed."""
+    """Download a file, once for all the sites that `share` it. None if it has not changed."""
     path = web.shared.new_path()
 
     def read(reply: httpx.Response) -> Download | None:
@@ -173,7 +182,7 @@ def _condition(headers: httpx.Headers) -> str:
 
 
 def _check_and_mask(path: Path, url: str, hidden: list[str]) -> None:
-    """A server may quote the request in its reply, and a row that is set aside gets stored."""
+    """Refuse a web page, and mask secrets: a server may quote them, and rows set aside are stored."""
     if path.stat().st_size > MASKED_BELOW_BYTES:
         return
     content = masked = path.read_bytes()

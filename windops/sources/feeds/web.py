@@ -4,13 +4,12 @@ import json
 import logging
 import re
 import ssl
-from collections import deque
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 from email.utils import parsedate_to_datetime
 from http.cookiejar import CookieJar, DefaultCookiePolicy
-from threading import Event, Lock, Semaphore
+from threading import Lock
 from time import monotonic, time
 from typing import IO, Annotated, Any, TypeVar
 from urllib.parse import urlsplit
@@ -19,6 +18,7 @@ import httpx
 from pydantic import AfterValidator
 
 from windops.sources.feeds.deliveries import FeedError, Shared
+from windops.sources.feeds.rate_limits import LONGEST_PAUSE_S, RateLimit, in_flight, wait_for_calls
 from windops.sources.feeds.retries import TransientFeedError, with_retries
 from windops.sources.feeds.secrets import IN_URL, check_variable_name, scrub, secrets_written_in, with_secrets
 from windops.sources.feeds.settings import FeedSettings
@@ -28,7 +28,6 @@ from windops.sources.tables.unpack import MB
 Value = TypeVar("Value")
 
 MAX_REPLY_BYTES = 50 * MB  # of what is held in memory
-LONGEST_PAUSE_S = 65
 HOPELESS_AFTER = 8  # requests in a row that used up their retries
 REMEDIES = {
     401: "Check the feed's user and secret.",
@@ -53,32 +52,21 @@ class Refused(FeedError):
 class _Host:
     """What the threads of one pull know about a server."""
 
-    turns: Semaphore | None
     lock: Lock = field(default_factory=Lock)
-    spent: deque[tuple[float, float]] = field(default_factory=deque)  # when, and how many calls
     quiet_until_s: float = 0
     has_answered: bool = False
     failures: int = 0
     given_up: str = ""  # why it is asked nothing more
 
-    def wait_for_turn(self, calls: float, per_minute: int | None, ended: Event) -> None:
-        with self.lock:
-            ended.wait(max(0, self.quiet_until_s - monotonic()))
-            if per_minute:
-                while self.spent and sum(cost for _, cost in self.spent) + calls > per_minute:
-                    ended.wait(max(0, self.spent.popleft()[0] + 60 - monotonic()))
-                self.spent.append((monotonic(), calls))
-
 
 @dataclass(frozen=True)
 class Web:
-    """One feed's way to its servers."""
+    """One feed's HTTP client, with its login and its rate limit."""
 
     settings: FeedSettings
     shared: Shared
     headers: Mapping[str, str] = field(default_factory=dict)
-    per_minute: int | None = None
-    at_once: int | None = None
+    limit: RateLimit = field(default_factory=RateLimit)
 
     def get(
         self,
@@ -87,19 +75,22 @@ class Web:
         headers: Mapping[str, str] | None = None,
         calls: float = 1,
     ) -> Value:
-        """`read` takes a good reply, and raises `TransientFeedError` if a retry might give a better one."""
+        """GET `url`, with retries, and return what `read` makes of the reply.
+
+        `read` raises `TransientFeedError` if a retry might help. `calls` is the cost against the rate limit.
+        """
         address = with_secrets(url)
         name = urlsplit(url).netloc.rpartition("@")[2]
-        host = self.shared.once(
-            ("host", name, *self.settings.variables()),
-            lambda: _Host(Semaphore(self.at_once) if self.at_once else None),
-        )
+        server = " ".join([self.limit.account or name, *self.settings.variables()])
+        host = self.shared.once(("host", name, server), _Host)
 
         def ask() -> Value:
-            host.wait_for_turn(calls, self.per_minute, self.shared.ended)
+            with host.lock:
+                self.shared.ended.wait(max(0, host.quiet_until_s - monotonic()))
+                wait_for_calls(self.shared, server, self.limit, 0 if host.given_up else calls)
             if host.given_up or self.shared.ended.is_set():
                 raise FeedError(host.given_up or "The pull has ended.")
-            with host.turns or nullcontext():
+            with in_flight(self.shared, server, self.limit):
                 return self._ask(host, url, address, read, {**self.headers, **(headers or {})})
 
         try:
@@ -112,13 +103,19 @@ class Web:
         host.failures = 0
         return found
 
-    def json(self, url: str, calls: float = 1) -> Any:
+    def json(self, url: str, calls: float = 1, absent_mark: bytes | None = None) -> Any:
+        """The reply's JSON. Other text is retried, unless it holds `absent_mark`, which counts as a 404."""
+
         def read(reply: httpx.Response) -> Any:
             content = self.content(reply)
             try:
                 # Open-Meteo writes a bare nan for a place that it does not cover.
                 return json.loads(re.sub(rb"(?<=[:,\[])-?nan(?=[,\]}])", b"null", content))
             except (ValueError, RecursionError):
+                if absent_mark and absent_mark in content:
+                    raise Refused(
+                        f"{shown(url)} does not have what was asked for: {absent_mark.decode()}.", 404
+                    ) from None
                 ending = self._quoted(content[-2000:], from_end=True)
                 raise TransientFeedError(
                     f"{shown(url)} sent broken JSON, which ends {ending!r}", 200
@@ -127,11 +124,13 @@ class Web:
         return self.get(url, read, calls=calls)
 
     def content(self, reply: httpx.Response) -> bytes:
+        """The reply's body, up to `MAX_REPLY_BYTES`."""
         blocks: list[bytes] = []
         self._receive(reply, blocks.append, MAX_REPLY_BYTES)
         return b"".join(blocks)
 
     def save(self, reply: httpx.Response, file: IO[bytes], most_bytes: int) -> None:
+        """Write the reply's body to a file, block by block."""
         self._receive(reply, file.write, most_bytes)
 
     def _receive(self, reply: httpx.Response, write: Callable[[bytes], object], most_bytes: int) -> None:
@@ -220,7 +219,7 @@ class Web:
 
 
 def shown(url: str | httpx.URL) -> str:
-    """Without the login and the query, which is where keys go."""
+    """An address for messages: without the login and the query, which is where keys go."""
     return re.sub(r"://[^/]*@", "://", str(url).partition("?")[0])
 
 
@@ -239,7 +238,7 @@ Url = Annotated[str, AfterValidator(_check_url)]
 
 
 def _pause_s(retry_after: str, reason: str) -> float:
-    """Open-Meteo sends no Retry-After, and says in words which of its limits was passed."""
+    """The pause that a server asks for. Open-Meteo sends no Retry-After, and names the limit in words."""
     if retry_after.strip().isdecimal():
         return float(retry_after)
     with suppress(ValueError):
