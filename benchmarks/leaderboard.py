@@ -30,7 +30,7 @@ from windops.store.schema import open_database
 from windops.times import instants
 
 CASES = ("haute-borne", "ons-northeast", "guanambi", "livramento", "gefcom12-1")
-MODELS = [name for name in FORECASTERS if name not in ("network", "physical", "standby")]
+MODELS = [name for name in FORECASTERS if name not in ("network", "physical", "standby", "chronos")]
 
 
 def run_case(case: Case, specs: Sequence[str], folder: Path) -> dict[str, Hours]:

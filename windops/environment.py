@@ -31,6 +31,21 @@ class Environment(BaseSettings):
         14, ge=8, description="Forecasts and models younger than this are not thinned."
     )
 
+    chronos_dir: Path | None = Field(
+        None,
+        description="A folder with Chronos-2's config.json and model.safetensors, to use without the hub.",
+    )
+    chronos_timeout_s: float = Field(
+        120, gt=0, le=86_400, description="How long a job waits for Chronos, download included."
+    )
+    cache_dir: Path | None = Field(
+        None, description="Where Chronos's past forecasts are kept; by default `cache` in the home."
+    )
+
+    @property
+    def chronos_cache(self) -> Path:
+        return (self.cache_dir or self.home / "cache").expanduser() / "chronos"
+
     @field_validator("home")
     @classmethod
     def _absolute(cls, home: Path) -> Path:

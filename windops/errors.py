@@ -25,5 +25,9 @@ class UnreadableModel(WindopsError):
     """A stored model is damaged, or is of a kind that this windops does not know."""
 
 
+class ModelUnavailable(WindopsError):
+    """A pretrained model is not installed, cannot be downloaded, or is too slow."""
+
+
 class DatabaseError(WindopsError):
     """The database cannot be reached, started or written to."""

@@ -63,6 +63,18 @@ class WeatherRun:
 
 
 @dataclass(frozen=True)
+class ExternalRun:
+    """One issue of another forecaster's power. A correction repeats `issue_time` with a later `known_at`."""
+
+    source: str
+    issue_time: pd.Timestamp
+    known_at: pd.Timestamp
+    valid_times: NDArray[np.datetime64]  # starts of intervals, ascending
+    minutes: Ints  # the length of each interval, at most 60
+    values: dict[str, Floats]  # in MW, NaN where missing: `power_mw`, and quantiles such as `q10` or `q97.5`
+
+
+@dataclass(frozen=True)
 class Restriction:
     """A declared outage (`available_mw`) or a cap on output (`limit_mw`), from `start` until `end`."""
 

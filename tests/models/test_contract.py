@@ -16,8 +16,10 @@ from windops.models.registry import FORECASTERS, check_spec, forecaster_class
 from windops.records import HORIZON_H, LEVELS
 from windops.times import HOUR
 
+# Chronos needs a download and is slow, so tests/models/pretrained holds it to the contract on fewer issues.
+NAMES = [name for name in FORECASTERS if name != "chronos"]
 pytestmark = pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=pytest.mark.xdist_group(f"model-{name}")) for name in FORECASTERS]
+    "name", [pytest.param(name, marks=pytest.mark.xdist_group(f"model-{name}")) for name in NAMES]
 )
 both_targets = pytest.mark.parametrize("target", ["power_share", "wind_speed_ms"])
 

@@ -1,12 +1,14 @@
 """What a forecaster may look at, and the one safe way to look at recent hours."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from windops.models.external.runs import EXTERNAL_MAX_AGE, HourlyRun
+from windops.models.pretrained.runner import ChronosRunner
 from windops.records import Floats, Ints, PowerCurve, WeatherRun
 from windops.site import Site
 from windops.times import DAY, HOUR, instants
@@ -39,7 +41,7 @@ class History:
     later than one of them. Read `hourly` through `recent`, and test each run's `known_at`.
 
     `hourly` has a row for every hour between its first and last, or no rows. Its columns are
-    `HOURLY_COLUMNS` and `known_at`, which never falls. Values were screened without hindsight and are not
+    `HOURLY_COLUMNS` and `known_at`, which never falls. Values were checked without hindsight and are not
     filled: they are NaN where missing or faulty, and `power_share` also under a limit or declared outage.
     `stopped` is the share of the farm standing still in good wind; `wind_height_m` is where the speed
     was measured.
@@ -50,6 +52,8 @@ class History:
     hourly: pd.DataFrame
     weather: tuple[WeatherRun, ...] = ()  # ascending by known_at
     neighbours: tuple["History", ...] = ()  # the nearest sites of the portfolio, nearest first
+    external: tuple[HourlyRun, ...] = ()  # other forecasters' power, as shares of capacity
+    chronos: ChronosRunner = field(default_factory=ChronosRunner, compare=False)  # idle until it is asked
 
     @cached_property
     def _arrays(self) -> dict[str, np.ndarray]:
@@ -82,6 +86,7 @@ class History:
             self,
             hourly=self.hourly[self.hourly["known_at"] <= as_of],
             weather=tuple(run for run in self.weather if run.known_at <= as_of),
+            external=tuple(run for run in self.external if run.known_at <= as_of),
             neighbours=tuple(neighbour.known_by(as_of) for neighbour in self.neighbours),
         )
 
@@ -97,5 +102,6 @@ class History:
             known,
             hourly=known.hourly[known.hourly.index >= as_of.floor("h") - LOOKBACK_H * HOUR],
             weather=tuple(run for run in young if run.issue_time in newest[run.source]),
+            external=tuple(run for run in known.external if run.issue_time >= as_of - EXTERNAL_MAX_AGE),
             neighbours=tuple(neighbour.seen_live(as_of) for neighbour in known.neighbours),
         )

@@ -39,6 +39,8 @@ def issue_forecasts(
         except Exception as error:  # whatever is wrong with the model, a forecast must go out
             pass_over(log, f"the model {model.name}", error)
             lacking = "model-failed"
+        if "chronos" in model.spec and history.chronos.failure:
+            pass_over(log, "Chronos", history.chronos.failure)
     recent = {target: history.recent(target, as_of, LOOKBACK_H) for target in UPPER_BOUND}
     # The start of the newest hour that has any reading, usable or not.
     heard_at = history.hourly.index.insert(0, pd.NaT)[history.hours_known(as_of)]
@@ -63,12 +65,16 @@ def issue_forecasts(
         runs = _runs_covering(history, moment)
         labels += [] if runs else ["no-weather"]
         labels += ["no-telemetry"] if _is_silent(issue_time, heard_at[place], last) else []
+        outside = used.outside_inputs(history, moment)
+        labels += outside.lacking
         coming = plan.during(issue_time, issue_time + HORIZON_H * HOUR)
         inputs = {
             "last_measured": {target: {"time": iso(v[0]), "value": v[1]} for target, v in last.items() if v},
             "weather_runs": {run.source: iso(run.issue_time) for run in runs},
             "restrictions": len(coming.restrictions),
         }
+        if outside.used:
+            inputs["outside"] = outside.used
         values = _in_units(quantiles, coming, issue_time)
         yield Forecast(history.site.id, issue_time, values, used.name, "+".join(labels) or None, inputs)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -17,25 +17,34 @@ class TrainingData:
 
     history: History
     target: Target
-    truth: pd.Series  # on the index of `history.hourly`; NaN where the hour must not be taught
+    truth: pd.Series  # on the index of `history.hourly`; NaN where the hour must not be trained on
     until: pd.Timestamp
     options: Mapping[str, str] = field(default_factory=dict)  # from `--model NAME:KEY=VALUE,...`
 
 
+class OutsideInputs(NamedTuple):
+    """What one forecast took from Chronos and from other forecasters."""
+
+    used: dict[str, str]  # Chronos's checkpoint, and the issue time of each source's newest run
+    lacking: list[str]  # fallback labels
+
+
 class Forecaster(Protocol):
-    """Seeded, so the same lesson gives the same forecaster, and stored as data, never as a pickle.
+    """A model of one target at one site. It is seeded, and stored as data, never as a pickle.
 
-    Three more members are optional:
+    More members are optional:
 
-    - `refresh(lesson) -> Self`: a cheaper nightly update; without it, every night fits afresh.
+    - `refresh(training) -> Self`: a cheaper nightly update; without it, every night fits afresh.
     - `explain() -> DataFrame` with `kind` (`member` or `input`), `name`, `lead_from_h`, `lead_to_h`, `share`.
-    - `learns_online = True`: `predict` learns from every hour after the lesson's `until`, so it is given
+    - `learns_online = True`: `predict` learns from every hour after `training.until`, so it is given
       the history from `LOOKBACK_H` before that time.
+    - `lookback_h`: the hours of the site's own history that `predict` reads, if more than `LOOKBACK_H`.
+    - `outside_inputs(history, moment) -> OutsideInputs`, for the record of an issued forecast.
     """
 
     @classmethod
     def fit(cls, training: TrainingData) -> Self:
-        """Raises `NotEnoughHistory` when the lesson is too short for this method."""
+        """Raises `NotEnoughHistory` when the history is too short for this method."""
 
     def predict(self, history: History, as_of: pd.DatetimeIndex) -> Floats:
         """Quantiles shaped (len(as_of), HORIZON_H, len(LEVELS)): finite, ordered, within the target's bounds.

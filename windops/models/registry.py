@@ -59,6 +59,9 @@ FORECASTERS = {
     "climatology": Entry(
         "forecasters.climatology:Climatology", "the season's distribution and the recent daily profile"
     ),
+    "chronos": Entry(
+        "pretrained.forecaster:Chronos", "Chronos-2, a pretrained model; needs the extra `pretrained`"
+    ),
     "standby": Entry(
         "forecasters.standby:Standby", "the fallback: needs no training, weather or measurements"
     ),
@@ -94,7 +97,7 @@ def parse_spec(spec: str) -> tuple[str, dict[str, str]]:
 
 
 def parse_extra_members(text: str) -> dict[str, dict[str, str]]:
-    """Split a blend's `with`, written `NAME+NAME:KEY=VALUE:KEY=VALUE`, into the options of each guest."""
+    """Split a blend's `with`, written `NAME+NAME:KEY=VALUE:KEY=VALUE`, into the options of each member."""
     extra_members: dict[str, dict[str, str]] = {}
     for part in filter(None, text.split("+")):
         name, options = parse_spec(part.replace(":", ",").replace(",", ":", 1))

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from windops.errors import NotEnoughHistory, UnreadableModel
-from windops.models.history import History, Target
+from windops.models.history import LOOKBACK_H, History, Target
 from windops.models.model_files import from_folder, into_folder
-from windops.models.protocol import Forecaster, TrainingData, ordered_within_bounds
+from windops.models.protocol import Forecaster, OutsideInputs, TrainingData, ordered_within_bounds
 from windops.models.references import References
 from windops.models.registry import forecaster_class, parse_spec
 from windops.records import LEVELS, Floats
@@ -43,6 +43,16 @@ class SiteModel:
     @property
     def learns_online(self) -> bool:
         return any(getattr(forecaster, "learns_online", False) for forecaster in self.forecasters.values())
+
+    @property
+    def lookback_h(self) -> int:
+        """The hours of the site's own history that a forecast reads."""
+        return max(getattr(forecaster, "lookback_h", LOOKBACK_H) for forecaster in self.forecasters.values())
+
+    def outside_inputs(self, history: History, as_of: pd.Timestamp) -> OutsideInputs:
+        """What the main target's forecast at this moment takes from Chronos and other forecasters."""
+        ask = getattr(next(iter(self.forecasters.values())), "outside_inputs", None)
+        return ask(history, as_of) if ask else OutsideInputs({}, [])
 
     def predict(self, history: History, as_of: pd.DatetimeIndex) -> dict[Target, Floats]:
         """Uncalibrated quantiles of each target that has a forecaster."""
@@ -83,6 +93,7 @@ class SiteModel:
                 target: forecaster_class(name).load(from_folder(target, files))
                 for target, name in facts["names"].items()
             }
+            facts["footprint"].setdefault("external runs", 0.0)  # release 0.1.0 did not count them
             facts["trained_until"] = utc(pd.Timestamp(facts["trained_until"]))
             return cls(**facts, forecasters=forecasters, references=load_references(files))
         except Exception as error:  # each library has its own errors for a damaged file
@@ -141,6 +152,7 @@ def trained_on_by(history: History, truth: pd.DataFrame, until: pd.Timestamp) ->
 def footprint(history: History, truth: pd.DataFrame) -> dict[str, float]:
     """A few totals of a lesson, which move when history is added or corrected behind a model's back."""
     totals = {"weather runs": len(history.weather), "neighbours": len(history.neighbours)}
+    totals["external runs"] = len(history.external)
     for target in TARGETS:
         totals |= {f"{target} hours": truth[target].count(), f"{target} sum": truth[target].sum()}
     return {name: float(total) for name, total in totals.items()}

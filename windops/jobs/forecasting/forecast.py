@@ -10,6 +10,7 @@ from windops.jobs.forecasting.ramps import store_ramps
 from windops.jobs.inputs.models import load_model
 from windops.jobs.inputs.workspace import Workspace
 from windops.logs import logger
+from windops.models.history import LOOKBACK_H
 from windops.models.issuing import issue_forecasts, used_trained_model
 from windops.models.site_model import SiteModel
 from windops.site import Site
@@ -34,7 +35,8 @@ def forecast_site(space: Workspace, site: Site) -> str:
 def issue_and_store(space: Workspace, site: Site) -> tuple[Forecast, bool]:
     db, clock = space.db, space.clock
     model_id, model, lacking = _best_model(space, site)
-    history = space.history(site, model.trained_until if model and model.learns_online else None)
+    since = model.trained_until if model and model.learns_online else None
+    history = space.history(site, since, model.lookback_h if model else LOOKBACK_H)
     plan = load_plan(db, site, clock.as_of, clock.issue_time)
     memories = load_memories(db, site.id, clock.as_of)
     [forecast] = issue_forecasts(model, history, plan, pd.DatetimeIndex([clock.as_of]), memories, lacking)

@@ -15,7 +15,7 @@ from windops.jobs.forecasting.train import training_inputs
 from windops.jobs.inputs.workspace import Workspace
 from windops.logs import logger
 from windops.models.calibration_memory import Memory
-from windops.models.history import Target
+from windops.models.history import LOOKBACK_H, Target
 from windops.models.issuing import issue_forecasts
 from windops.models.promotion import challenge
 from windops.models.site_model import SiteModel
@@ -58,7 +58,9 @@ def replay(
                 log.warning(f"{site.id}: {spec} cannot be trained at {iso(first)}: {error}")
         trained_s = process_time()
         since = model.trained_until if model and model.learns_online else first
-        history = Workspace(db, Clock(last, "replay")).history(site, since)
+        history = Workspace(db, Clock(last, "replay")).history(
+            site, since, model.lookback_h if model else LOOKBACK_H
+        )
         plan = load_plan(db, site, last, first.floor("h"))
         forecasts = list(issue_forecasts(model, history, plan, moments[start:end], memories))
         yield Batch(forecasts, model, trained_s - started_s, process_time() - trained_s)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from windops.clock import Clock
 from windops.models.history import LOOKBACK_H, RUN_MAX_AGE, RUNS_PER_SOURCE, History
+from windops.models.pretrained.runner import ChronosRunner
 from windops.quality.causal import CONTEXT_H, causal_hours
 from windops.quality.truth import truth
 from windops.records import PowerCurve, Readings
@@ -32,6 +33,8 @@ class Workspace:
     def __init__(self, db: Database, clock: Clock) -> None:
         self.db = db
         self.clock = clock
+        settings = db.settings
+        self.chronos = ChronosRunner(settings.chronos_dir, settings.chronos_cache, settings.chronos_timeout_s)
         self._places = lru_cache(maxsize=8)(partial(member_places, db))
         self._site = lru_cache(maxsize=2048)(partial(load_site, db))
         self._recent = lru_cache(maxsize=256)(self._load_recent)
@@ -47,25 +50,28 @@ class Workspace:
         nearest = ids[np.argsort(np.hypot(lat - site.lat, east), kind="stable")[: NEIGHBOURS + 1]]
         return [self._site(other) for other in nearest if other != site.id][:NEIGHBOURS]
 
-    def own_history(self, site: Site) -> History:
+    def own_history(self, site: Site, lookback_h: int = LOOKBACK_H) -> History:
         """What a forecast issued now sees of one site, without its neighbours."""
-        return self._recent(site.id, self.clock.as_of)
+        return self._recent(site.id, self.clock.as_of, lookback_h)
 
-    def history(self, site: Site, since: pd.Timestamp | None = None) -> History:
-        """What a forecast issued now sees; with `since`, enough for any issue from then until now."""
+    def history(self, site: Site, since: pd.Timestamp | None = None, lookback_h: int = LOOKBACK_H) -> History:
+        """What a forecast issued now sees; with `since`, enough for any issue from then until now.
+
+        `lookback_h` is for a model that reads further back in the site's own hours than others do.
+        """
         first = min(since or self.clock.as_of, self.clock.as_of)
-        others = tuple(self._recent(other.id, first) for other in self.neighbours(site))
-        return replace(self._recent(site.id, first), neighbours=others)
+        others = tuple(self._recent(other.id, first, LOOKBACK_H) for other in self.neighbours(site))
+        return replace(self._recent(site.id, first, lookback_h), neighbours=others)
 
     def training_history(self, site: Site) -> History:
         """The three years up to the newest reading."""
         others = tuple(self._long(other.id) for other in self.neighbours(site))
         return replace(self._long(site.id), neighbours=others)
 
-    def _load_recent(self, site_id: str, first_as_of: pd.Timestamp) -> History:
+    def _load_recent(self, site_id: str, first_as_of: pd.Timestamp, lookback_h: int) -> History:
         first_issue = first_as_of.floor("h")
         newest = RUNS_PER_SOURCE if first_as_of == self.clock.as_of else None
-        return self._load(site_id, first_issue - LOOKBACK_H * HOUR, first_issue - RUN_MAX_AGE, newest)
+        return self._load(site_id, first_issue - lookback_h * HOUR, first_issue - RUN_MAX_AGE, newest)
 
     def _load_long(self, site_id: str) -> History:
         last = last_reading_time(self.db, site_id, self.clock.as_of) or self.clock.as_of
@@ -85,6 +91,7 @@ class Workspace:
             curve_in_use(self.db, site, as_of),
             hourly.assign(known_at=_first_known(hourly.index, readings)),
             load_runs(self.db, site_id, as_of, runs_from, newest),
+            chronos=self.chronos,
         )
 
 

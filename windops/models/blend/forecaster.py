@@ -11,6 +11,7 @@ from pydantic import Field
 
 from windops.errors import NotEnoughHistory
 from windops.models.blend.explanation import explain_inputs, explain_members
+from windops.models.blend.second_stage import SecondStage, source_days
 from windops.models.blend.weights import GAP_KNOTS_H, TRUST_KNOTS, Mixing
 from windops.models.features.input_schema import FEWEST_WEATHER_HOURS, InputSchema
 from windops.models.features.issue_batch import IssueBatch, LeadRows, truth_at
@@ -32,7 +33,8 @@ from windops.models.forecasters.trees import BoostedTrees
 from windops.models.history import UPPER_BOUND, History, Target
 from windops.models.model_files import from_folder, into_folder, pack, unpack
 from windops.models.options import Options, read_options
-from windops.models.protocol import Forecaster, TrainingData, ordered_within_bounds
+from windops.models.pretrained.forecaster import CHRONOS
+from windops.models.protocol import Forecaster, OutsideInputs, TrainingData, ordered_within_bounds
 from windops.models.registry import forecaster_class, parse_extra_members
 from windops.records import LEVELS, Floats
 
@@ -60,6 +62,11 @@ class Blend(Member):
     mixing: Mixing
     basis: dict[str, int]  # see `_basis`
     shares: list[dict[str, object]] = field(default_factory=list)
+    second_stage: SecondStage = field(default_factory=SecondStage)  # Chronos and other forecasters
+
+    @property
+    def lookback_h(self) -> int:
+        return self.second_stage.lookback_h
 
     @property
     def sources(self) -> SourceFits:
@@ -79,10 +86,12 @@ class Blend(Member):
     def fit(cls, training: TrainingData) -> Self:
         """Fit without some blocks of days, weigh the members on those, then let them learn those too."""
         extra_members = _extra_member_options(training)
+        with_chronos = extra_members.pop(CHRONOS, None) is not None
         training = replace(training, options={})
         simple, basis = Standby.fit(training), _basis(training)
         if basis["hours"] < FEWEST_LEARNING_HOURS:
-            return cls(training.target, simple, None, {}, {}, _prior_mixing(simple, 0, 0, 0), basis)
+            young = cls(training.target, simple, None, {}, {}, _prior_mixing(simple, 0, 0, 0), basis)
+            return replace(young, second_stage=SecondStage.fit(training, young, None, with_chronos))
         schema = choose_input_schema(training, simple.physical)
         examples = draw_examples(training, schema)
         held = _is_held(hour_numbers(training.truth.index), training)
@@ -94,7 +103,8 @@ class Blend(Member):
         trial_simple = Standby.around(simple.physical, partial)
         trial = cls(training.target, trial_simple, schema, learners, trial_extra_members, prior, basis)
         weighed = trial._weighed(replace(training, truth=training.truth.where(held)))
-        return weighed._revised(training, examples, extra_members)
+        second_stage = SecondStage.fit(training, weighed, held, with_chronos)
+        return replace(weighed._revised(training, examples, extra_members), second_stage=second_stage)
 
     def refresh(self, training: TrainingData) -> Self:
         """Take in the newest hours, keeping the weights. A young site, or new inputs, mean a fresh fit."""
@@ -103,7 +113,8 @@ class Blend(Member):
         if self.schema is None or grown or basis["hours"] * REFIT_GROWTH < self.basis["hours"]:
             return self.fit(training)
         extra_members, training = _extra_member_options(training), replace(training, options={})
-        return self._revised(training, draw_examples(training, self.schema, REFRESH_SHARE), extra_members)
+        revised = self._revised(training, draw_examples(training, self.schema, REFRESH_SHARE), extra_members)
+        return replace(revised, second_stage=self.second_stage.refresh(training))
 
     def quantiles(self, lead_rows: LeadRows) -> Floats:
         trust = self._trust(lead_rows)
@@ -117,23 +128,29 @@ class Blend(Member):
             shares += untrained * (usual - shares)
         rows = self.schema.rows(lead_rows) if self.schema else None
         mixed = np.einsum("cm,mcl->cl", shares, self._members(lead_rows, rows))
-        return ordered_within_bounds(
-            _allowing_for_stop(self.mixing.stretched(mixed, lead_rows.gap_h, trust), lead_rows), self.target
+        mixed = self.second_stage.mixed_into(self.mixing.stretched(mixed, lead_rows.gap_h, trust), lead_rows)
+        return ordered_within_bounds(_allowing_for_stop(mixed, lead_rows), self.target)
+
+    def outside_inputs(self, history: History, as_of: pd.Timestamp) -> OutsideInputs:
+        return self.second_stage.outside_inputs(
+            IssueBatch(history, pd.DatetimeIndex([as_of]), self.target, {})
         )
 
     def explain(self) -> pd.DataFrame:
         """Members' weights, and groups of inputs by how far shuffling them moves the held-out forecasts."""
         if self.shares:
-            return pd.DataFrame(self.shares)
+            return self.second_stage.explained(pd.DataFrame(self.shares))
         gap_h = np.arange(1, 169)
-        trust = freshness(gap_h.astype(float)) * bool(self.basis.keys() - {"hours"})
-        return pd.DataFrame(explain_members(self.names, self.mixing.shares(gap_h, trust), gap_h))
+        trust = freshness(gap_h.astype(float)) * any(name.startswith("source ") for name in self.basis)
+        shares = explain_members(self.names, self.mixing.shares(gap_h, trust), gap_h)
+        return self.second_stage.explained(pd.DataFrame(shares))
 
     def save(self) -> dict[str, bytes]:
         facts = {"learners": [*self.learners], "guests": [*self.extra_members], "basis": self.basis}
         files = pack(facts, {"weights": self.mixing.weights, "stretch": self.mixing.stretch})
         files |= {"shares.json": json.dumps(self.shares).encode()} | into_folder("simple", self.simple.save())
         files |= into_folder("layout", self.schema.save()) if self.schema else {}
+        files |= into_folder("second-stage", self.second_stage.save())
         for name, learner in self.learners.items():
             files |= into_folder(name, learner.save())
         for name, extra_member in self.extra_members.items():
@@ -153,6 +170,7 @@ class Blend(Member):
             Mixing(**arrays),
             facts["basis"],
             json.loads(files["shares.json"]),
+            SecondStage.load(from_folder("second-stage", files)),
         )
 
     def _members(self, lead_rows: LeadRows, rows: Floats | None) -> Floats:
@@ -244,6 +262,7 @@ def _basis(training: TrainingData) -> dict[str, int]:
     for run in training.history.weather:
         days.setdefault(f"source {run.source}", set()).add(run.issue_time.value // 86_400_000_000_000)
     basis = {"hours": int(training.truth.count())} | {source: len(each) for source, each in days.items()}
+    basis |= source_days(training.history)
     return basis | {
         f"neighbour {each.site.id}": len(each.hourly) // 24 for each in training.history.neighbours
     }

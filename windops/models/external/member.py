@@ -1,0 +1,132 @@
+"""Another forecaster as a member of the blend: its values, corrected by its record, and given quantiles.
+
+    quantile = centre + spread * shape(centre, level)
+
+`centre` is a ridge regression on `SourceView.centre_inputs`. `spread` is the expected absolute error, from a
+log-linear model. `shape` holds the quantiles of past errors in units of `spread`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from windops.models.external.runs import by_source
+from windops.models.external.source_view import SourceView, hat_functions
+from windops.models.features.issue_batch import IssueBatch, LeadRows, truth_at
+from windops.models.model_files import pack, unpack
+from windops.models.protocol import TrainingData, ordered_within_bounds
+from windops.records import LEVELS, Floats
+from windops.times import DAY, HOUR
+
+RECORD_SPAN = 365 * DAY
+FEWEST_RECORD_H = 7 * 24
+ISSUE_EVERY = 7 * HOUR
+MOST_ROWS = 40_000
+SHAPE_KNOTS = np.array([0, 0.15, 0.5, 0.85, 1])
+# A warning sign starts to count at its 99th percentile in the record, but not before so many times its mean.
+USUAL_SIGN_MULTIPLES = np.array([3.5, 2.5, 1.8, 2.5, 2.5])
+SMALLEST_LIMIT = 0.02
+
+
+@dataclass(frozen=True)
+class SourceMember:
+    """The model of one source at one site. Coefficients end with the intercept."""
+
+    source: str
+    centre: Floats
+    spread: Floats
+    shape: Floats  # (knot, level)
+    sign_limits: Floats
+    usual_error: float  # of the centre in the first day that it covers, as a share of capacity
+
+    @classmethod
+    def fit(cls, source: str, training: TrainingData) -> Self | None:
+        """None if the source's record is under a week long, or does not show that it follows the wind."""
+        from sklearn.linear_model import PoissonRegressor, Ridge
+
+        batch = IssueBatch(training.history, record_issues(source, training), training.target, {})
+        view = source_view(source, batch)
+        rows = batch.every_lead()
+        rows = rows.where(~np.isnan(view.at(rows) + truth_at(training.truth, rows.valid_h)))
+        record_h = len(np.unique(rows.valid_h))
+        # The first leads are few and unlike the rest, so they are the last to be thinned.
+        order = np.argsort(np.random.default_rng(0).random(len(rows.lead_h)) * np.minimum(rows.lead_h, 24))
+        rows = rows.where(order[:MOST_ROWS])
+        outcomes = truth_at(training.truth, rows.valid_h)
+        if record_h < FEWEST_RECORD_H or not _follows_the_wind(view.at(rows), outcomes, rows, record_h):
+            return None
+        # Many issues forecast each hour, so the penalties are scaled by the hours, and not by the rows.
+        inputs = view.centre_inputs(rows)
+        ridge = Ridge(alpha=0.2 * len(outcomes) / record_h).fit(inputs, outcomes)
+        centre = ridge.predict(inputs).clip(0, 1)
+        inputs, errors = view.spread_inputs(rows, centre), outcomes - centre
+        sizes = np.abs(errors) + 1e-3
+        poisson = PoissonRegressor(alpha=5 * sizes.mean() / record_h, solver="newton-cholesky").fit(
+            inputs, sizes
+        )
+        # In-sample errors are too small, by more the shorter the record is.
+        scaled = errors / poisson.predict(inputs) * (1 + 48 / record_h)
+        nearness = hat_functions(centre, SHAPE_KNOTS).T + 10 / record_h
+        shape = [np.quantile(scaled, LEVELS, weights=each, method="inverted_cdf") for each in nearness]
+        signs = pd.DataFrame(view.warning_signs())
+        limits = np.maximum(signs.quantile(0.99), USUAL_SIGN_MULTIPLES * signs.mean()).clip(
+            lower=SMALLEST_LIMIT
+        )
+        return cls(
+            source,
+            np.r_[ridge.coef_, ridge.intercept_],
+            np.r_[poisson.coef_, poisson.intercept_],
+            np.array(shape),
+            limits.fillna(1).to_numpy(),
+            float(sizes[rows.lead_h < rows.lead_h.min() + 24].mean()),
+        )
+
+    def quantiles(self, lead_rows: LeadRows) -> tuple[Floats, Floats]:
+        """Quantiles shaped (row, level), and the confidence (0-1) in each row: 0 where it has no value."""
+        view = source_view(self.source, lead_rows.batch)
+        covered = ~np.isnan(view.at(lead_rows))
+        rows, quantiles = lead_rows.where(covered), np.zeros((len(covered), len(LEVELS)), np.float32)
+        centre = (view.centre_inputs(rows) @ self.centre[:-1] + self.centre[-1]).clip(0, 1)
+        spread = np.exp(view.spread_inputs(rows, centre) @ self.spread[:-1] + self.spread[-1])
+        quantiles[covered] = centre[:, None] + spread[:, None] * (
+            hat_functions(centre, SHAPE_KNOTS) @ self.shape
+        )
+        confidence = fading(np.nan_to_num(view.warning_signs()) / self.sign_limits).min(axis=1)
+        return ordered_within_bounds(quantiles, "power_share"), covered * confidence[lead_rows.issues]
+
+    def save(self) -> dict[str, bytes]:
+        facts = {"source": self.source, "usual_error": self.usual_error}
+        return pack(facts, {name: values for name, values in vars(self).items() if name not in facts})
+
+    @classmethod
+    def load(cls, files: Mapping[str, bytes]) -> Self:
+        facts, arrays = unpack(files)
+        return cls(**facts, **arrays)
+
+
+def source_view(source: str, batch: IssueBatch) -> SourceView:
+    return SourceView(batch, by_source(batch.history.external).get(source, []))
+
+
+def record_issues(source: str, training: TrainingData) -> pd.DatetimeIndex:
+    """Issue times across the last year of a source's runs."""
+    known = [run.known_at for run in training.history.external if run.source == source]
+    last = min(max(known) + DAY, training.until).floor("h")
+    first = min(max(min(known), last - RECORD_SPAN), last)
+    return pd.date_range(first.ceil("h"), last, freq=ISSUE_EVERY, unit="us")
+
+
+def fading(share_of_limit: Floats) -> Floats:
+    """Confidence: 1 up to a limit, and falling to 0 at one and a half times the limit."""
+    return np.asarray(np.clip(3 - 2 * share_of_limit, 0, 1))
+
+
+def _follows_the_wind(shares: Floats, outcomes: Floats, rows: LeadRows, record_h: int) -> bool:
+    """Whether its first two days correlate with the outcome, beyond the daily cycle and beyond chance."""
+    early = rows.lead_h <= rows.lead_h.min() + 48
+    both = pd.DataFrame({"source": shares[early], "outcome": outcomes[early]})
+    anomalies = both - both.groupby(rows.valid_h[early] % 24).transform("mean")
+    return bool(anomalies.corr().iloc[0, 1] > max(0.15, 1.6 / np.sqrt(record_h / 24)))

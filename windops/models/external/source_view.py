@@ -1,0 +1,128 @@
+"""One source's forecast at a batch of issue times: the inputs of its model, and signs that it is unsound."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import uniform_filter1d
+
+from windops.models.external.runs import AGE, HIGH, LOW, MEAN, HourlyRun, standing_values
+from windops.models.features.issue_batch import IssueBatch, LeadRows
+from windops.records import HORIZON_H, Floats
+from windops.times import DAY
+
+PAST_H = 168
+SHARE_KNOTS = np.array([0, 0.1, 0.3, 0.5, 0.7, 1])
+ERROR_DECAYS_H = np.array([1.5, 5, 24])
+RECORD_WINDOWS_H = (6, 24, 96)
+
+
+@dataclass(frozen=True)
+class SourceView:
+    """What a source had said, by each issue time, of the week before it and the week after."""
+
+    batch: IssueBatch
+    runs: list[HourlyRun]
+
+    @cached_property
+    def standing(self) -> Floats:
+        return standing_values(self.runs, self.batch.as_of, range(-PAST_H, HORIZON_H))
+
+    @cached_property
+    def shares(self) -> Floats:
+        """(issue, hour): `PAST_H` hours before the issue time, and then the leads."""
+        return self.standing[..., MEAN]
+
+    @cached_property
+    def measured(self) -> Floats:
+        """(issue, past hour), NaN also where the source had no value."""
+        return np.where(np.isnan(self.shares[:, :PAST_H]), np.nan, self.batch.recent[:, -PAST_H:])
+
+    def at(self, lead_rows: LeadRows, column: int = MEAN) -> Floats:
+        """A column of `standing_values` at each row; NaN where the source does not cover the hour."""
+        return np.asarray(self.standing[lead_rows.issues, PAST_H + lead_rows.lead_h - 1, column])
+
+    def centre_inputs(self, lead_rows: LeadRows) -> Floats:
+        """For rows that it covers: its values around the hour, its latest errors, and the time of day."""
+        issues, hours, own = lead_rows.issues, PAST_H + lead_rows.lead_h - 1, self.at(lead_rows)
+        near = [
+            self.shares[issues, np.minimum(hours + step, PAST_H + HORIZON_H - 1)] for step in (-2, -1, 1, 2)
+        ]
+        around = [*near, *(_running_mean(self.shares, width_h)[issues, hours] for width_h in (9, 25))]
+        last = np.maximum(PAST_H - 1 - self.batch.silence_h, 0)[issues]
+        last_error = np.nan_to_num(self.measured[issues, last] - self.shares[issues, last])
+        last_level = np.where(last_error != 0, self.shares[issues, last] - 0.5, 0)
+        errors = self.measured - self.shares[:, :PAST_H]
+        age = np.minimum(self.at(lead_rows, AGE), HORIZON_H) / HORIZON_H
+        turns = 2 * np.pi * (lead_rows.valid_h % 24)[:, None] / np.array([24, 12])
+        return np.column_stack(
+            [
+                own,
+                hat_functions(_running_mean(self.shares, 3)[issues, hours], SHARE_KNOTS),
+                *(np.nan_to_num(values - own) for values in around),
+                last_error[:, None] * _decays(lead_rows),
+                last_level[:, None] * _decays(lead_rows),
+                *(np.nan_to_num(_mean(errors[:, -hours:], hours // 2))[issues] for hours in (24, PAST_H)),
+                age,
+                age * own,
+                np.sin(turns) / 4,
+                np.cos(turns) / 4,
+            ]
+        )
+
+    def spread_inputs(self, lead_rows: LeadRows, centre: Floats) -> Floats:
+        """For the same rows: the level, the lead, the source's own band, and how fast its values move."""
+        steps = np.abs(np.diff(self.shares, prepend=np.nan))
+        return np.column_stack(
+            [
+                hat_functions(centre, SHARE_KNOTS),
+                _decays(lead_rows),
+                np.log(np.clip(self.at(lead_rows, AGE), 6, HORIZON_H)),
+                5 * np.nan_to_num(self.at(lead_rows, HIGH) - self.at(lead_rows, LOW)),
+                10 * np.nan_to_num(_running_mean(steps, 7)[lead_rows.issues, PAST_H + lead_rows.lead_h - 1]),
+            ]
+        )
+
+    def warning_signs(self) -> Floats:
+        """(issue, sign), as mean absolute shares of capacity; NaN where a sign cannot be read.
+
+        They are the source's error over each of `RECORD_WINDOWS_H`, its step from hour to hour, and its
+        change of mind since the day before.
+        """
+        errors, coming = np.abs(self.measured - self.shares[:, :PAST_H]), self.shares[:, PAST_H:]
+        as_of = self.batch.as_of
+        before = standing_values(self.runs, as_of, range(HORIZON_H), as_of - DAY)[..., MEAN]
+        return np.column_stack(
+            [
+                *(_mean(errors[:, -hours:], hours // 2) for hours in RECORD_WINDOWS_H),
+                _mean(np.abs(np.diff(coming)), 6),
+                _mean(np.abs(coming - before), 12),
+            ]
+        )
+
+    def newest_issue(self, place: int) -> pd.Timestamp:
+        """The issue time of the newest run that was known at one of the batch's moments."""
+        return max(run.issue_time for run in self.runs if run.known_at <= self.batch.as_of[place])
+
+
+def hat_functions(values: np.ndarray, knots: np.ndarray) -> Floats:
+    """(value, knot): the weights with which straight lines between the knots give each value."""
+    return np.column_stack([np.interp(values, knots, unit) for unit in np.eye(len(knots))])
+
+
+def _decays(lead_rows: LeadRows) -> Floats:
+    return np.asarray(np.exp(-lead_rows.gap_h[:, None] / ERROR_DECAYS_H))
+
+
+def _mean(values: Floats, fewest: int) -> Floats:
+    counts = (~np.isnan(values)).sum(axis=1)
+    return np.asarray(np.nansum(values, axis=1) / np.where(counts >= fewest, counts, np.nan))
+
+
+def _running_mean(values: Floats, width_h: int) -> Floats:
+    total, count = (
+        uniform_filter1d(each.astype(float), width_h, mode="constant")
+        for each in (np.nan_to_num(values), ~np.isnan(values))
+    )
+    return np.asarray(total / np.where(count > 0.5 / width_h, count, np.nan))
