@@ -19,8 +19,9 @@ from pydantic import SecretStr
 from windops.clock import clock_at
 from windops.environment import environment
 from windops.errors import BadInput, WindopsError
+from windops.forecast import Variable
 from windops.jobs import listings
-from windops.jobs.forecasting.export import export_forecast, export_hourly
+from windops.jobs.forecasting.export import export_curtailment_risk, export_forecast, export_hourly
 from windops.store.connection import Database
 from windops.store.schema import open_database
 from windops.times import parse_time, utc
@@ -49,12 +50,15 @@ class Store:
     def forecast(
         self,
         site: str,
-        variable: Literal["power_mw", "potential_mw", "wind_speed_ms"] = "power_mw",
+        variable: Variable = "power_mw",
         as_of: str | datetime | None = None,
     ) -> pd.DataFrame:
         """The 168 hours of the newest forecast, or of the newest that was known at `as_of`."""
-        moment = parse_time(as_of, "as_of") if isinstance(as_of, str) else as_of and utc(as_of)
-        return export_forecast(self._db, site, variable, moment)
+        return export_forecast(self._db, site, variable, _moment(as_of))
+
+    def curtailment_risk(self, site: str, as_of: str | datetime | None = None) -> pd.DataFrame:
+        """The probability of a cut and the expected loss in each hour of that same forecast."""
+        return export_curtailment_risk(self._db, site, _moment(as_of))
 
     def hourly(self, site: str) -> pd.DataFrame:
         """The site's whole checked and filled history."""
@@ -83,6 +87,10 @@ class Store:
         else:
             raise BadInput(f"There is no job {job!r}. Choose run, pull, {', '.join(STEPS)}.")
         return pd.DataFrame([outcome[:4] for outcome in outcomes], columns=["site", "job", "ok", "message"])
+
+
+def _moment(as_of: str | datetime | None) -> pd.Timestamp | None:
+    return parse_time(as_of, "as_of") if isinstance(as_of, str) else as_of and utc(as_of)
 
 
 def open_store(home: str | Path | None = None, database_url: str | None = None) -> Store:

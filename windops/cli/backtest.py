@@ -44,7 +44,7 @@ def backtest(
         parse_duration(every, "--every"),
         None if retrain.lower() == "never" else parse_duration(retrain, "--retrain"),
     )
-    variables = [name for name in VARIABLES if not variable or name in variable]
+    variables = [name for name in VARIABLES if name in (variable or ())]
     with database() as db:
         scores = backtest(db, sites or (), period, out, model or (), variables)
     print_table(scores)

@@ -22,7 +22,9 @@ app = typer.Typer(
 def forecast(
     site_id: SiteId,
     as_of: AsOf = None,
-    variable: Annotated[Literal["power_mw", "potential_mw", "wind_speed_ms"], typer.Option()] = "power_mw",
+    variable: Annotated[
+        Literal["power_mw", "potential_mw", "delivered_mw", "wind_speed_ms"], typer.Option()
+    ] = "power_mw",
 ) -> None:
     """Print the newest forecast of a site or portfolio, or the newest that was known at --as-of."""
     from windops.jobs.forecasting.export import export_forecast

@@ -147,6 +147,10 @@ def ingest_contracts(
 def energy(
     site_id: SiteId,
     by: Annotated[Literal["day", "week"], typer.Option(help="Each local day, or all 168 hours.")] = "day",
+    variable: Annotated[
+        Literal["power_mw", "potential_mw", "delivered_mw"],
+        typer.Option(help="Within known limits, without them, or also after likely cuts."),
+    ] = "power_mw",
     as_of: AsOf = None,
 ) -> None:
     """Print the forecast energy of a site or portfolio in MWh, with quantiles."""
@@ -155,7 +159,7 @@ def energy(
 
     moment = parse_time(as_of, "--as-of") if as_of else None
     with database() as db:
-        print_table(energy_table(db, site_id, moment, by == "day"))
+        print_table(energy_table(db, site_id, moment, by == "day", variable))
 
 
 @app.command()

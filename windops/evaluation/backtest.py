@@ -56,14 +56,15 @@ def scores_table(trials: Sequence[Trial]) -> pd.DataFrame:
                 band = in_band(hours, band_h)
                 kept = scorable(band)
                 row |= summarise(band) | point_scores(kept["mean"], kept["actual"])
-                if variable == "power_mw" and row["hours"]:
+                row["share_left_out"] = round(1 - row["hours"] / len(band["left_out"]), 4)
+                if variable != "wind_speed_ms" and row["hours"]:
                     row |= {
                         f"{name}_pct": round(100 * row[name] / trial.site.capacity_mw, 4)
                         for name in ("pinball", "mae")
                     }
                 rows.append(row)
     columns = [*KEYS, "hours", *SCORES, "pinball_pct", "mae_pct", *POINT_SCORES, "hours_left_out", "left_out"]
-    return pd.DataFrame(rows, columns=columns)
+    return pd.DataFrame(rows, columns=[*columns, "share_left_out"])
 
 
 def leaderboard_table(trials: Sequence[Trial]) -> pd.DataFrame:

@@ -14,7 +14,11 @@ from windops.quality.flags import SCORED_QUALITIES
 from windops.records import QUANTILES, Floats, Ints, Plan
 from windops.times import instants
 
-SCORED: dict[str, Target] = {"power_mw": "power_share", "wind_speed_ms": "wind_speed_ms"}
+SCORED: dict[str, Target] = {
+    "power_mw": "power_share",
+    "delivered_mw": "power_share",
+    "wind_speed_ms": "wind_speed_ms",
+}
 NOT_MEASURED = "missing"
 WIND_SCALE_MS = 10.0  # sets what counts as a calm; see `scores.AT_BOUND`
 
@@ -81,16 +85,23 @@ def scorable(hours: Hours) -> Hours:
     return select(hours, hours["left_out"] == "")
 
 
+def measured(truth: pd.DataFrame, variable: str) -> pd.Series:
+    """The hourly measurements that a variable is scored against: the meter, for either kind of power."""
+    return truth["power_mw" if variable == "delivered_mw" else variable]
+
+
 def outcomes(truth: pd.DataFrame, variable: str, times: pd.DatetimeIndex) -> tuple[Floats, np.ndarray]:
     """What happened in these hours, and the reason for leaving each out, which is empty if there is none.
 
     Unplanned stops are scored, since they are a risk that the forecast must carry. Hours under a limit or
-    a declared outage say nothing about the wind, and are not.
+    an outage say nothing about the wind, so they are left out for `power_mw`. `delivered_mw` is scored on
+    every hour with a sound meter.
     """
-    actual = truth[variable].to_numpy(float)
+    actual = measured(truth, variable).to_numpy(float)
     reasons = np.where(np.isnan(actual), NOT_MEASURED, "").astype(object)
-    if variable == "power_mw":
+    if variable != "wind_speed_ms":
         quality = truth["power_mw_quality"].to_numpy(object)
-        reasons = np.where(np.isin(quality, SCORED_QUALITIES), reasons, quality)
+        metered = ~np.isnan(actual) & (variable == "delivered_mw")
+        reasons = np.where(metered | np.isin(quality, SCORED_QUALITIES), reasons, quality)
     rows = truth.index.get_indexer(times)  # -1, the element added last, for an hour that `truth` lacks
     return np.append(actual, np.nan)[rows], np.append(reasons, NOT_MEASURED)[rows]

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from windops.evaluation.backtest import Trial, contests
 from windops.evaluation.leaderboard import ALL_LEADS_H
 from windops.evaluation.scores import share_below
-from windops.evaluation.verification import Hours, scorable
+from windops.evaluation.verification import Hours, measured, scorable
 from windops.forecast import Forecast
 from windops.records import HORIZON_H, LEVELS, Floats
 from windops.reports.fan_chart import UNITS, draw_fan
@@ -88,5 +88,7 @@ def _by_lead(hours: Hours, values: Floats) -> Floats:
 
 def _week(trial: Trial, forecast: Forecast, variable: str) -> dict[str, object]:
     figure, axes = new_chart(height_in=2.6)
-    draw_fan(axes, forecast, variable, trial.truth[variable].reindex(forecast.valid_times), trial.site.tz)
+    draw_fan(
+        axes, forecast, variable, measured(trial.truth, variable).reindex(forecast.valid_times), trial.site.tz
+    )
     return {"issue_time": forecast.issue_time, "chart": png(figure)}

@@ -9,7 +9,7 @@ from matplotlib.dates import DateFormatter, DayLocator
 from windops.forecast import Forecast
 from windops.reports.html import BLUE, INK
 
-UNITS = {"power_mw": "MW", "potential_mw": "MW", "wind_speed_ms": "m/s"}
+UNITS = {"power_mw": "MW", "potential_mw": "MW", "delivered_mw": "MW", "wind_speed_ms": "m/s"}
 BANDS = (("q05", "q95", 0.13), ("q10", "q90", 0.17), ("q25", "q75", 0.25))
 
 

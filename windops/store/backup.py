@@ -67,6 +67,9 @@ def holds_data(db: Database) -> bool:
 def restore_backup(db: Database, path: Path) -> int:
     """Replace all that the store holds, in one transaction, and upgrade it. Returns the rows restored."""
     manifest = read_manifest(path)
+    if (schema_version(db) or "") < manifest["schema"]:
+        # PostgreSQL takes no row with an enum's new label in the transaction that added the label.
+        migrate(db, manifest["schema"])
     with db.transaction(lock="migrate"), ZipFile(path) as archive:
         current = schema_version(db)
         refuse_newer(current or SCHEMA_VERSION)

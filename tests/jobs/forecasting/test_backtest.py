@@ -28,6 +28,9 @@ def assert_same_as_live(windops, forecasts, moments, training_moments):
         windops("forecast", "farm", "--as-of", moment)
     live = table(windops("sql", "SELECT * FROM forecasts WHERE site = 'farm'")).set_index(KEYS).sort_index()
     replayed = forecasts.set_index(KEYS).sort_index()
+    if "delivered_mw" not in replayed.index:  # a backtest keeps it unasked only where there are cuts
+        assert live.loc["delivered_mw"].equals(live.loc["power_mw"])
+        live = live.drop("delivered_mw")
     assert replayed.index.equals(live.index)
     assert replayed["fallback"].equals(live["fallback"])
     np.testing.assert_allclose(replayed[list(VALUE_COLUMNS)], live[list(VALUE_COLUMNS)], atol=0.0021)
@@ -44,7 +47,7 @@ def test_a_backtest_gives_the_numbers_and_scores_of_the_live_commands(windops, t
     windops("verify", "farm")
     query = """SELECT sum(hours) AS hours, sum(hours * pinball) / sum(hours) AS pinball,
                       sum(hours * coverage) / sum(hours) AS coverage, sum(hours_left_out) AS hours_left_out
-               FROM scores WHERE site = 'farm'
+               FROM scores WHERE site = 'farm' AND variable <> 'delivered_mw'
                GROUP BY variable, lead_from_h ORDER BY variable, lead_from_h"""
     verified = table(windops("sql", query))
     np.testing.assert_allclose(verified, scores[list(verified)], rtol=2e-3)

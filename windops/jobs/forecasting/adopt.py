@@ -29,8 +29,9 @@ def adopt(db: Database, site_id: str, folder: Path) -> str:
     ranks = ranks[ranks["site"] == site.id]
     if ranks.empty:
         raise NotFound(f"{path} ranks no model at {site.id}. {remedy}")
-    # Power if it was scored, which sorts first; wind speed for a mast.
-    spec = best_blend(ranks[ranks["variable"] == ranks["variable"].min()])
+    # Power if it was scored; else delivered power, which sorts first, or wind speed for a mast.
+    variable = "power_mw" if (ranks["variable"] == "power_mw").any() else ranks["variable"].min()
+    spec = best_blend(ranks[ranks["variable"] == variable])
     change_site(db, site.id, {"model": spec})
     return spec
 

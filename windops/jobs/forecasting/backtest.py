@@ -12,7 +12,7 @@ import pandas as pd
 from windops.clock import now
 from windops.errors import BadInput, NotFound
 from windops.evaluation.backtest import Trial, leaderboard_table, scores_table
-from windops.evaluation.verification import SCORED, Hours, Issued, join, last_value, score_hours
+from windops.evaluation.verification import SCORED, Hours, Issued, join, last_value, measured, score_hours
 from windops.files import atomic_file, write_files
 from windops.forecast import VALUE_COLUMNS, VARIABLES, Forecast, forecast_table
 from windops.jobs.forecasting.replay import replay
@@ -57,9 +57,12 @@ def backtest(
     period: Period,
     out: Path,
     specs: Sequence[str] = (),
-    variables: Sequence[str] = VARIABLES,
+    variables: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Write forecasts.csv, scores.csv, leaderboard.csv and report.html into `out`, and return the scores."""
+    """Write forecasts.csv, scores.csv, leaderboard.csv and report.html into `out`, and return the scores.
+
+    Without `variables` it keeps all, but for a `delivered_mw` that only repeats `power_mw`.
+    """
     for spec in specs:
         check_spec(spec)
     sites = choose_sites(db, site_ids)
@@ -91,11 +94,11 @@ def _try_model(
     parts: dict[str, list[Hours]] = defaultdict(list)
     with progress(f"{site.id}: {spec}", len(moments)) as advance:
         for batch in replay(db, site, spec, moments, period.retrain):
-            for variable in variables:
-                if forecasts := [forecast for forecast in batch.forecasts if variable in forecast.values]:
+            for variable in variables or VARIABLES:
+                if forecasts := _having(batch.forecasts, variable, bool(variables) or variable in parts):
                     table = forecast_table(forecasts, variable).assign(model=spec)
                     actual = (
-                        truth[variable].reindex(table["valid_time"]).to_numpy()
+                        measured(truth, variable).reindex(table["valid_time"]).to_numpy()
                         if variable in SCORED
                         else np.nan
                     )
@@ -113,6 +116,11 @@ def _try_model(
             advance(len(batch.forecasts))
     trial.hours = {variable: join(of_variable) for variable, of_variable in parts.items()}
     return trial
+
+
+def _having(forecasts: list[Forecast], variable: str, wanted: bool) -> list[Forecast]:
+    """The forecasts with this variable; unless it is `wanted`, only those in which it repeats no other."""
+    return [each for each in forecasts if variable in (each.values if wanted else each.own_values)]
 
 
 def _issued(forecasts: list[Forecast], table: pd.DataFrame) -> Issued:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from windops.clock import Clock
 from windops.errors import NotFound
-from windops.forecast import Forecast
+from windops.forecast import Forecast, rounded
 from windops.jobs.batch import run_steps
 from windops.jobs.forecasting.ramps import save_ramp_forecast, score_ramps
 from windops.jobs.forecasting.scenarios import (
@@ -24,13 +24,14 @@ from windops.jobs.inputs.workspace import Workspace
 from windops.jobs.publishing.settlement import settle_bids
 from windops.models.history import LOOKBACK_H
 from windops.records import HORIZON_H, Floats
+from windops.scenarios.cuts import any_cut_probability, delivered_values
 from windops.scenarios.dependence import Dependence, Evidence, estimate_portfolio, total_share
 from windops.scenarios.portfolio import fill_unforecast, portfolio_values
 from windops.site import Site
 from windops.store.connection import Database
 from windops.store.facts.sites import load_site
 from windops.store.operations.job_runs import Outcome
-from windops.store.results.forecasts import make_partitions, save_forecast
+from windops.store.results.forecasts import load_cut_probabilities, make_partitions, save_forecast
 from windops.store.results.scenarios import (
     find_dependence,
     last_issued_at,
@@ -76,15 +77,23 @@ def forecast_portfolio(space: Workspace, portfolio: Site) -> str:
     fallback = "+".join([*(label for label, ids in lacking.items() if len(ids)), *sorted(labels)]) or None
     power_mw, potential_mw = (_quantiles(space, members, name) for name in ("power_mw", "potential_mw"))
     dependence = _dependence(space, portfolio, members, potential_mw, had_weather(fallback))
-    total = partial(
-        portfolio_values, in_time=dependence.in_time, between=dependence.between.matrices(members)
-    )
+    between = dependence.between.matrices(members)
+    total = partial(portfolio_values, in_time=dependence.in_time, between=between)
     values = {"power_mw": total(power_mw)}
     values["potential_mw"] = (
         values["power_mw"] if np.array_equal(power_mw, potential_mw) else total(potential_mw)
     )
+    probability = None
+    if (of_members := _cut_probabilities(space, members)) is not None:
+        quantiles_mw = _quantiles(space, members, "delivered_mw")
+        delivered_mw = delivered_values(quantiles_mw, of_members, dependence.in_time, between)
+        delivered_mw = rounded(delivered_mw, np.inf, float(power_mw.sum(axis=0).max()))
+        values["delivered_mw"] = np.minimum(delivered_mw, values["power_mw"])
+        probability = any_cut_probability(of_members)
     inputs = _inputs(members) | {label: list(ids) for label, ids in lacking.items() if len(ids)}
-    forecast = Forecast(portfolio.id, clock.issue_time, values, "portfolio", fallback, inputs)
+    forecast = Forecast(
+        portfolio.id, clock.issue_time, values, "portfolio", fallback, inputs, cut_probability=probability
+    )
     make_partitions(db, clock.issue_time)
     with db.transaction():
         forecast, is_new = save_forecast(db, forecast, clock)
@@ -125,6 +134,19 @@ def _quantiles(space: Workspace, members: pd.DataFrame, variable: str) -> Floats
     firsts = pd.DatetimeIndex([space.clock.issue_time] * len(members))
     stored = load_quantiles(space.db, members["forecast_id"].tolist(), variable, firsts)
     return fill_unforecast(stored, members["capacity_mw"].to_numpy())
+
+
+def _cut_probabilities(space: Workspace, members: pd.DataFrame) -> Floats | None:
+    """Member by lead, or None if no member has a record of cuts. An older forecast's last day is repeated."""
+    found = load_cut_probabilities(space.db, members["forecast_id"].tolist())
+    if not found:
+        return None
+    probabilities = np.zeros((len(members), HORIZON_H))
+    for place, member in enumerate(members.itertuples()):
+        if (own := found.get(member.forecast_id)) is not None:
+            age_h = (space.clock.issue_time - member.issue_time) // HOUR
+            probabilities[place] = np.r_[own, np.tile(own[-24:], 7)][age_h : age_h + HORIZON_H]
+    return probabilities
 
 
 def _inputs(members: pd.DataFrame) -> dict[str, Any]:

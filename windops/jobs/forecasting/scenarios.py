@@ -35,11 +35,13 @@ def paths_of(db: Database, forecast: Forecast, variable: str = "power_mw") -> Fl
     return draw_paths(forecast.quantiles(variable), in_time_of(db, forecast.id))
 
 
-def energy_table(db: Database, site_id: str, as_of: pd.Timestamp | None, by_day: bool) -> pd.DataFrame:
+def energy_table(
+    db: Database, site_id: str, as_of: pd.Timestamp | None, by_day: bool, variable: str = "power_mw"
+) -> pd.DataFrame:
     """The newest forecast's energy in MWh, for each local day or for all its 168 hours."""
     site = load_site(db, site_id)
     forecast = load_forecast(db, site.id, as_of)
-    paths, times = paths_of(db, forecast), forecast.valid_times
+    paths, times = paths_of(db, forecast, variable), forecast.valid_times
     table = daily_energy(paths, times, site.tz) if by_day else weekly_energy(paths, times)
     table.insert(0, "issue_time", forecast.issue_time)
     table.insert(0, "site", site.id)

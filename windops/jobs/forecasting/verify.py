@@ -86,11 +86,26 @@ def _score_days(
         digests = {hour: _digest(str(fact).encode()) for hour, fact in zip(hours, facts, strict=True)}
         if stale := [hour for hour in digests if stored.get((variable, hour), [None])[0] != digests[hour]]:
             span = hours[(hours >= stale[0]) & (hours <= stale[-1])]
-            for hour, sums in zip(span, score(variable, span), strict=True):
+            found = _as_power(variable, span, digests, stored, headers) or score(variable, span)
+            for hour, sums in zip(span, found, strict=True):
                 stored[variable, hour] = fresh[variable, hour] = (digests[hour], sums)
         sums = np.array([stored[variable, hour][1].reshape(BANDS, -1) for hour in digests])
         rows += _by_day_and_band(variable, hours, sums, left_out)
     return rows, fresh
+
+
+def _as_power(
+    variable: str,
+    hours: pd.DatetimeIndex,
+    digests: dict[pd.Timestamp, bytes],
+    stored: HourSums,
+    headers: Sequence[Any],
+) -> list[Floats]:
+    """The sums of `power_mw` if `delivered_mw` has the same forecasts and outcomes here, else none."""
+    if variable != "delivered_mw" or any(header.has_cuts for header in headers):
+        return []
+    same = all(stored["power_mw", hour][0] == digests[hour] for hour in hours)
+    return [stored["power_mw", hour][1] for hour in hours] if same else []
 
 
 def _forecast_digests(headers: Sequence[Any], hours: pd.DatetimeIndex) -> list[bytes]:

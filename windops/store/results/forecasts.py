@@ -21,13 +21,13 @@ _RECORD = f"record_send(ROW({', '.join(f'v.{name}' for name in FIELDS)}))"
 
 
 def make_partitions(db: Database, issue_time: pd.Timestamp) -> None:
-    """Make sure of the months that this issue reaches into."""
+    """Create the monthly partitions of the values that a forecast issued then will need."""
     for moment in (issue_time, issue_time + (HORIZON_H - 1) * HOUR):
         make_partition(db, moment.floor("D").replace(day=1))
 
 
 def make_partition(db: Database, month: pd.Timestamp) -> None:
-    """Made apart and then attached, which blocks no reader or writer."""
+    """Create one month's partition of the forecast values, unless it exists."""
     name = f"forecast_values_{month:%Y_%m}"
     if db.value("SELECT to_regclass(:table)", table=f"store.{name}"):
         return
@@ -35,6 +35,7 @@ def make_partition(db: Database, month: pd.Timestamp) -> None:
         if not db.value(
             "SELECT 1 FROM pg_tables WHERE schemaname = 'store' AND tablename = :name", name=name
         ):
+            # Made apart and then attached, which blocks no reader or writer.
             db.execute(f"CREATE TABLE store.{name} (LIKE store.forecast_values)")
             db.execute(
                 f"""ALTER TABLE store.forecast_values ATTACH PARTITION store.{name}
@@ -43,11 +44,12 @@ def make_partition(db: Database, month: pd.Timestamp) -> None:
 
 
 def forecast_lock(site_id: str) -> str:
+    """The name of the advisory lock under which a site's forecasts are written."""
     return f"forecast:{site_id}"
 
 
 def save_forecast(db: Database, forecast: Forecast, clock: Clock) -> tuple[Forecast, bool]:
-    """Returns the forecast as stored, and whether it is new. Repeating the current one adds no row."""
+    """Store a forecast; return it as stored, and whether it is new. Repeating the current one adds no row."""
     make_partitions(db, forecast.issue_time)
     digest = _digest(forecast)
     keys = {"site": forecast.site_id, "issue_time": forecast.issue_time}
@@ -66,9 +68,10 @@ def save_forecast(db: Database, forecast: Forecast, clock: Clock) -> tuple[Forec
         revision = max((row.revision for row in revisions), default=0) + 1
         forecast_id = db.value(
             """INSERT INTO store.forecasts
-                   (site_id, issue_time, revision, model, model_id, fallback, inputs, digest, known_at, mode)
+                   (site_id, issue_time, revision, model, model_id, fallback, inputs, digest, known_at, mode,
+                    cut_probability)
                VALUES (:site, :issue_time, :revision, :model, :model_id, :fallback, CAST(:inputs AS jsonb),
-                       :digest, :as_of, :mode) RETURNING id""",
+                       :digest, :as_of, :mode, CAST(:cut_probability AS real[])) RETURNING id""",
             **keys,
             revision=revision,
             model=forecast.model,
@@ -78,8 +81,9 @@ def save_forecast(db: Database, forecast: Forecast, clock: Clock) -> tuple[Forec
             digest=digest,
             as_of=clock.as_of,
             mode=clock.mode,
+            cut_probability=[] if forecast.cut_probability is None else forecast.cut_probability.tolist(),
         )
-        for variable, values in forecast.values.items():
+        for variable, values in forecast.own_values.items():
             columns = {
                 "forecast_id": np.full(HORIZON_H, forecast_id, np.int64),
                 "valid_time": instants(forecast.valid_times),
@@ -103,6 +107,7 @@ def find_forecast(db: Database, site_id: str, as_of: pd.Timestamp | None = None)
 
 
 def load_forecast(db: Database, site_id: str, as_of: pd.Timestamp | None = None) -> Forecast:
+    """As `find_forecast`, but raises `NotFound` if there is none."""
     if forecast := find_forecast(db, site_id, as_of):
         return forecast
     when, option = (f" known by {iso(as_of)}", f" --as-of {iso(as_of)}") if as_of else ("", "")
@@ -110,6 +115,7 @@ def load_forecast(db: Database, site_id: str, as_of: pd.Timestamp | None = None)
 
 
 def forecast_by_id(db: Database, forecast_id: int) -> Forecast:
+    """The stored forecast with this id."""
     return _with_values(db, db.row("SELECT * FROM store.forecasts WHERE id = :id", id=forecast_id))
 
 
@@ -123,7 +129,9 @@ def headers_for_hours(
 ) -> Sequence[Any]:
     """The newest revision known by `as_of` of each forecast that reaches into [start, end)."""
     return db.rows(
-        """SELECT DISTINCT ON (issue_time) id, issue_time, revision, model_id, inputs FROM store.forecasts
+        """SELECT DISTINCT ON (issue_time) id, issue_time, revision, model_id, inputs,
+                  cardinality(cut_probability) > 0 AS has_cuts
+           FROM store.forecasts
            WHERE site_id = :site AND issue_time > :earliest AND issue_time < :end AND known_at <= :as_of
            ORDER BY issue_time, known_at DESC, revision DESC""",
         site=site_id,
@@ -137,44 +145,74 @@ def load_values(
     db: Database, forecast_ids: Sequence[int], variable: str, start: pd.Timestamp, end: pd.Timestamp
 ) -> dict[str, np.ndarray]:
     """`FIELDS` of these forecasts' hours in [start, end), ordered by forecast and time."""
-    [(content,)] = db.binary_rows(
-        f"""SELECT string_agg({_RECORD}, '') FROM store.forecast_values v
-            WHERE forecast_id = ANY(%(ids)s::bigint[]) AND variable = %(variable)s::store.variable
-              AND valid_time >= %(start)s AND valid_time < %(end)s""",
-        ids=list(forecast_ids),
-        variable=variable,
-        start=start,
-        end=end,
-    )
+    stored_as = {variable: list(forecast_ids)}
+    if variable == "delivered_mw":
+        own = load_cut_probabilities(db, forecast_ids)
+        stored_as = {variable: list(own), "power_mw": [each for each in forecast_ids if each not in own]}
+    content = b"".join(_records(db, ids, name, start, end) for name, ids in stored_as.items() if ids)
     columns = read_records(content, FIELDS)
     order = np.lexsort((columns["valid_time"], columns["forecast_id"]))
     return {name: values[order] for name, values in columns.items()}
 
 
+def load_cut_probabilities(db: Database, forecast_ids: Sequence[int]) -> dict[int, Floats]:
+    """The probability of a cut at each lead, by id, for those of the forecasts that allow for cuts."""
+    rows = db.rows(
+        """SELECT id, cut_probability FROM store.forecasts
+           WHERE id = ANY(CAST(:ids AS bigint[])) AND cardinality(cut_probability) > 0""",
+        ids=list(forecast_ids),
+    )
+    return {row.id: as_issued(np.array(row.cut_probability)) for row in rows}
+
+
 def first_issue_time(db: Database, site_id: str) -> pd.Timestamp | None:
+    """The issue time of the site's oldest stored forecast, if it has one."""
     first = db.value("SELECT min(issue_time) FROM store.forecasts WHERE site_id = :site", site=site_id)
     return None if first is None else utc(first)
 
 
 def as_issued(stored: Floats) -> Floats:
-    """Single precision back to the decimals that went in, which have at most six significant digits."""
+    """Turn stored single-precision values back into the decimals issued, of up to six significant digits."""
     exact = stored.astype(float)
     scale = 10.0 ** (5 - np.floor(np.log10(np.maximum(exact, 1e-12))))
     return np.asarray(np.round(exact * scale) / scale)
 
 
+def _records(db: Database, ids: list[int], variable: str, start: pd.Timestamp, end: pd.Timestamp) -> bytes:
+    [(content,)] = db.binary_rows(
+        f"""SELECT string_agg({_RECORD}, '') FROM store.forecast_values v
+            WHERE forecast_id = ANY(%(ids)s::bigint[]) AND variable = %(variable)s::store.variable
+              AND valid_time >= %(start)s AND valid_time < %(end)s""",
+        ids=ids,
+        variable=variable,
+        start=start,
+        end=end,
+    )
+    return bytes(content or b"")
+
+
 def _with_values(db: Database, header: Any) -> Forecast:
     issue_time, values = utc(header.issue_time), {}
     for variable in VARIABLES:
+        if variable == "delivered_mw" and not header.cut_probability:
+            continue
         columns = load_values(db, [header.id], variable, issue_time, issue_time + HORIZON_H * HOUR)
         if len(columns["mean"]):
             values[variable] = as_issued(np.column_stack([columns[name] for name in VALUE_COLUMNS]))
     facts = ("model", "fallback", "inputs", "model_id", "id", "revision", "mode")
-    return Forecast(header.site_id, issue_time, values, **{name: getattr(header, name) for name in facts})
+    return Forecast(
+        header.site_id,
+        issue_time,
+        values,
+        **{name: getattr(header, name) for name in facts},
+        cut_probability=as_issued(np.array(header.cut_probability)) if header.cut_probability else None,
+    )
 
 
 def _digest(forecast: Forecast) -> str:
     digest = sha256(repr((forecast.model, forecast.model_id, forecast.fallback)).encode())
-    for variable in sorted(forecast.values):
-        digest.update(variable.encode() + forecast.values[variable].astype("<f4").tobytes())
+    for variable, values in sorted(forecast.own_values.items()):
+        digest.update(variable.encode() + values.astype("<f4").tobytes())
+    if forecast.cut_probability is not None:
+        digest.update(forecast.cut_probability.astype("<f4").tobytes())
     return digest.hexdigest()

@@ -111,6 +111,7 @@ def member_forecasts(db: Database, portfolio: str, clock: Clock) -> pd.DataFrame
                             ORDER BY valid_from DESC, id DESC LIMIT 1),
                            (settings ->> 'capacity_mw')::float8) AS capacity_mw,
                   coalesce(f.id, 0) AS forecast_id, coalesce(f.issue_time = :issue_time, false) AS current,
+                  f.issue_time,
                   coalesce(f.fallback, '') AS fallback, coalesce(f.inputs, '{}') AS inputs
            FROM store.sites s LEFT JOIN LATERAL (
                SELECT * FROM store.forecasts
