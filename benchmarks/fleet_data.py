@@ -28,7 +28,7 @@ TRAINED_AT = pd.Timestamp("2015-12-20T03:00Z")
 TIMED_AT = pd.Timestamp("2015-12-20T19:00Z")
 HOURLY_ISSUES = 192  # all that reach into the hours being scored
 
-IDS = {"id", "model_id", "forecast_id", "load_id", "sensor_id"}
+IDS = {"id", "model_id", "forecast_id", "load_id", "change_id", "sensor_id"}
 ID_STEP = 1_000_000
 TIME_COLUMNS = {"readings": "time", "hourly": "time", "weather_runs": "issue_time"}
 

@@ -22,6 +22,7 @@ from windops.sources.feeds.secrets import scrub
 from windops.sources.feeds.settings import TableSettings, WindowSettings
 from windops.store.connection import Database
 from windops.store.facts.feeds import keep_items, note_item, note_pull
+from windops.store.facts.loads import delivered_by, new_load
 from windops.store.facts.weather import save_runs
 from windops.times import iso
 
@@ -88,7 +89,7 @@ def _try_to_store(
     db: Database, fetch: Fetch, delivery: File | Rows | Runs, intake: Intake, hidden: list[str]
 ) -> None:
     try:
-        with db.transaction():
+        with db.transaction(), delivered_by(fetch.feed.name):
             _store(db, fetch, delivery, intake)
             if fetch.request.purpose != "replay":
                 for item, version in delivery.taken.items():
@@ -119,7 +120,10 @@ def _store(db: Database, fetch: Fetch, delivery: File | Rows | Runs, intake: Int
     if isinstance(delivery, Runs):
         arrival = now()
         runs = [replace(run, known_at=arrival) for run in delivery.runs] if live else delivery.runs
-        intake.add({"runs": save_runs(db, site.id, runs, arrival)}, [run.issue_time for run in runs])
+        issue_times, sources = [run.issue_time for run in runs], sorted({run.source for run in runs})
+        with new_load(db, site.id, "weather", ", ".join(sources)) as load:
+            intake.add({"runs": save_runs(db, site.id, runs, arrival)}, issue_times)
+            load.count(sum(len(run.valid_times) for run in runs), issue_times)
         intake.understood += [_describe_run(run) for run in runs[-1:] if fetch.request.purpose == "test"]
         return
     assert isinstance(settings, TableSettings)

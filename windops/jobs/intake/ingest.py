@@ -1,5 +1,6 @@
 """Loading measurements: a file or a batch of rows goes in wholly or not at all."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -11,6 +12,7 @@ import pandas as pd
 from windops.clock import now
 from windops.jobs.intake.ingest_limits import store_limits
 from windops.progress import progress
+from windops.records import Sensor
 from windops.site import Site
 from windops.sources.measurements.intervals import Intervals
 from windops.sources.measurements.maps import split_maps
@@ -31,8 +33,9 @@ from windops.store.facts.files import (
     save_remembered_options,
     save_set_aside,
 )
-from windops.store.facts.loads import KnownAtRule, Load, stored_steps
+from windops.store.facts.loads import OpenLoad, new_load
 from windops.store.facts.plan import load_plan
+from windops.store.facts.reading_writer import KnownAtRule, ReadingWriter, stored_steps
 from windops.times import iso
 
 NO_DELAY = pd.Timedelta(0)
@@ -147,36 +150,46 @@ def _ingest(
     with TemporaryFile() as scratch:
         read = Measurements(table, site, options, load_remembered_options(db, site.id), scratch)
         meaning = read.sensors, read.options.stamp, options.step_s
-        with db.transaction(lock=past_lock(site.id)):
+        with (
+            db.transaction(lock=past_lock(site.id)),
+            new_load(db, site.id, "measurements", table.source.name, None if live else delay) as load,
+        ):
             known_at_rule = KnownAtRule(arrival or now(), delay, live)
             is_new = again or is_new_file(db, site.id, read.spool, read.rows.set_aside, meaning)
-            loaded = _store(db, site, read, known_at_rule, is_new)
+            writer = ReadingWriter(db, site.id, table.source.name, known_at_rule)
+            loaded = _store(db, site, read, writer, load, is_new)
+            if not (live and again):  # a feed's overlap with its last pull says nothing more
+                writer.note_repeats()
             save_remembered_options(db, site.id, read.remembered)
             if is_new:
                 save_set_aside(db, site.id, table.source.name, read.rows.set_aside.rows.values())
     return loaded
 
 
-def _store(db: Database, site: Site, read: Measurements, known_at_rule: KnownAtRule, is_new: bool) -> Loaded:
+def _store(
+    db: Database, site: Site, read: Measurements, writer: ReadingWriter, load: OpenLoad, is_new: bool
+) -> Loaded:
+    known_at_rule = writer.known_at_rule
     plan = load_plan(db, site, known_at_rule.arrival, start=known_at_rule.arrival)
     capacity_mw = max([plan.capacity_mw, *(capacity_mw for _, capacity_mw in plan.changes)])
     intervals = Intervals(read, capacity_mw, stored_steps(db, site.id))
-    load = Load(db, site.id, read.table.source.name, known_at_rule)
+    readings: Counter[Sensor] = Counter()
     ends_s = []
     with progress(f"Loading {read.table.source.name}", read.spool.count) as advance:
         for batch in intervals:
             ends_s += [int(batch.start_s[0]), int(batch.start_s[-1])]
+            readings[batch.sensor] += len(batch.start_s)
             if is_new:
-                load.add(batch.sensor, batch.start_s, batch.step_s, batch.values)
+                writer.add(batch.sensor, batch.start_s, batch.step_s, batch.values)
                 if batch.reasons is not None:
                     store_limits(db, site.id, batch, known_at_rule)
             else:
-                load.counts["unchanged"] += len(batch.start_s)
+                writer.counts["unchanged"] += len(batch.start_s)
             advance(len(batch.start_s))
     loaded = Loaded(
-        load.counts["new"],
-        load.counts["corrected"],
-        load.counts["unchanged"],
+        writer.counts["new"],
+        writer.counts["corrected"],
+        writer.counts["unchanged"],
         read.rows.set_aside.count,
         understood=describe(intervals) + first_set_aside(site.id, read.rows.set_aside),
         seen_before=not is_new,
@@ -184,6 +197,9 @@ def _store(db: Database, site: Site, read: Measurements, known_at_rule: KnownAtR
     if not ends_s:
         return loaded
     first, last = (pd.Timestamp(end(ends_s), unit="s", tz="UTC").as_unit("us") for end in (min, max))
+    # The sensors of one turbine or mast share their rows, so each counts as its longest series.
+    longest = {sensor.turbine: count for sensor, count in reversed(readings.most_common())}
+    load.count(sum(longest.values()), [first, last])
     if loaded.corrected > max(loaded.new + loaded.unchanged, 12) and not known_at_rule.live:
         loaded.understood.append(
             "note: most readings replace stored ones; a file of one turbine among several needs --turbine"

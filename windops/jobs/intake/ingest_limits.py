@@ -9,8 +9,8 @@ from windops.records import Restriction
 from windops.sources.measurements.intervals import Batch
 from windops.store.connection import Database
 from windops.store.facts.files import note_reported, reported_limits
-from windops.store.facts.loads import KnownAtRule
 from windops.store.facts.plan import add_restrictions, cancel_restriction
+from windops.store.facts.reading_writer import KnownAtRule
 
 
 def store_limits(db: Database, site_id: str, batch: Batch, known_at_rule: KnownAtRule) -> None:

@@ -21,12 +21,15 @@ from windops.sources.tables.unpack import Source
 from windops.sources.weather.reader import WeatherTable, is_weather_header
 from windops.store.connection import Database
 from windops.store.facts.files import load_remembered_options, save_remembered_options, save_set_aside
-from windops.store.facts.weather import save_runs
+from windops.store.facts.loads import new_load
+from windops.store.facts.weather import save_runs, weather_lock
 from windops.times import iso
 
 
 @dataclass(frozen=True)
 class LoadedRuns:
+    """What a load of weather runs did."""
+
     stored: int  # runs that were new, longer or corrected
     issue_times: list[pd.Timestamp]
     set_aside: int
@@ -52,7 +55,7 @@ def ingest_weather_file(
     live: bool = False,
     origin: str | None = None,
 ) -> LoadedRuns:
-    """Each run is known `delay` after its issue time, or now if `live`. All is stored, or nothing."""
+    """Store all of a file's runs, or none. Each is known `delay` after its issue time, or now if `live`."""
     if not re.fullmatch(r"\w[\w .-]{0,63}", source):
         raise BadInput(
             f"--source {source!r} cannot be used. Give up to 64 letters, digits, '_', '-' and '.'."
@@ -66,7 +69,8 @@ def ingest_weather_file(
         read = WeatherTable(rows, maps, memory.remembered_maps(remembered, of_maps), run_every_s, scratch)
         stored, issue_times = 0, []
         with (
-            db.transaction(lock=f"weather:{site.id}"),
+            db.transaction(lock=weather_lock(site.id)),
+            new_load(db, site.id, "weather", table.source.name) as load,
             progress(f"Loading {table.source.name}", read.spool.count) as advance,
         ):
             is_new = again or is_new_file(db, site.id, read.spool, rows.set_aside, source)
@@ -77,6 +81,7 @@ def ingest_weather_file(
                 advance(sum(next(iter(run.values.values())).size for run in runs))
             if not issue_times:
                 raise table.source.fault("Every value in it is missing. Check the export that made it.")
+            load.count(read.spool.count, issue_times)
             learned = memory.with_options(of_options, memory.first_given(options, usual))
             save_remembered_options(db, site.id, memory.with_maps(remembered, of_maps, maps) | learned)
             if is_new:

@@ -19,6 +19,7 @@ from windops.sources.tables.options import ReadOptions
 from windops.store.connection import Database
 from windops.store.facts.changes import past_lock
 from windops.store.facts.feeds import note_outages, standing_outages
+from windops.store.facts.loads import new_load
 from windops.store.facts.plan import add_restrictions, cancel_restriction, load_plan
 from windops.store.facts.sites import load_farm
 from windops.times import iso, parse_time
@@ -83,7 +84,8 @@ def import_outages(
         arrival if feed_file else declared_at or min(arrival, row.known_at or row.restriction.end)
         for row in planned
     ]
-    with db.transaction(lock=past_lock(site.id)):
+    with db.transaction(lock=past_lock(site.id)), new_load(db, site.id, "outages", origin) as load:
+        load.count(len(rows), [row.restriction.start for row in rows])
         standing = standing_outages(db, site.id)
         over = {row.restriction for row in rows if row.cancelled}
         if feed_file:

@@ -1,6 +1,6 @@
 """Loading prices and contracts, each row with the moment at which it became known."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from windops.clock import now
 from windops.errors import BadInput
+from windops.jobs.intake.ingest import printable
 from windops.logs import logger
 from windops.markets.calendar import Market
 from windops.markets.intervals import compare, flattened
@@ -18,7 +19,16 @@ from windops.sources.markets.prices import read_prices
 from windops.sources.parsing.names import shortened
 from windops.sources.tables.options import ReadOptions
 from windops.store.connection import Database
-from windops.store.facts.prices import PRICES_LOCK, add_contracts, add_prices, load_contracts, load_prices
+from windops.store.facts.loads import new_load
+from windops.store.facts.prices import (
+    PRICES_LOCK,
+    add_contracts,
+    add_prices,
+    load_contracts,
+    load_prices,
+    note_repeated_contracts,
+    note_repeated_prices,
+)
 from windops.store.facts.sites import load_site
 from windops.times import iso
 
@@ -37,12 +47,18 @@ def ingest_prices(
     currency: str | None = None,
     delay: pd.Timedelta = NO_DELAY,
     known_at: pd.Timestamp | None = None,
+    origin: str | None = None,
 ) -> list[str]:
-    """Store all the files or none. Returns a line for each area and kind of price."""
-    rows = pd.concat(
-        [read_prices(path, market, options, area, currency) for path in paths], ignore_index=True
-    )
-    lines = []
+    """Store all the files or none. Returns a line for each area and kind of price.
+
+    `origin` names the files in the view `loads`, in place of their paths.
+    """
+    tables = [
+        read_prices(path, market, options, area, currency).assign(file=origin or printable(path))
+        for path in paths
+    ]
+    rows = pd.concat(tables, ignore_index=True).assign(market=market.name)
+    lines, fresh = [], []
     with db.transaction(lock=PRICES_LOCK):
         arrival = known_at or now()
         for (zone, kind), given in rows.groupby(["area", "kind"]):
@@ -59,8 +75,9 @@ def ingest_prices(
                 price=stored["price"].where(stored["currency"].isin(given["currency"]), np.inf)
             )
             versions, counts = _versions(new, stored, "price", arrival, None if known_at else delay)
-            add_prices(db, versions.assign(market=market.name))
+            fresh.append(versions)
             lines.append(f"{name} prices in {shortened(given['currency'].iloc[0])}, {counts}")
+        _store_by_file(db, None, "prices", rows, fresh, add_prices, note_repeated_prices)
     return lines
 
 
@@ -75,8 +92,12 @@ def ingest_contracts(
     site = load_site(db, site_id)
     # Contracts are agreed in local time, but UTC may only mean that the site's zone was never set.
     options = replace(options, tz=options.tz or (None if site.tz == "UTC" else site.tz))
-    rows = pd.concat([_plausible(path, read_contracts(path, options, site.id), site) for path in paths])
-    lines = []
+    tables = [
+        _plausible(path, read_contracts(path, options, site.id), site).assign(file=printable(path))
+        for path in paths
+    ]
+    rows = pd.concat(tables).assign(site_id=site.id)
+    lines, fresh = [], []
     with db.transaction(lock=PRICES_LOCK):
         arrival = known_at or now()
         stored = load_contracts(db, [site.id], rows["start_time"].min(), rows["end_time"].max(), arrival)
@@ -85,9 +106,28 @@ def ingest_contracts(
             versions, counts = _versions(
                 new, before, "contracted_mw", arrival, None if known_at else NO_DELAY
             )
-            add_contracts(db, versions.assign(site_id=site.id))
+            fresh.append(versions)
             lines.append(f"{site.id}: contract{f' {shortened(name)!r}' if name else ''}, {counts}")
+        _store_by_file(db, site.id, "contracts", rows, fresh, add_contracts, note_repeated_contracts)
     return lines
+
+
+def _store_by_file(
+    db: Database,
+    site_id: str | None,
+    kind: str,
+    rows: pd.DataFrame,
+    fresh: Sequence[pd.DataFrame],
+    add: Callable[[Database, pd.DataFrame], None],
+    note_repeated: Callable[[Database, pd.DataFrame], None],
+) -> None:
+    """Store the `fresh` rows as one load for each `file`. `rows` is all that the files gave."""
+    for file, given in rows.groupby("file", sort=False):
+        with new_load(db, site_id, kind, str(file)) as load:
+            load.count(len(given), [given["start_time"].min(), given["start_time"].max()])
+            note_repeated(db, given)
+            for versions in fresh:
+                add(db, versions[versions["file"] == file])
 
 
 def _plausible(path: Path, rows: pd.DataFrame, site: Site) -> pd.DataFrame:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import pandas as pd
 
 from windops.store.connection import Database
+from windops.store.facts.loads import load_number
 from windops.times import utc
 
 BEGINNING = utc(pd.Timestamp("1900-01-01"))
 
 
 def past_lock(site_id: str) -> str:
-    """Whoever adds to `store.loads` holds this, so that a site's loads commit in the order of their ids."""
+    """Whoever adds to `store.changes` holds this, so that changes commit in the order of their ids."""
     return f"past:{site_id}"
 
 
@@ -21,8 +22,10 @@ def note_change(
     """Have the hours from `start` cleaned and scored again, though no reading changed."""
     with db.transaction(lock=past_lock(site_id)):
         db.execute(
-            """INSERT INTO store.loads (site_id, origin, first_time, last_time, first_known_at, last_known_at)
-               VALUES (:site, :origin, :start, :end, :known_at, :known_at)""",
+            """INSERT INTO store.changes
+                   (site_id, origin, first_time, last_time, first_known_at, last_known_at, load_id)
+               VALUES (:site, :origin, :start, :end, :known_at, :known_at, :load)""",
+            load=load_number(db),
             site=site_id,
             origin=origin,
             start=start,
@@ -38,49 +41,53 @@ class Backlog:
     as_of: pd.Timestamp  # never earlier than the job's last run, so a replay displaces nothing newer
     changed_from: pd.Timestamp | None  # start of the earliest reading or plan that is new to the job
     issued_from: pd.Timestamp | None  # the earliest issue time among forecasts that are new to it
-    load_id: int
+    change_id: int
     forecast_id: int
 
 
 def find_backlog(db: Database, site_id: str, job: str, as_of: pd.Timestamp) -> Backlog:
+    """What is new to `job` since its mark: changes and forecasts stored since, or known only by now."""
     mark = db.row("SELECT * FROM store.marks WHERE site_id = :site AND job = :job", site=site_id, job=job)
-    before, load_id, forecast_id = (mark.as_of, mark.load_id, mark.forecast_id) if mark else (BEGINNING, 0, 0)
+    before, change_id, forecast_id = (
+        (mark.as_of, mark.change_id, mark.forecast_id) if mark else (BEGINNING, 0, 0)
+    )
     as_of = max(as_of, utc(before))
     found = db.row(
-        """SELECT least(fresh.start, ripened.start) AS changed_from, fresh.id AS load_id,
+        """SELECT least(fresh.start, ripened.start) AS changed_from, fresh.id AS change_id,
                   issued.start AS issued_from, issued.id AS forecast_id
            FROM (SELECT min(first_time) FILTER (WHERE first_known_at <= :as_of) AS start, max(id) AS id
-                 FROM store.loads WHERE site_id = :site AND id > :load_id) fresh,
+                 FROM store.changes WHERE site_id = :site AND id > :change_id) fresh,
                 -- Imported history comes into view bit by bit, a constant delay behind the clock.
                 (SELECT min(CASE WHEN first_known_at > :before THEN first_time ELSE greatest(
                      first_time, :before - (last_known_at - last_time) - interval '1 hour') END) AS start
-                 FROM store.loads WHERE site_id = :site AND last_known_at > :before
+                 FROM store.changes WHERE site_id = :site AND last_known_at > :before
                   AND first_known_at <= :as_of AND :as_of > :before) ripened,
                 (SELECT min(issue_time) AS start, max(id) AS id
                  FROM store.forecasts WHERE site_id = :site AND id > :forecast_id) issued""",
         site=site_id,
         as_of=as_of,
         before=before,
-        load_id=load_id,
+        change_id=change_id,
         forecast_id=forecast_id,
     )
     return Backlog(
         as_of,
         found.changed_from and utc(found.changed_from),
         found.issued_from and utc(found.issued_from),
-        found.load_id or load_id,
+        found.change_id or change_id,
         found.forecast_id or forecast_id,
     )
 
 
 def mark_done(db: Database, site_id: str, job: str, backlog: Backlog) -> None:
+    """Move the job's mark past this backlog."""
     db.execute(
-        """INSERT INTO store.marks VALUES (:site, :job, :as_of, :load_id, :forecast_id)
+        """INSERT INTO store.marks VALUES (:site, :job, :as_of, :change_id, :forecast_id)
            ON CONFLICT (site_id, job) DO UPDATE
-           SET as_of = excluded.as_of, load_id = excluded.load_id, forecast_id = excluded.forecast_id""",
+           SET as_of = excluded.as_of, change_id = excluded.change_id, forecast_id = excluded.forecast_id""",
         site=site_id,
         job=job,
         as_of=backlog.as_of,
-        load_id=backlog.load_id,
+        change_id=backlog.change_id,
         forecast_id=backlog.forecast_id,
     )

@@ -1,182 +1,165 @@
-"""Writing readings. They are only ever added: a value that differs from the stored one is a new version."""
+"""Loads: the record of each file or feed delivery, which is what `load undo` takes back.
 
-from collections import Counter
+A job stores a file inside `with new_load(...)`. A table takes part through a column `load_id`, which its
+writer fills from `load_number` and its readers filter with `not_undone`.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from windops.records import Bools, Floats, Ints, Sensor
-from windops.store.connection import Database, read_records
+from windops.clock import now
+from windops.errors import NotFound
+from windops.store.connection import Database
+from windops.times import utc
 
-
-@dataclass(frozen=True)
-class KnownAtRule:
-    """When readings become known: history a delay after its interval ends, all else on arrival."""
-
-    arrival: pd.Timestamp
-    delay: pd.Timedelta
-    live: bool
-
-
-def stored_steps(db: Database, site_id: str) -> dict[tuple[Sensor, str], int]:
-    """The step at which each sensor last gave each variable."""
-    rows = db.rows(
-        """SELECT turbine, height_m, name, variable, step_s FROM store.channels
-           JOIN store.sensors s ON s.id = sensor_id WHERE site_id = :site ORDER BY s.id, variable""",
-        site=site_id,
-    )
-    return {(Sensor(*row[:3]), row.variable): row.step_s for row in rows}
+FOR_GOOD = "'infinity'"  # as an SQL `as_of`: after every undo
 
 
 @dataclass
-class Load:
-    """One file or pull on its way in. Use it inside a transaction that holds the site's `past_lock`."""
+class OpenLoad:
+    """A file or delivery that is being stored. It gets its row and its number once it stores something."""
 
-    db: Database
-    site_id: str
-    origin: str
-    known_at_rule: KnownAtRule
-    counts: Counter[str] = field(default_factory=Counter)  # of readings: new, corrected, unchanged
-    _sensor_ids: dict[Sensor, int] = field(default_factory=dict)
-    _load_ids: dict[str, int] = field(default_factory=dict)
+    site_id: str | None
+    kind: str
+    file: str
+    feed: str | None
+    history_delay: pd.Timedelta | None
+    number: int | None = None
+    rows: int = 0
+    times: list[pd.Timestamp] = field(default_factory=list)
+    repeated_rows: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))  # ids by table
 
-    def add(self, sensor: Sensor, start_s: Ints, step_s: Ints, values: dict[str, Floats]) -> None:
-        """Readings of one sensor, at distinct and ascending times."""
-        sensor_id = self._sensor_id(sensor, list(values), int(step_s[-1]))
-        times = start_s.astype("M8[s]").astype("M8[us]")
-        stored, stored_known_at = self._stored(sensor_id, times, list(values))
-        # A lone row's step may have been assumed. A few rows in a file show the true one.
-        other_step = (stored["step_s"] != step_s) & (len(times) > 3)
-        fresh, changed = {}, {}
-        for name, column in values.items():
-            absent = np.isnan(stored[name])
-            # The same reading may come again in another unit, a rounding away.
-            differs = ~absent & (other_step | ~np.isclose(column, stored[name], rtol=1e-9, atol=1e-9))
-            fresh[name], changed[name] = np.where(absent, column, np.nan), np.where(differs, column, np.nan)
-        arrival = np.full(len(times), self.known_at_rule.arrival.to_datetime64(), "M8[us]")
-        ripe = times + step_s.astype("m8[s]") + self.known_at_rule.delay.to_timedelta64()
-        known_at = arrival if self.known_at_rule.live else ripe.astype("M8[us]")
-        added = self._write("new", sensor_id, times, step_s, fresh, known_at)
-        # A correction is never known before what it corrects, or it would not override it.
-        corrected = self._write(
-            "corrected", sensor_id, times, step_s, changed, np.fmax(arrival, stored_known_at)
+    def count(self, rows: int, times: Iterable[pd.Timestamp]) -> None:
+        """Add to its `rows`, and widen `first_time` and `last_time` to cover `times`."""
+        self.rows += rows
+        every = [*self.times, *times]
+        self.times = [min(every), max(every)] if every else []
+
+
+class Load(NamedTuple):
+    """A stored load."""
+
+    id: int
+    site_id: str | None
+    kind: str
+    file: str | None
+    loaded_at: pd.Timestamp
+    undone_at: pd.Timestamp | None
+
+
+_open_load: ContextVar[OpenLoad | None] = ContextVar("open_load", default=None)
+_feed: ContextVar[str | None] = ContextVar("feed", default=None)
+
+
+@contextmanager
+def new_load(
+    db: Database, site_id: str | None, kind: str, file: str, history_delay: pd.Timedelta | None = None
+) -> Iterator[OpenLoad]:
+    """A transaction whose rows make one load. One that stores nothing leaves no record."""
+    load = OpenLoad(site_id, kind, file.replace("\0", ""), _feed.get(), history_delay)
+    token = _open_load.set(load)
+    try:
+        with db.transaction():
+            yield load
+            if load.number:
+                _finish(db, load)
+    finally:
+        _open_load.reset(token)
+
+
+@contextmanager
+def delivered_by(feed: str) -> Iterator[None]:
+    """Record the loads made inside the block as this feed's."""
+    token = _feed.set(feed)
+    try:
+        yield
+    finally:
+        _feed.reset(token)
+
+
+def load_number(db: Database) -> int | None:
+    """The `load_id` for rows that are about to be written; None outside `new_load`."""
+    load = _open_load.get()
+    if load and not load.number:
+        load.number = db.value(
+            """INSERT INTO store.loads (site_id, kind, file, feed, history_delay, loaded_at)
+               VALUES (:site, :kind, :file, :feed, :delay, :now) RETURNING id""",
+            site=load.site_id,
+            kind=load.kind,
+            file=load.file,
+            feed=load.feed,
+            delay=load.history_delay,
+            now=now(),
         )
-        self.counts["new"] += int((added & ~corrected).sum())
-        self.counts["corrected"] += int(corrected.sum())
-        self.counts["unchanged"] += int((~added & ~corrected).sum())
-        if added.any() or other_step.all():
-            self.db.execute(
-                """INSERT INTO store.channels SELECT :sensor, unnest(CAST(:variables AS text[])), :step_s
-                   ON CONFLICT (sensor_id, variable) DO UPDATE SET step_s = excluded.step_s
-                   WHERE channels.step_s <> excluded.step_s""",
-                sensor=sensor_id,
-                variables=list(values),
-                step_s=int(step_s[-1]),
-            )
+    return recorded_number()
 
-    def _sensor_id(self, sensor: Sensor, variables: list[str], step_s: int) -> int:
-        if sensor not in self._sensor_ids:
-            sensor_id = self._find_or_add(sensor)
-            steps = dict(
-                self.db.rows(
-                    "SELECT variable, step_s FROM store.channels WHERE sensor_id = :id", id=sensor_id
-                )
-            )
-            # A stored row has one step, so an hourly meter and a ten-minute mast cannot share a sensor.
-            if steps and step_s not in steps.values() and not steps.keys() & set(variables):
-                sensor_id = self._find_or_add(sensor._replace(name=f"{sensor.name} {step_s} s".strip()))
-            self._sensor_ids[sensor] = sensor_id
-        return self._sensor_ids[sensor]
 
-    def _find_or_add(self, sensor: Sensor) -> int:
-        found = """SELECT id FROM store.sensors WHERE site_id = :site AND lower(turbine) = lower(:turbine)
-                   AND name = :name AND height_m IS NOT DISTINCT FROM CAST(:height_m AS float8)"""
-        added = """INSERT INTO store.sensors (site_id, turbine, height_m, name)
-                   VALUES (:site, :turbine, :height_m, :name) RETURNING id"""
-        named = {"site": self.site_id, **sensor._asdict()}
-        return int(self.db.value(found, **named) or self.db.value(added, **named))
+def recorded_number() -> int | None:
+    """The open load's number if it has stored something. Unlike `load_number`, this adds no row."""
+    load = _open_load.get()
+    return load.number if load else None
 
-    def _stored(
-        self, sensor_id: int, times: np.ndarray, names: list[str]
-    ) -> tuple[dict[str, Floats], np.ndarray]:
-        """The newest stored value of each variable at `times`, and when the newest row became known."""
-        selected = ", ".join(f"coalesce({name}, 'NaN')" for name in names)
-        [(content,)] = self.db.binary_rows(
-            f"""SELECT string_agg(record_send(ROW(time, known_at, load_id, step_s, {selected})), '')
-                FROM store.readings WHERE sensor_id = %(sensor)s AND time BETWEEN %(first)s AND %(last)s""",
-            sensor=sensor_id,
-            first=_moment(times[0]),
-            last=_moment(times[-1]),
+
+def note_repeated_rows(table: str, ids: Collection[int]) -> None:
+    """Say that the open load gave these stored rows too. They pass to it if their own load is undone."""
+    if (load := _open_load.get()) and ids:
+        load.repeated_rows[table].update(ids)
+
+
+def not_undone(as_of: str = FOR_GOOD, column: str = "load_id") -> str:
+    """An SQL condition: the row's load is not undone, for the clock that the SQL expression `as_of` gives."""
+    return f"coalesce({column}, 0) NOT IN (SELECT * FROM store.hidden_loads({as_of}))"
+
+
+def reading_not_undone(as_of: str = FOR_GOOD, column: str = "change_id") -> str:
+    """`not_undone` for `store.readings`, whose rows name their load through their change."""
+    return f"""{column} NOT IN (
+        SELECT id FROM store.changes WHERE load_id = ANY(ARRAY(SELECT * FROM store.hidden_loads({as_of}))))"""
+
+
+def find_load(db: Database, number: int) -> Load:
+    """The load with this number, or `NotFound`."""
+    row = db.row(f"SELECT {', '.join(Load._fields)} FROM store.loads WHERE id = :id", id=number)
+    if row is None:
+        raise NotFound(f"There is no load {number}. `windops load list` shows them.")
+    return Load(*row)._replace(loaded_at=utc(row.loaded_at), undone_at=row.undone_at and utc(row.undone_at))
+
+
+def list_loads(db: Database, site_id: str | None, newest: int | None = None) -> pd.DataFrame:
+    """Rows of the view `loads`, oldest first: all, or those of a site, or of a portfolio and its sites."""
+    table = db.frame(
+        """SELECT * FROM (
+               SELECT * FROM loads WHERE CAST(:site AS text) IS NULL
+                   OR site IN (SELECT id FROM store.sites WHERE id = :site OR portfolio = :site)
+               ORDER BY load DESC LIMIT :newest) chosen
+           ORDER BY load""",
+        site=site_id,
+        newest=newest,
+    )
+    times = ("first_time", "last_time", "loaded_at", "undone_at")
+    return table.astype({"rows": "Int64"} | dict.fromkeys(times, "datetime64[us, UTC]"))
+
+
+def _finish(db: Database, load: OpenLoad) -> None:
+    first_time, last_time = load.times or (None, None)
+    db.execute(
+        "UPDATE store.loads SET rows = :rows, first_time = :first, last_time = :last WHERE id = :id",
+        id=load.number,
+        rows=load.rows,
+        first=first_time,
+        last=last_time,
+    )
+    for table, ids in load.repeated_rows.items():
+        db.execute(
+            """INSERT INTO store.repeated_rows SELECT :load, :table, range_agg(int8range(id, id + 1))
+               FROM unnest(CAST(:ids AS bigint[])) AS id""",
+            load=load.number,
+            table=table,
+            ids=list(ids),
         )
-        rows = read_records(
-            content,
-            {"time": "time", "known_at": "time", "load": "i8", "step_s": "i4"} | dict.fromkeys(names, "f8"),
-        )
-        names = [*names, "step_s"]
-        if not content:
-            return {name: np.full(len(times), np.nan) for name in names}, np.full(len(times), "NaT", "M8[us]")
-        versions = pd.DataFrame(rows).take(np.lexsort((rows["load"], rows["known_at"])))
-        newest = versions.groupby("time").last().reindex(times)
-        return {name: newest[name].to_numpy() for name in names}, newest["known_at"].to_numpy()
-
-    def _write(
-        self,
-        kind: str,
-        sensor_id: int,
-        times: np.ndarray,
-        step_s: Ints,
-        values: dict[str, Floats],
-        known_at: np.ndarray,
-    ) -> Bools:
-        """Store the rows that have any value, and say which those are."""
-        patterns = np.sum([~np.isnan(column) << bit for bit, column in enumerate(values.values())], axis=0)
-        written: Bools = patterns > 0
-        if not written.any():
-            return written
-        load_id = self._extend_load(kind, times[written], known_at[written])
-        # Binary COPY of arrays has no nulls, so rows go in groups that have the same variables.
-        for pattern in np.unique(patterns[written]):
-            rows = patterns == pattern
-            columns = {
-                "time": times[rows],
-                "known_at": known_at[rows],
-                "load_id": np.full(rows.sum(), load_id, np.int64),
-                "sensor_id": np.full(rows.sum(), sensor_id, np.int32),
-                "step_s": step_s[rows].astype(np.int32),
-            }
-            columns |= {name: values[name][rows] for bit, name in enumerate(values) if pattern >> bit & 1}
-            self.db.copy_arrays("store.readings", columns)
-        return written
-
-    def _extend_load(self, kind: str, times: np.ndarray, known_at: np.ndarray) -> int:
-        """Corrections get a row of their own, as `find_backlog` takes a load's delay to be constant."""
-        span = {
-            "first": _moment(times[0]),
-            "last": _moment(times[-1]),
-            "first_known": _moment(known_at.min()),
-            "last_known": _moment(known_at.max()),
-        }
-        if kind in self._load_ids:
-            self.db.execute(
-                """UPDATE store.loads SET first_time = least(first_time, :first),
-                       last_time = greatest(last_time, :last),
-                       first_known_at = least(first_known_at, :first_known),
-                       last_known_at = greatest(last_known_at, :last_known) WHERE id = :id""",
-                id=self._load_ids[kind],
-                **span,
-            )
-        else:
-            self._load_ids[kind] = self.db.value(
-                """INSERT INTO store.loads
-                       (site_id, origin, first_time, last_time, first_known_at, last_known_at)
-                   VALUES (:site, :origin, :first, :last, :first_known, :last_known) RETURNING id""",
-                site=self.site_id,
-                origin=self.origin,
-                **span,
-            )
-        return self._load_ids[kind]
-
-
-def _moment(time: np.datetime64) -> pd.Timestamp:
-    return pd.Timestamp(time, tz="UTC")

@@ -9,7 +9,15 @@ from windops.records import Plan, Restriction
 from windops.site import Site
 from windops.store.connection import Database
 from windops.store.facts.changes import BEGINNING, note_change, past_lock
+from windops.store.facts.loads import load_number, not_undone, note_repeated_rows
 from windops.times import utc
+
+_GIVEN = """unnest(CAST(:starts AS timestamptz[]), CAST(:ends AS timestamptz[]), CAST(:available AS float8[]),
+                   CAST(:limits AS float8[]), CAST(:reasons AS text[]), CAST(:known_at AS timestamptz[]))
+            AS new (start_time, end_time, available_mw, limit_mw, reason, known_at)"""
+_STANDS = """old.site_id = :site AND old.end_time = new.end_time AND old.cancelled_at IS NULL
+             AND (old.start_time, old.available_mw, old.limit_mw, old.reason)
+                 IS NOT DISTINCT FROM (new.start_time, new.available_mw, new.limit_mw, new.reason)"""
 
 
 def load_plan(db: Database, site: Site, as_of: pd.Timestamp, start: pd.Timestamp | None = None) -> Plan:
@@ -21,9 +29,10 @@ def load_plan(db: Database, site: Site, as_of: pd.Timestamp, start: pd.Timestamp
         as_of=as_of,
     )
     restrictions = db.rows(
-        """SELECT start_time, end_time, available_mw, limit_mw, reason FROM store.restrictions
+        f"""SELECT start_time, end_time, available_mw, limit_mw, reason FROM store.restrictions
            WHERE site_id = :site AND end_time > :start AND known_at <= :as_of
-             AND (cancelled_at IS NULL OR cancelled_at > :as_of) ORDER BY start_time, id""",
+             AND (cancelled_at IS NULL OR cancelled_at > :as_of) AND {not_undone(":as_of")}
+           ORDER BY start_time, id""",
         site=site.id,
         as_of=as_of,
         start=start or BEGINNING,
@@ -38,7 +47,10 @@ def load_plan(db: Database, site: Site, as_of: pd.Timestamp, start: pd.Timestamp
 def add_capacity(
     db: Database, site_id: str, valid_from: pd.Timestamp, capacity_mw: float, arrival: pd.Timestamp
 ) -> None:
-    """A change in the past is history, known when it happened; a plan or a correction is known on arrival."""
+    """Store the capacity from `valid_from` on.
+
+    A change in the past is history, known when it happened. A plan or a correction is known on arrival.
+    """
     with db.transaction(lock=past_lock(site_id)):
         stored_mw = db.value(
             """SELECT capacity_mw FROM store.capacities WHERE site_id = :site AND valid_from = :valid_from
@@ -66,31 +78,31 @@ def add_restrictions(
     """Store those that do not stand already, each with its own `known_at`, and return their ids."""
     if not restrictions:
         return []
+    given = {
+        "site": site_id,
+        "starts": [item.start for item in restrictions],
+        "ends": [item.end for item in restrictions],
+        "available": [
+            None if item.available_mw is None else float(item.available_mw) for item in restrictions
+        ],
+        "limits": [None if item.limit_mw is None else float(item.limit_mw) for item in restrictions],
+        "reasons": [item.reason for item in restrictions],
+        "known_at": list(known_at),
+    }
     with db.transaction(lock=past_lock(site_id)):
+        standing = db.rows(f"SELECT old.id FROM {_GIVEN} JOIN store.restrictions old ON {_STANDS}", **given)
+        note_repeated_rows("restrictions", [row.id for row in standing])
+        if len(standing) == len(restrictions):
+            return []
         added = db.rows(
-            """INSERT INTO store.restrictions
-                   (site_id, start_time, end_time, available_mw, limit_mw, reason, known_at)
-               SELECT :site, start_time, end_time, available_mw, limit_mw, reason, min(known_at)
-               FROM unnest(CAST(:starts AS timestamptz[]), CAST(:ends AS timestamptz[]),
-                           CAST(:available AS float8[]), CAST(:limits AS float8[]), CAST(:reasons AS text[]),
-                           CAST(:known_at AS timestamptz[]))
-                    AS new (start_time, end_time, available_mw, limit_mw, reason, known_at)
-               WHERE NOT EXISTS (
-                   SELECT FROM store.restrictions old
-                   WHERE old.site_id = :site AND old.end_time = new.end_time AND old.cancelled_at IS NULL
-                     AND (old.start_time, old.available_mw, old.limit_mw, old.reason)
-                         IS NOT DISTINCT FROM (new.start_time, new.available_mw, new.limit_mw, new.reason))
+            f"""INSERT INTO store.restrictions
+                   (site_id, start_time, end_time, available_mw, limit_mw, reason, known_at, load_id)
+               SELECT :site, start_time, end_time, available_mw, limit_mw, reason, min(known_at), :load
+               FROM {_GIVEN} WHERE NOT EXISTS (SELECT FROM store.restrictions old WHERE {_STANDS})
                GROUP BY start_time, end_time, available_mw, limit_mw, reason ORDER BY start_time
                RETURNING id, start_time, end_time, known_at""",
-            site=site_id,
-            starts=[item.start for item in restrictions],
-            ends=[item.end for item in restrictions],
-            available=[
-                None if item.available_mw is None else float(item.available_mw) for item in restrictions
-            ],
-            limits=[None if item.limit_mw is None else float(item.limit_mw) for item in restrictions],
-            reasons=[item.reason for item in restrictions],
-            known_at=list(known_at),
+            **given,
+            load=load_number(db),
         )
         for row in added:
             note_change(db, site_id, "outage", row.start_time, row.end_time, row.known_at)
@@ -98,12 +110,15 @@ def add_restrictions(
 
 
 def cancel_restriction(db: Database, site_id: str, restriction_id: int, known_at: pd.Timestamp) -> None:
+    """Cancel it from `known_at` on, unless it is cancelled already."""
     with db.transaction(lock=past_lock(site_id)):
         row = db.row(
-            """UPDATE store.restrictions SET cancelled_at = coalesce(cancelled_at, :known_at)
+            """UPDATE store.restrictions SET cancelled_at = coalesce(cancelled_at, :known_at),
+                   cancelling_load_id = CASE WHEN cancelled_at IS NULL THEN :load ELSE cancelling_load_id END
                WHERE site_id = :site AND id = :id RETURNING start_time, end_time, cancelled_at""",
             site=site_id,
             id=restriction_id,
+            load=load_number(db),
             known_at=known_at,
         )
         if row is None:
@@ -113,17 +128,20 @@ def cancel_restriction(db: Database, site_id: str, restriction_id: int, known_at
 
 
 def list_restrictions(db: Database, site_id: str) -> pd.DataFrame:
+    """The site's rows of the view `outages`."""
     return db.frame("SELECT * FROM outages WHERE site = :site ORDER BY start_time, outage", site=site_id)
 
 
 def plan_change_times(db: Database, site_id: str) -> list[pd.Timestamp]:
-    """Every moment at which the site's plan or power curve became a different one."""
+    """Every moment at which the site's plan or power curve changed, or an undone load came or went."""
     rows = db.rows(
         """SELECT known_at FROM store.restrictions WHERE site_id = :site
            UNION SELECT cancelled_at FROM store.restrictions
                  WHERE site_id = :site AND cancelled_at IS NOT NULL
            UNION SELECT known_at FROM store.capacities WHERE site_id = :site
-           UNION SELECT known_at FROM store.curves WHERE site_id = :site""",
+           UNION SELECT known_at FROM store.curves WHERE site_id = :site
+           UNION SELECT unnest(ARRAY[loaded_at, undone_at]) FROM store.loads
+                 WHERE site_id = :site AND undone_at IS NOT NULL""",
         site=site_id,
     )
     return [utc(row.known_at) for row in rows]

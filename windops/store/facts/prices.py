@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from windops.store.connection import Database
+from windops.store.facts.loads import load_number, not_undone, note_repeated_rows
 
 # Whoever adds prices or contracts holds this, so that rows commit in the order of their ids.
 PRICES_LOCK = "prices"
@@ -23,9 +24,9 @@ def load_prices(
     """Rows that reach into [start, end), in the order in which they override: those of no area come first."""
     return _with_times(
         db.frame(
-            """SELECT kind, start_time, end_time, price, currency FROM store.prices
+            f"""SELECT kind, start_time, end_time, price, currency FROM store.prices
                WHERE market = :market AND area = ANY(:areas) AND end_time > :start AND start_time < :end
-                 AND known_at <= :as_of ORDER BY area, known_at, id""",
+                 AND known_at <= :as_of AND {not_undone(":as_of")} ORDER BY area, known_at, id""",
             market=market,
             areas=list(areas),
             start=start,
@@ -38,10 +39,11 @@ def load_prices(
 def price_areas(db: Database, market: str) -> list[str]:
     """The named areas that have prices. It hops along the index, where DISTINCT would read every row."""
     rows = db.rows(
-        """WITH RECURSIVE areas (area) AS (
+        f"""WITH RECURSIVE areas (area) AS (
                SELECT ''::text
                UNION ALL
-               SELECT (SELECT min(p.area) FROM store.prices p WHERE market = :market AND p.area > areas.area)
+               SELECT (SELECT min(p.area) FROM store.prices p WHERE market = :market AND p.area > areas.area
+                         AND {not_undone()})
                FROM areas WHERE area IS NOT NULL)
            SELECT area FROM areas WHERE area <> ''""",
         market=market,
@@ -50,7 +52,13 @@ def price_areas(db: Database, market: str) -> list[str]:
 
 
 def add_prices(db: Database, rows: pd.DataFrame) -> None:
-    db.copy_rows("store.prices", PRICE_COLUMNS, rows[list(PRICE_COLUMNS)].itertuples(index=False))
+    """Store rows that have `PRICE_COLUMNS`. Hold `PRICES_LOCK`."""
+    _add(db, "prices", rows[list(PRICE_COLUMNS)])
+
+
+def note_repeated_prices(db: Database, rows: pd.DataFrame) -> None:
+    """Say that the open load gave these prices too, which are stored already."""
+    _note_repeated(db, "prices", rows, ("market", "area", "kind", "currency"), "price")
 
 
 def load_contracts(
@@ -59,9 +67,9 @@ def load_contracts(
     """Rows that reach into [start, end), in the order in which they became known."""
     return _with_times(
         db.frame(
-            """SELECT site_id AS site, contract, start_time, end_time, contracted_mw FROM store.contracts
+            f"""SELECT site_id AS site, contract, start_time, end_time, contracted_mw FROM store.contracts
                WHERE site_id = ANY(:sites) AND end_time > :start AND start_time < :end AND known_at <= :as_of
-               ORDER BY known_at, id""",
+                 AND {not_undone(":as_of")} ORDER BY known_at, id""",
             sites=list(site_ids),
             start=start,
             end=end,
@@ -71,7 +79,32 @@ def load_contracts(
 
 
 def add_contracts(db: Database, rows: pd.DataFrame) -> None:
-    db.copy_rows("store.contracts", CONTRACT_COLUMNS, rows[list(CONTRACT_COLUMNS)].itertuples(index=False))
+    """Store rows that have `CONTRACT_COLUMNS`. Hold `PRICES_LOCK`."""
+    _add(db, "contracts", rows[list(CONTRACT_COLUMNS)])
+
+
+def note_repeated_contracts(db: Database, rows: pd.DataFrame) -> None:
+    """Say that the open load gave these contract rows too, which are stored already."""
+    _note_repeated(db, "contracts", rows, ("site_id", "contract"), "contracted_mw")
+
+
+def _add(db: Database, table: str, rows: pd.DataFrame) -> None:
+    if len(rows):
+        load = load_number(db)
+        values = ((*row, load) for row in rows.itertuples(index=False))
+        db.copy_rows(f"store.{table}", (*rows.columns, "load_id"), values)
+
+
+def _note_repeated(db: Database, table: str, rows: pd.DataFrame, keys: Sequence[str], value: str) -> None:
+    if len(rows):
+        columns = [*keys, "start_time", "end_time"]
+        found = db.rows(
+            f"""SELECT old.id FROM json_populate_recordset(NULL::store.{table}, CAST(:rows AS json)) new
+                JOIN store.{table} old USING ({", ".join(columns)})
+                WHERE abs(old.{value} - new.{value}) < 1e-9""",
+            rows=rows[[*columns, value]].to_json(orient="records", date_format="iso", double_precision=12),
+        )
+        note_repeated_rows(table, [row.id for row in found])
 
 
 def _with_times(rows: pd.DataFrame) -> pd.DataFrame:

@@ -6,18 +6,22 @@ import pandas as pd
 from windops.records import MEASURED, Readings, Sensor
 from windops.store.connection import Database, read_records
 from windops.store.facts.changes import BEGINNING
+from windops.store.facts.loads import reading_not_undone
 from windops.times import utc
 
-FIELDS = {"time": "time", "known_at": "time", "load_id": "i8", "step_s": "i4"} | dict.fromkeys(MEASURED, "f8")
+FIELDS = {"time": "time", "known_at": "time", "change_id": "i8", "step_s": "i4"} | dict.fromkeys(
+    MEASURED, "f8"
+)
 
 _VALUES = ", ".join(f"coalesce({name}, 'NaN')" for name in MEASURED)
+_KNOWN = f"known_at <= %(as_of)s AND {reading_not_undone('%(as_of)s')}"
 _READINGS = f"""
     SELECT s.turbine, s.height_m, s.name, first.time,
-           (SELECT string_agg(record_send(ROW(time, known_at, load_id, step_s, {_VALUES})), '')
+           (SELECT string_agg(record_send(ROW(time, known_at, change_id, step_s, {_VALUES})), '')
             FROM store.readings
-            WHERE sensor_id = s.id AND time >= %(start)s AND time < %(end)s AND known_at <= %(as_of)s)
+            WHERE sensor_id = s.id AND time >= %(start)s AND time < %(end)s AND {_KNOWN})
     FROM store.sensors s, LATERAL (
-        SELECT time FROM store.readings WHERE sensor_id = s.id AND time < %(as_of)s AND known_at <= %(as_of)s
+        SELECT time FROM store.readings WHERE sensor_id = s.id AND time < %(as_of)s AND {_KNOWN}
         ORDER BY time LIMIT 1) first
     WHERE s.site_id = %(site)s ORDER BY s.turbine, s.height_m, s.name"""
 
@@ -44,7 +48,7 @@ def load_readings(
 
 def _newest_versions(columns: dict[str, np.ndarray]) -> pd.DataFrame:
     plain = (columns["time"][1:] > columns["time"][:-1]).all()  # the usual case: in order, and uncorrected
-    order = slice(None) if plain else np.lexsort((columns["load_id"], columns["known_at"], columns["time"]))
+    order = slice(None) if plain else np.lexsort((columns["change_id"], columns["known_at"], columns["time"]))
     present = [name for name in MEASURED if not np.isnan(columns[name]).all()]
     frame = pd.DataFrame(
         {name: columns[name][order] for name in ("step_s", *present)}
@@ -63,9 +67,9 @@ def last_reading_time(
 ) -> pd.Timestamp | None:
     """Start of the newest reading known at `as_of`, among those that start before `before`."""
     newest = db.value(
-        """SELECT max(last.time) FROM store.sensors s, LATERAL (
+        f"""SELECT max(last.time) FROM store.sensors s, LATERAL (
                SELECT time FROM store.readings WHERE sensor_id = s.id AND time < :before
-                 AND known_at <= :as_of ORDER BY time DESC LIMIT 1) last
+                 AND known_at <= :as_of AND {reading_not_undone(":as_of")} ORDER BY time DESC LIMIT 1) last
            WHERE s.site_id = :site""",
         site=site_id,
         as_of=as_of,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from windops.site import Site
 from windops.store.connection import Database
+from windops.store.facts.loads import not_undone, reading_not_undone
 
 SKILL_LEAD_H = 48
 FEWEST_SCORED_DAYS = 4
@@ -52,7 +53,7 @@ def _measured_until(since: str) -> str:
     return f"""(SELECT max(last.until) FROM store.sensors n, LATERAL (
             SELECT time + step_s * interval '1 second' AS until FROM store.readings
             WHERE sensor_id = n.id AND time >= {since} AND time < :as_of AND known_at <= :as_of
-              AND num_nonnulls(power_mw, wind_speed_ms) > 0
+              AND num_nonnulls(power_mw, wind_speed_ms) > 0 AND {reading_not_undone(":as_of")}
             ORDER BY time DESC LIMIT 1) last
         WHERE n.site_id = s.id)"""
 
@@ -62,7 +63,7 @@ _FACTS = f"""
     SELECT s.id, s.settings, s.paused,
         coalesce({", ".join(map(_measured_until, LOOK_BACK))}),
         (SELECT issue_time FROM store.weather_runs WHERE site_id = s.id AND known_at <= :as_of
-         ORDER BY issue_time DESC LIMIT 1),
+         AND {not_undone(":as_of")} ORDER BY issue_time DESC LIMIT 1),
         (SELECT v.known_at FROM store.model_decisions d JOIN store.model_versions v ON v.id = d.model_id
          WHERE d.site_id = s.id AND d.action <> 'rejected' AND d.known_at <= :as_of
          ORDER BY d.known_at DESC, d.id DESC LIMIT 1),

@@ -132,7 +132,7 @@ class Unsettled:
 
 
 def find_unsettled(db: Database, site_id: str, as_of: pd.Timestamp) -> Unsettled:
-    ids = ("load_id", "price_id", "contract_id", "bid_id")
+    ids = ("change_id", "price_id", "contract_id", "bid_id")
     mark = db.row("SELECT * FROM store.settlement_marks WHERE site_id = :site", site=site_id)
     before = utc(mark.as_of) if mark else BEGINNING
     seen = {name: getattr(mark, name, 0) for name in ids}
@@ -141,12 +141,12 @@ def find_unsettled(db: Database, site_id: str, as_of: pd.Timestamp) -> Unsettled
     found = db.row(
         """WITH farms AS (SELECT id FROM store.sites WHERE id = :site OR portfolio = :site)
            SELECT least(l.start, p.start, c.start, b.start) AS changed_from,
-                  l.id AS load_id, p.id AS price_id, c.id AS contract_id, b.id AS bid_id
+                  l.id AS change_id, p.id AS price_id, c.id AS contract_id, b.id AS bid_id
            FROM (SELECT max(id) AS id, min(
-                     CASE WHEN id > :load_id OR first_known_at > :before THEN first_time ELSE greatest(
+                     CASE WHEN id > :change_id OR first_known_at > :before THEN first_time ELSE greatest(
                          first_time, :before - (last_known_at - last_time) - interval '1 hour') END) AS start
-                 FROM store.loads WHERE site_id IN (TABLE farms)
-                  AND (id > :load_id OR last_known_at > :before AND first_known_at <= :as_of)) l,
+                 FROM store.changes WHERE site_id IN (TABLE farms)
+                  AND (id > :change_id OR last_known_at > :before AND first_known_at <= :as_of)) l,
                 (SELECT max(id) AS id, min(start_time) AS start FROM store.prices
                  WHERE id > :price_id OR known_at > :before AND known_at <= :as_of) p,
                 (SELECT max(id) AS id, min(start_time) AS start FROM store.contracts
@@ -166,10 +166,10 @@ def find_unsettled(db: Database, site_id: str, as_of: pd.Timestamp) -> Unsettled
 def mark_settled(db: Database, site_id: str, unsettled: Unsettled) -> None:
     db.execute(
         """INSERT INTO store.settlement_marks
-           VALUES (:site, :as_of, :load_id, :price_id, :contract_id, :bid_id)
+           VALUES (:site, :as_of, :change_id, :price_id, :contract_id, :bid_id)
            ON CONFLICT (site_id) DO UPDATE
-           SET (as_of, load_id, price_id, contract_id, bid_id)
-             = (:as_of, :load_id, :price_id, :contract_id, :bid_id)""",
+           SET (as_of, change_id, price_id, contract_id, bid_id)
+             = (:as_of, :change_id, :price_id, :contract_id, :bid_id)""",
         site=site_id,
         as_of=unsettled.as_of,
         **unsettled.newest_ids,

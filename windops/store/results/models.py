@@ -164,7 +164,7 @@ def trained_recently(db: Database, site_id: str, after: pd.Timestamp, as_of: pd.
     """Whether training succeeded in (after, as_of], and nothing that it should have seen was loaded since."""
     return bool(
         db.value(
-            """SELECT NOT EXISTS (SELECT FROM store.loads WHERE site_id = :site
+            """SELECT NOT EXISTS (SELECT FROM store.changes WHERE site_id = :site
                                   AND created_at > run.started_at AND first_known_at <= run.as_of)
                   AND NOT EXISTS (SELECT FROM store.weather_runs WHERE site_id = :site
                                   AND created_at > run.started_at AND known_at <= run.as_of)
