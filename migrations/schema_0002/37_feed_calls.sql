@@ -6,3 +6,6 @@ CREATE TABLE store.feed_calls (
     calls double precision NOT NULL
 );
 CREATE INDEX ON store.feed_calls (made_at);
+
+-- What a feed may hold is checked with its other settings, and now includes prices and other forecasters' power.
+ALTER TABLE store.feeds DROP CONSTRAINT IF EXISTS feeds_holds_check;

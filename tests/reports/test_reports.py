@@ -49,6 +49,7 @@ def test_ons_has_48_steps_a_day_that_keep_each_hours_energy(windops, tmp_path):
     assert steps["inicio"][0] == "2025-02-11T00:00:00-03:00"
     hourly = steps["previsao_mw"].to_numpy().reshape(-1, 2).mean(axis=1)
     np.testing.assert_allclose(hourly, exported(windops)["q50"][15:159], atol=0.002)
+    assert (steps["potencial_mw"] >= steps["previsao_mw"]).all()
     limited = steps.dropna(subset="limite_mw")
     assert limited[["patamar", "banda_superior_mw", "motivo"]].to_numpy().tolist() == [
         [n, 0.5, "ENE"] for n in (22, 23, 24)

@@ -8,7 +8,11 @@ from windops.records import Floats, Readings
 
 
 def split_hours(hourly_mw: Floats, per_hour: int) -> Floats:
-    """Each hour slopes toward its neighbours, never past either of them, and keeps its mean."""
+    """Split each hour into `per_hour` periods that keep its mean: (hours,) to (hours * per_hour,), in MW.
+
+    Within an hour power follows a straight line. Its slope is the smaller of the changes to the two
+    neighbouring hours, and zero at a peak or trough (the minmod limiter), so no period passes a neighbour.
+    """
     changes = np.diff(hourly_mw, prepend=hourly_mw[0], append=hourly_mw[-1])
     before, after = changes[:-1], changes[1:]
     slopes = np.where(before * after > 0, np.sign(after) * np.minimum(np.abs(before), np.abs(after)), 0)
@@ -16,8 +20,27 @@ def split_hours(hourly_mw: Floats, per_hour: int) -> Floats:
     return np.asarray((hourly_mw[:, None] + slopes[:, None] * offsets).ravel())
 
 
+def split_quantiles(quantiles_mw: Floats, ceilings_mw: Floats, per_hour: int) -> Floats:
+    """`split_hours` for each quantile: (hours, levels) to (hours * per_hour, levels), in MW.
+
+    Working outward from the median, a quantile's slope gives way where it would cross the quantile within
+    it, or pass the hour's ceiling. Every quantile keeps its mean in every hour.
+    """
+    levels = quantiles_mw.shape[1]
+    split_mw = np.stack([split_hours(column, per_hour) for column in quantiles_mw.T], axis=1)
+    flat_mw = quantiles_mw.repeat(per_hour, axis=0)
+    room_mw = np.maximum(ceilings_mw.repeat(per_hour)[:, None] - flat_mw, 0)
+    offsets_mw, median = np.clip(split_mw - flat_mw, -room_mw, room_mw), levels // 2
+    for outer in (*range(median + 1, levels), *range(median - 1, -1, -1)):
+        inner = outer - 1 if outer > median else outer + 1
+        gap_mw = np.abs(flat_mw[:, outer] - flat_mw[:, inner])
+        allowed_mw = offsets_mw[:, inner] - gap_mw, offsets_mw[:, inner] + gap_mw
+        offsets_mw[:, outer] = np.clip(offsets_mw[:, outer], *allowed_mw)
+    return np.asarray(flat_mw + offsets_mw)
+
+
 def split_into_lots(hourly_mw: Floats, ceilings_mw: Floats, lot_mw: float) -> Floats:
-    """Whole lots for each period of `ceilings_mw`, none above its ceiling.
+    """Split hourly MW into the periods of `ceilings_mw`, each in whole lots and none above its ceiling.
 
     The hour is rounded to a lot first, so that its energy is the same whatever the length of the periods.
     """

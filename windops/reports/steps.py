@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from windops.forecast import VALUE_COLUMNS, Forecast
+from windops.markets.periods import split_quantiles
 from windops.records import HORIZON_H, PLAN_STEPS_PER_HOUR, Floats, Plan
 from windops.scenarios.energy import start_of_day
 from windops.site import Site
@@ -15,9 +16,10 @@ from windops.times import HOUR
 def forecast_steps(
     site: Site, forecast: Forecast, plans: Sequence[Plan], tz: str, per_hour: int
 ) -> pd.DataFrame:
-    """Every field that a template's columns may name. `plans` has the site's, or each member's.
+    """A row for each step, with every field that a template's columns may name.
 
-    The halves of an hour repeat its value, so its energy is kept, unless a restriction starts or ends in it.
+    The halves of an hour slope toward its neighbours, as a bid's periods do, and keep its energy. In an hour
+    in which a restriction starts or ends, they follow that. `plans` has the site's plan, or each member's.
     """
     moments = pd.date_range(
         forecast.issue_time, periods=HORIZON_H * PLAN_STEPS_PER_HOUR, freq=HOUR / PLAN_STEPS_PER_HOUR
@@ -34,7 +36,10 @@ def forecast_steps(
     scale = np.divide(available_mw, hourly_available_mw, out=np.zeros(len(limited)), where=available_mw > 0)
     potential_mw = forecast.values["potential_mw"].repeat(per_hour, axis=0) * scale[:, None]
     steady = np.isclose(ceiling_mw, by_step(ceiling_mw, 1).repeat(per_hour)) & np.isclose(scale, 1)
-    power_mw = np.where(steady[:, None], forecast.values["power_mw"].repeat(per_hour, axis=0), potential_mw)
+    shaped_mw = _shaped(forecast.values["power_mw"], by_step(ceiling_mw, 1), per_hour)
+    power_mw = np.where(steady[:, None], shaped_mw, potential_mw)
+    shaped_mw = _shaped(forecast.values["potential_mw"], by_step(available_mw, 1), per_hour)
+    potential_mw = np.where(steady[:, None], np.maximum(shaped_mw, power_mw), potential_mw)
     power = dict(zip(VALUE_COLUMNS, np.minimum(power_mw, ceiling_mw[:, None]).T, strict=True))
     starts = moments[:: PLAN_STEPS_PER_HOUR // per_hour]
     step, local = HOUR / per_hour, starts.tz_convert(tz)
@@ -71,6 +76,14 @@ def forecast_steps(
     # Counted from the day's first instant, so a day on which the clocks change has more steps or fewer.
     midnights = pd.DatetimeIndex([start_of_day(day, tz) for day in local.date])
     return table.assign(step=(starts - midnights) // step + 1)
+
+
+def _shaped(values_mw: Floats, ceilings_mw: Floats, per_hour: int) -> Floats:
+    """Hours by `VALUE_COLUMNS`, split into steps."""
+    mean_mw, quantiles_mw = (
+        split_quantiles(part, ceilings_mw, per_hour) for part in np.hsplit(values_mw, [1])
+    )
+    return np.column_stack([np.clip(mean_mw, quantiles_mw[:, :1], quantiles_mw[:, -1:]), quantiles_mw])
 
 
 def _reasons(plans: Sequence[Plan], starts: pd.DatetimeIndex, step: pd.Timedelta) -> list[str | None]:
