@@ -2,7 +2,7 @@
 
     quantile = centre + spread * shape(centre, level)
 
-`centre` is a ridge regression on `SourceView.centre_inputs`. `spread` is the expected absolute error, from a
+`centre` is a median regression on `SourceView.centre_inputs`. `spread` is the expected absolute error, from a
 log-linear model. `shape` holds the quantiles of past errors in units of `spread`.
 """
 
@@ -22,12 +22,13 @@ from windops.records import LEVELS, Floats
 from windops.times import DAY, HOUR
 
 RECORD_SPAN = 365 * DAY
+HALF_LIFE_H = 60 * 24  # of an hour's weight, since a source's bias moves with the season
 FEWEST_RECORD_H = 7 * 24
 ISSUE_EVERY = 7 * HOUR
 MOST_ROWS = 40_000
 SHAPE_KNOTS = np.array([0, 0.15, 0.5, 0.85, 1])
 # A warning sign starts to count at its 99th percentile in the record, but not before so many times its mean.
-USUAL_SIGN_MULTIPLES = np.array([3.5, 2.5, 1.8, 2.5, 2.5])
+USUAL_SIGN_MULTIPLES = np.array([3.5, 2.5, 1.8, 2.5, 2.5, 2.5])
 SMALLEST_LIMIT = 0.02
 
 
@@ -45,8 +46,6 @@ class SourceMember:
     @classmethod
     def fit(cls, source: str, training: TrainingData) -> Self | None:
         """None if the source's record is under a week long, or does not show that it follows the wind."""
-        from sklearn.linear_model import PoissonRegressor, Ridge
-
         batch = IssueBatch(training.history, record_issues(source, training), training.target, {})
         view = source_view(source, batch)
         rows = batch.every_lead()
@@ -58,18 +57,16 @@ class SourceMember:
         outcomes = truth_at(training.truth, rows.valid_h)
         if record_h < FEWEST_RECORD_H or not _follows_the_wind(view.at(rows), outcomes, rows, record_h):
             return None
-        # Many issues forecast each hour, so the penalties are scaled by the hours, and not by the rows.
+        recency = 0.5 ** ((rows.valid_h.max() - rows.valid_h) / HALF_LIFE_H)
         inputs = view.centre_inputs(rows)
-        ridge = Ridge(alpha=0.2 * len(outcomes) / record_h).fit(inputs, outcomes)
-        centre = ridge.predict(inputs).clip(0, 1)
+        centre_coefficients = _median_regression(inputs, outcomes, recency, record_h)
+        centre = _linear(inputs, centre_coefficients).clip(0, 1)
         inputs, errors = view.spread_inputs(rows, centre), outcomes - centre
         sizes = np.abs(errors) + 1e-3
-        poisson = PoissonRegressor(alpha=5 * sizes.mean() / record_h, solver="newton-cholesky").fit(
-            inputs, sizes
-        )
+        spread_coefficients = _log_linear_regression(inputs, sizes, recency, record_h)
         # In-sample errors are too small, by more the shorter the record is.
-        scaled = errors / poisson.predict(inputs) * (1 + 48 / record_h)
-        nearness = hat_functions(centre, SHAPE_KNOTS).T + 10 / record_h
+        scaled = errors / np.exp(_linear(inputs, spread_coefficients)) * (1 + 48 / record_h)
+        nearness = recency * (hat_functions(centre, SHAPE_KNOTS).T + 10 / record_h)
         shape = [np.quantile(scaled, LEVELS, weights=each, method="inverted_cdf") for each in nearness]
         signs = pd.DataFrame(view.warning_signs())
         limits = np.maximum(signs.quantile(0.99), USUAL_SIGN_MULTIPLES * signs.mean()).clip(
@@ -77,8 +74,8 @@ class SourceMember:
         )
         return cls(
             source,
-            np.r_[ridge.coef_, ridge.intercept_],
-            np.r_[poisson.coef_, poisson.intercept_],
+            centre_coefficients,
+            spread_coefficients,
             np.array(shape),
             limits.fillna(1).to_numpy(),
             float(sizes[rows.lead_h < rows.lead_h.min() + 24].mean()),
@@ -89,8 +86,8 @@ class SourceMember:
         view = source_view(self.source, lead_rows.batch)
         covered = ~np.isnan(view.at(lead_rows))
         rows, quantiles = lead_rows.where(covered), np.zeros((len(covered), len(LEVELS)), np.float32)
-        centre = (view.centre_inputs(rows) @ self.centre[:-1] + self.centre[-1]).clip(0, 1)
-        spread = np.exp(view.spread_inputs(rows, centre) @ self.spread[:-1] + self.spread[-1])
+        centre = _linear(view.centre_inputs(rows), self.centre).clip(0, 1)
+        spread = np.exp(_linear(view.spread_inputs(rows, centre), self.spread))
         quantiles[covered] = centre[:, None] + spread[:, None] * (
             hat_functions(centre, SHAPE_KNOTS) @ self.shape
         )
@@ -130,3 +127,27 @@ def _follows_the_wind(shares: Floats, outcomes: Floats, rows: LeadRows, record_h
     both = pd.DataFrame({"source": shares[early], "outcome": outcomes[early]})
     anomalies = both - both.groupby(rows.valid_h[early] % 24).transform("mean")
     return bool(anomalies.corr().iloc[0, 1] > max(0.15, 1.6 / np.sqrt(record_h / 24)))
+
+
+def _median_regression(inputs: Floats, outcomes: Floats, weights: Floats, record_h: int) -> Floats:
+    """Least absolute errors with a ridge penalty, by iteratively reweighted least squares."""
+    from sklearn.linear_model import Ridge
+
+    # Many issues forecast each hour, so the penalty is set against the hours, and not the rows.
+    ridge, sizes = Ridge(alpha=0.1 * len(outcomes) / record_h), np.ones(len(outcomes))
+    for _ in range(5):
+        ridge.fit(inputs, outcomes, weights / sizes / np.mean(weights / sizes))
+        sizes = np.maximum(np.abs(outcomes - ridge.predict(inputs)), 0.02)
+    return np.append(ridge.coef_, ridge.intercept_)
+
+
+def _log_linear_regression(inputs: Floats, sizes: Floats, weights: Floats, record_h: int) -> Floats:
+    from sklearn.linear_model import PoissonRegressor
+
+    model = PoissonRegressor(alpha=5 * sizes.mean() / record_h, solver="newton-cholesky")
+    model.fit(inputs, sizes, weights)
+    return np.append(model.coef_, model.intercept_)
+
+
+def _linear(inputs: Floats, coefficients: Floats) -> Floats:
+    return np.asarray(inputs @ coefficients[:-1] + coefficients[-1])

@@ -85,10 +85,10 @@ class SourceView:
         )
 
     def warning_signs(self) -> Floats:
-        """(issue, sign), as mean absolute shares of capacity; NaN where a sign cannot be read.
+        """(issue, sign), each the worse the larger; NaN where a sign cannot be read.
 
-        They are the source's error over each of `RECORD_WINDOWS_H`, its step from hour to hour, and its
-        change of mind since the day before.
+        They are the source's mean absolute error over each of `RECORD_WINDOWS_H`, its mean step from hour to
+        hour, its mean change since the day before, and 1 less its correlation with the last week.
         """
         errors, coming = np.abs(self.measured - self.shares[:, :PAST_H]), self.shares[:, PAST_H:]
         as_of = self.batch.as_of
@@ -98,6 +98,7 @@ class SourceView:
                 *(_mean(errors[:, -hours:], hours // 2) for hours in RECORD_WINDOWS_H),
                 _mean(np.abs(np.diff(coming)), 6),
                 _mean(np.abs(coming - before), 12),
+                1 - _correlation(self.measured, self.shares[:, :PAST_H]),
             ]
         )
 
@@ -118,6 +119,16 @@ def _decays(lead_rows: LeadRows) -> Floats:
 def _mean(values: Floats, fewest: int) -> Floats:
     counts = (~np.isnan(values)).sum(axis=1)
     return np.asarray(np.nansum(values, axis=1) / np.where(counts >= fewest, counts, np.nan))
+
+
+def _correlation(measured: Floats, shares: Floats) -> Floats:
+    both = (measured, np.where(np.isnan(measured), np.nan, shares))
+    first, second = (each - _mean(each, PAST_H // 2)[:, None] for each in both)
+    # The constant lets a steady week, in which there is nothing to follow, count as followed.
+    covariance, *variances = (
+        _mean(a * b, 1) + 1e-3 for a, b in ((first, second), (first, first), (second, second))
+    )
+    return np.asarray(covariance / np.sqrt(variances[0] * variances[1]))
 
 
 def _running_mean(values: Floats, width_h: int) -> Floats:
