@@ -34,16 +34,10 @@ def backtest(
     from windops.errors import BadInput
     from windops.forecast import VARIABLES
     from windops.jobs.forecasting.backtest import Period, backtest
-    from windops.times import parse_duration, parse_time
 
     if not set(variable or ()) <= set(VARIABLES):
         raise BadInput(f"--variable must be one of {', '.join(VARIABLES)}.")
-    period = Period(
-        parse_time(start, "--from"),
-        parse_time(end, "--to"),
-        parse_duration(every, "--every"),
-        None if retrain.lower() == "never" else parse_duration(retrain, "--retrain"),
-    )
+    period = Period.parse(start, end, every, retrain)
     variables = [name for name in VARIABLES if name in (variable or ())]
     with database() as db:
         scores = backtest(db, sites or (), period, out, model or (), variables)
@@ -58,7 +52,7 @@ def adopt(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out of a backtest of several models.")],
     as_of: AsOf = None,
 ) -> None:
-    """Give a site the best blend that a backtest points to, and train it."""
+    """Backtest the blend that a ranking points to; give the site the best blend, and train it."""
     from windops.jobs.forecasting.adopt import adopt
 
     with database() as db:

@@ -12,7 +12,10 @@ from windops.models.pinball import quantile_losses
 from windops.records import HORIZON_H, LEAD_BANDS_H, Floats, Ints
 from windops.times import instants
 
-FIGURES = ("hours", *(f"{whose}{name}" for name in ("mae", "rmse", "bias", "pinball") for whose in ("", "windops_")))
+FIGURES = (
+    "hours",
+    *(f"{whose}{name}" for name in ("mae", "rmse", "bias", "pinball") for whose in ("", "windops_")),
+)
 BAND_LEVELS = np.array([0.1, 0.5, 0.9])
 OWN_COLUMNS = [VALUE_COLUMNS.index(name) for name in ("mean", "q10", "q50", "q90")]
 
@@ -22,8 +25,8 @@ def paired_errors(
 ) -> dict[str, Hours]:
     """By source, its errors and windops's in MW, for each scorable forecast hour that it covers.
 
-    Row i of `issued` belongs to the forecast made at `as_of[places[i]]`. It is paired with the source's newest
-    value that was known at that moment.
+    Row i of `issued` belongs to the forecast made at `as_of[places[i]]`. It is paired with the source's
+    newest value that was known at that moment.
     """
     actual, left_out = outcomes(truth, issued.variable, issued.valid_time)
     common = {"valid_time": instants(issued.valid_time), "lead_h": issued.lead_h}

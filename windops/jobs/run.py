@@ -7,6 +7,7 @@ from windops.clock import Clock, clock_at
 from windops.jobs.batch import Step, run_steps
 from windops.jobs.forecasting.forecast import forecast_site
 from windops.jobs.forecasting.portfolio import forecast_portfolios, verify_portfolios
+from windops.jobs.forecasting.prefetch import prefetch_chronos
 from windops.jobs.forecasting.train import train_if_due, train_site
 from windops.jobs.forecasting.verify import verify_site
 from windops.jobs.intake.clean import clean_site
@@ -46,6 +47,7 @@ def run(
     steps = STEPS | {"train": train_if_due}
     if not train:
         del steps["train"]
+    prefetch_chronos(db, sites, clock)
     outcomes += run_steps(db, steps, sites, clock, workers)
     outcomes += forecast_portfolios(db, clock, site_ids, workers) + verify_portfolios(db, clock, site_ids)
     return outcomes if clock.mode == "replay" else outcomes + watch(db, site_ids)
@@ -61,6 +63,8 @@ def run_step(
     if model:
         check_spec(model)
         step = partial(train_site, spec=model)
+    if job == "forecast":
+        prefetch_chronos(db, sites, clock)
     outcomes = run_steps(db, {job: step}, sites, clock, workers)
     if job == "forecast":
         outcomes += forecast_portfolios(db, clock, site_ids, workers)

@@ -18,6 +18,7 @@ from windops.clock import Clock, clock_at, now
 from windops.errors import DatabaseError, WindopsError
 from windops.jobs.batch import Step, run_steps
 from windops.jobs.forecasting.portfolio import forecast_portfolios, verify_portfolios
+from windops.jobs.forecasting.prefetch import prefetch_chronos
 from windops.jobs.inputs.workspace import Workspace, by_neighbourhood
 from windops.jobs.intake.pull import pull_sites
 from windops.jobs.monitoring.alerts import watch
@@ -95,6 +96,8 @@ def run_batch(job: str, site_ids: Sequence[str], moment: Moment) -> None:
     with open_database() as db:
         done = set() if clock.mode == "replay" else sites_done(db, job, site_ids, clock)
         sites = [site for site in choose_sites(db, site_ids) if site.id not in done]
+        if job == "forecast":
+            prefetch_chronos(db, sites, clock)
         raise_failures(run_steps(db, {job: step}, sites, clock))
 
 

@@ -1,10 +1,11 @@
 """`windops backtest`: replay a period for one or more models, score it, and write the files."""
 
+import json
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Self
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ from windops.site import Site
 from windops.store.connection import Database
 from windops.store.facts.plan import load_plan
 from windops.store.facts.sites import choose_sites
-from windops.times import HOUR, iso
+from windops.times import HOUR, iso, parse_duration, parse_time
 
 SAMPLE_WEEKS = 3
 
@@ -49,6 +50,21 @@ class Period:
     @property
     def moments(self) -> pd.DatetimeIndex:
         return pd.date_range(self.start, self.end, freq=self.every, unit="us")
+
+    def to_json(self) -> str:
+        """As the options of `windops backtest` would give it."""
+        every, retrain = (f"{each / HOUR:.10g}h" if each else "never" for each in (self.every, self.retrain))
+        return json.dumps({"from": iso(self.start), "to": iso(self.end), "every": every, "retrain": retrain})
+
+    @classmethod
+    def parse(cls, start: str, end: str, every: str, retrain: str) -> Self:
+        """From the options as they were typed."""
+        return cls(
+            parse_time(start, "--from"),
+            parse_time(end, "--to"),
+            parse_duration(every, "--every"),
+            None if retrain.lower() == "never" else parse_duration(retrain, "--retrain"),
+        )
 
 
 def backtest(
@@ -76,10 +92,12 @@ def backtest(
         ]
         scores, leaderboard = scores_table(trials), leaderboard_table(trials)
         page = backtest_page(trials, scores, leaderboard, period.moments)
-        write_files(
-            {"scores.csv": csv_text(scores), "leaderboard.csv": csv_text(leaderboard), "report.html": page},
-            out,
-        )
+        files = {
+            "scores.csv": csv_text(scores),
+            "leaderboard.csv": csv_text(leaderboard),
+            "report.html": page,
+        }
+        write_files(files | {"period.json": period.to_json()}, out)
     return scores
 
 

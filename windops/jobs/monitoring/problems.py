@@ -15,6 +15,7 @@ from windops.times import HOUR, iso
 FAILURES_TO_ALERT = {"pull": 2, "mail": 2} | dict.fromkeys(
     ("clean", "train", "forecast", "verify", "publish", "retention", "backup"), 1
 )
+EXTERNAL_SILENT_AFTER = timedelta(days=2)  # some forecasters issue only once a day
 MAIL_PATIENCE = timedelta(minutes=30)
 # Skill must recover by this much before its alert clears, or it would start and clear hour after hour.
 SKILL_RECOVERY = 0.05
@@ -27,6 +28,8 @@ FALLBACK_REMEDIES = {
     "no-model": "No model has been trained yet. Load the site's history and run `windops train {site}`.",
     "short-history": "The model has learnt from under 30 days. Load older measurements if there are any;"
     " otherwise this clears by itself.",
+    "no-chronos": "Chronos did not run, so the forecast went out without it. The job's log says why, and"
+    " so does `windops forecast {site}`.",
     "unreadable-model": "The stored model is damaged. Run `windops train {site}`, and have the disk checked.",
     "model-failed": "The model raised an error, which is in the job's log. Run"
     " `windops model rollback {site}` or `windops train {site}`.",
@@ -90,6 +93,7 @@ def _silent_feeds(
     site = facts.site
     # The mark of measurements is the start of an interval, which lasts up to an hour.
     patience = {"measurements": site.measurements_silent_after + HOUR, "weather": site.weather_silent_after}
+    patience["forecasts"] = EXTERNAL_SILENT_AFTER
     for feed in facts.feeds:
         kind = f"feed-silent:{feed.name}"
         told_otherwise = feed.failing or f"{feed.holds}-silent" in silences

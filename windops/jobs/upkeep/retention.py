@@ -5,6 +5,7 @@ from windops.jobs.forecasting.scenarios import ESTIMATE_LASTS
 from windops.jobs.inputs.workspace import TRAINING_SPAN
 from windops.models.calibration_memory import MEMORY_SPAN
 from windops.models.history import RUN_MAX_AGE
+from windops.models.pretrained.cache import thin_cache
 from windops.store import retention
 from windops.store.connection import Database
 from windops.store.facts.readings import last_reading_time
@@ -29,5 +30,6 @@ def apply_retention(db: Database, clock: Clock) -> str:
             runs += retention.thin_weather(
                 db, site_id, newest.floor("D") - TRAINING_SPAN - RUN_MAX_AGE, before
             )
+    thin_cache(db.settings.chronos_cache, clock.as_of.timestamp())
     logs = retention.thin_logs(db, clock.as_of - LOGS_KEPT)
     return f"thinned {forecasts} forecasts, {runs} weather runs, {models} models and {logs} job records"

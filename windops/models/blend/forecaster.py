@@ -50,6 +50,7 @@ USUAL_STOP_H = 4  # half of the stops in progress are taken to outlast this
 
 class BlendOptions(Options):
     extra_members: str = Field("", alias="with")
+    without: str = ""  # other forecasters to leave out, joined by "+"
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class Blend(Member):
         """Fit without some blocks of days, weigh the members on those, then let them learn those too."""
         extra_members = _extra_member_options(training)
         with_chronos = extra_members.pop(CHRONOS, None) is not None
-        training = replace(training, options={})
+        training = replace(_without_sources(training), options={})
         simple, basis = Standby.fit(training), _basis(training)
         if basis["hours"] < FEWEST_LEARNING_HOURS:
             young = cls(training.target, simple, None, {}, {}, _prior_mixing(simple, 0, 0, 0), basis)
@@ -108,6 +109,7 @@ class Blend(Member):
 
     def refresh(self, training: TrainingData) -> Self:
         """Take in the newest hours, keeping the weights. A young site, or new inputs, mean a fresh fit."""
+        training = _without_sources(training)
         basis = _basis(training)
         grown = any(count > REFIT_GROWTH * self.basis.get(name, 0) for name, count in basis.items())
         if self.schema is None or grown or basis["hours"] * REFIT_GROWTH < self.basis["hours"]:
@@ -236,6 +238,13 @@ class Blend(Member):
             learners=learners,
             extra_members=extra_members,
         )
+
+
+def _without_sources(training: TrainingData) -> TrainingData:
+    """The training data without the other forecasters that the option `without` names."""
+    unwanted = read_options(BlendOptions, training.options).without.split("+")
+    kept = tuple(run for run in training.history.external if run.source not in unwanted)
+    return replace(training, history=replace(training.history, external=kept))
 
 
 def _extra_member_options(training: TrainingData) -> dict[str, dict[str, str]]:
