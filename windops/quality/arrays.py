@@ -1,6 +1,7 @@
 """Small array tools. None keeps a running sum of floats, whose last bits would depend on older data."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d
 
 from windops.records import Bools, Floats, Ints
@@ -12,6 +13,17 @@ def trailing_max(values: Floats, length: int) -> Floats:
     return np.asarray(
         maximum_filter1d(known, length, mode="constant", cval=-np.inf, origin=(length - 1) // 2)
     )
+
+
+def trailing_sum(values: Floats, length: int) -> Floats:
+    """The sum of each value and the `length - 1` before it."""
+    return np.asarray(sliding_window_view(np.append(np.zeros(length), values), length)[1:].sum(axis=1))
+
+
+def trailing_count(mask: Bools, length: int) -> Ints:
+    """How many of each place and the `length - 1` before it are True."""
+    total = np.cumsum(np.append(np.zeros(length, int), mask))
+    return np.asarray(total[length:] - total[:-length])
 
 
 def lately(mask: Bools, length: int) -> Bools:

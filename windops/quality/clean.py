@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import partial
+from itertools import tee
 
 import numpy as np
 import pandas as pd
@@ -91,10 +92,12 @@ def _clean(
     neighbours: Iterable[pd.DataFrame],
     hours: pd.DatetimeIndex | None,
 ) -> tuple[pd.DataFrame, CheckedHours]:
-    found, curve = check_hours(site, readings, plan, hindsight=True, cover=hours), curve or site_curve(site)
+    for_checks, for_fills = tee(weather)
+    found = check_hours(site, readings, plan, hindsight=True, cover=hours, weather=for_checks)
+    curve = curve or site_curve(site)
     grid, state = found.grid, assess(site, found, curve)
     asked = np.ones(grid.size, bool) if hours is None else grid.index.isin(hours)
-    around = Surroundings(site, grid, weather, neighbours)
+    around = Surroundings(site, grid, for_fills, neighbours)
     columns = _power(site, found, state, plan, curve, around, asked) | _declared(site, found)
     for variable in WEATHER:
         columns |= _weather(site, found, state, variable, around, asked)
@@ -171,7 +174,7 @@ def _power(
     asked: Bools,
 ) -> Columns:
     restricted, installed_mw, flags = found.restricted, found.installed_mw, state.power.flags.copy()
-    turbines_mw, partial_hours = all_turbines_mw(found), flags == Flag.PARTIAL
+    turbines_mw, partial_hours = np.minimum(all_turbines_mw(found), installed_mw), flags == Flag.PARTIAL
     measured_mw = np.where(partial_hours & np.isfinite(turbines_mw), turbines_mw, state.power.values)
     held = restricted.limited | restricted.out | (flags == Flag.CURTAILED)
 
@@ -214,7 +217,7 @@ def _power(
     return {
         "power_mw": power_mw,
         "power_mw_quality": power_quality,
-        "potential_mw": power_mw + lost_mwh,
+        "potential_mw": np.minimum(power_mw + lost_mwh, np.maximum(installed_mw, power_mw)),
         "potential_mw_quality": np.where(
             np.isfinite(referenced_mwh + power_mw), "reference", potential_quality
         ),

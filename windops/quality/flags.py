@@ -1,6 +1,6 @@
 """What can be said of a reading or an hour. A flag's label is its name in lower case."""
 
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from windops.records import Ints
 
 
 class Flag(IntEnum):
+    """The quality of a reading or an hour. Labels are stored, and these numbers are not."""
+
     GOOD = 0
     MISSING = 1
     PARTIAL = 2  # some turbines are silent, and the others stand in for them
@@ -20,13 +22,24 @@ class Flag(IntEnum):
     DISAGREES = 7
     ICING = 8
     OFF_CURVE = 9  # a speed far too low for the power that it came with
+    WRONG_SCALE = 10  # power that follows the wind at a fraction or a multiple of its true size
 
     # States of the farm: the value is real.
-    STOPPED = 10
-    BELOW_CURVE = 11
-    BLADE_ICING = 12
-    CURTAILED = 13
-    OUTAGE = 14
+    STOPPED = 11
+    BELOW_CURVE = 12
+    BLADE_ICING = 13
+    CURTAILED = 14
+    OUTAGE = 15
+
+
+class PowerFault(IntFlag):
+    """What was wrong with the sources of an hour's power, even if one of them could stand in."""
+
+    METER_DISAGREES = 1
+    TURBINES_DISAGREE = 2
+    WRONG_SCALE = 4
+    OVER_CAPACITY = 8
+    TURBINES_SILENT = 16
 
 
 LABELS = np.array([flag.name.lower() for flag in Flag], object)
@@ -37,4 +50,5 @@ SCORED_QUALITIES = tuple(LABELS[list(UNPLANNED)])
 
 
 def is_fault(flags: Ints) -> np.ndarray:
-    return (flags >= Flag.OUT_OF_RANGE) & (flags <= Flag.OFF_CURVE)
+    """Where the flags name a fault of an instrument."""
+    return (flags >= Flag.OUT_OF_RANGE) & (flags <= Flag.WRONG_SCALE)

@@ -20,11 +20,12 @@ def referenced_losses_mwh(found: CheckedHours, plan: Plan) -> tuple[Floats, dict
     )
     grid, covered = found.grid, np.zeros(found.grid.size, bool)
     by_reason: dict[str, Floats] = {}
+    untrue = np.isin(found.output.meter.flags, (Flag.DISAGREES, Flag.WRONG_SCALE))
     for power in powers if references else ():
         limit_mw, reasons = in_force(plan, "limit_mw", power.start_s, power.start_s + power.step_s)
         limited = np.isfinite(np.fmin(limit_mw, _during(limits, power.start_s)))
         lost_mw = np.maximum(_during(references, power.start_s) - _during([power], power.start_s), 0)
-        counted = limited & np.isfinite(lost_mw) & ~covered[power.hour]
+        counted = limited & np.isfinite(lost_mw) & ~(covered | untrue)[power.hour]
         for reason in set(reasons[counted]):
             lost_mwh = hourly_sum(power, grid, np.where(counted & (reasons == reason), lost_mw, 0)) / HOUR_S
             by_reason[reason] = by_reason.get(reason, 0) + lost_mwh

@@ -1,6 +1,6 @@
 """Raw readings as arrays, and their hourly means."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -54,6 +54,11 @@ class SensorSeries:
     @property
     def good(self) -> Bools:
         return np.asarray(self.flags == Flag.GOOD.value)  # NumPy is several times slower with an enum
+
+    def without(self, places: Ints) -> "SensorSeries":
+        """A copy that lacks the readings at these places."""
+        arrays = ("start_s", "step_s", "hour", "values", "flags")
+        return replace(self, **{name: np.delete(getattr(self, name), places) for name in arrays})
 
     def flag(self, where: Bools, flag: Flag) -> None:
         """The first fault found is the one that stays."""

@@ -1,7 +1,9 @@
 """All checks of instruments in their order, from raw readings to flagged hourly means."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -14,15 +16,18 @@ from windops.quality.checks.comparison import (
     icing_weather,
     name_icing,
 )
+from windops.quality.checks.farm_power import check_farm_power
 from windops.quality.checks.single_sensor import check_jumps, check_range, repeats
 from windops.quality.checks.spikes import check_spikes
 from windops.quality.flags import Flag
 from windops.quality.learning import LEARNING_H
 from windops.quality.levels import Level, find_levels, nearest_valid
-from windops.quality.output import IDLE_SHARE, Output, count_turbines, farm_output, stopped_share
+from windops.quality.modelled_wind import modelled_speed_ms
+from windops.quality.output import IDLE_SHARE, Output, farm_output, stopped_share
 from windops.quality.restrictions import Restricted, find_restrictions
+from windops.quality.roster import count_turbines, without_copies
 from windops.quality.sensor_series import Grid, Hourly, SensorSeries, hourly_means, split
-from windops.records import Bools, Floats, Plan, Readings, Sensor
+from windops.records import Bools, Floats, Ints, Plan, Readings, Sensor, WeatherRun
 from windops.site import Site
 from windops.wind.shear import at_height
 from windops.wind.turbines import cut_in_of, site_curve
@@ -62,18 +67,29 @@ class CheckedHours:
     installed_mw: Floats
     restricted: Restricted
     output: Output
+    power_faults: Ints  # `PowerFault` bits
     hub_speed_ms: Floats  # the nearest valid speed, brought to the hub by the usual shear
     stopped: Floats
     icy: Bools
 
 
 def check_hours(
-    site: Site, readings: Readings, plan: Plan, hindsight: bool, cover: pd.DatetimeIndex | None = None
+    site: Site,
+    readings: Readings,
+    plan: Plan,
+    hindsight: bool,
+    cover: pd.DatetimeIndex | None = None,
+    weather: Iterable[WeatherRun] = (),
 ) -> CheckedHours:
-    """Without hindsight, nothing in an hour depends on later readings or on those two days older."""
+    """Check the readings and average them by the hour, over their own hours and those of `cover`.
+
+    Without hindsight, nothing in an hour depends on later readings or on those four days older. `weather`
+    is read only if output has long been low with no wind measured.
+    """
     grid, all_series = split(readings, cover)
     installed_mw = plan.installed_mw(grid.index)
-    turbines = count_turbines(readings, plan, grid, installed_mw)
+    all_series["power_mw"] = without_copies(all_series["power_mw"], readings, plan)
+    turbines = count_turbines(readings, plan, grid, all_series["power_mw"], installed_mw)
     ratings_mw = [
         (installed_mw / turbines if sensor_series.sensor.turbine else installed_mw)[sensor_series.hour]
         for sensor_series in all_series["power_mw"]
@@ -95,7 +111,7 @@ def check_hours(
     for sensor_series, rating_mw in zip(all_series["power_mw"], ratings_mw, strict=True):
         _check_stuck_power(site, sensor_series, rating_mw, held, hindsight)
     instruments = {"power_mw": means("power_mw")}
-    output = farm_output(site, instruments["power_mw"], turbines, grid)
+    output = farm_output(site, instruments["power_mw"], turbines, installed_mw, grid)
     share = output.hours.values / installed_mw
 
     for variable in AIR:
@@ -126,10 +142,26 @@ def check_hours(
     name_icing([*instruments[SPEED].items(), *instruments[DIRECTION].items()], icy, hindsight)
 
     hub_speed_ms = at_height(*of_site(SPEED), site.hub_height_m)
+    curve = site_curve(site)
+    expected = curve(np.where(hub_speed_ms < curve.cut_out_ms - STORM_MARGIN_MS, hub_speed_ms, np.nan))
+    modelled = cache(lambda: curve(modelled_speed_ms(weather, grid, site.hub_height_m)))
+    output, faults = check_farm_power(
+        output, all_series["power_mw"], grid, installed_mw, held, expected, modelled, hindsight
+    )
     stopped = stopped_share(output, installed_mw, _good_wind(site, hub_speed_ms))
     levels = {variable: find_levels(site, variable, instruments[variable], grid) for variable in WEATHER}
     return CheckedHours(
-        grid, all_series, instruments, levels, installed_mw, restricted, output, hub_speed_ms, stopped, icy
+        grid,
+        all_series,
+        instruments,
+        levels,
+        installed_mw,
+        restricted,
+        output,
+        faults,
+        hub_speed_ms,
+        stopped,
+        icy,
     )
 
 

@@ -54,19 +54,24 @@ def standard_speed_ms(site: Site, found: CheckedHours) -> Floats:
 
 def all_turbines_mw(found: CheckedHours) -> Floats:
     """The farm's output, with each silent turbine making its usual share of what the running ones make."""
-    rows, total_mw = found.output.turbines_mw, found.output.scaled_mw.copy()
-    silent = np.isnan(rows)
-    running = rows > IDLE_SHARE * found.installed_mw / max(len(rows), 1)
-    all_running = running.sum(axis=0) == len(rows)
-    for week in weeks(found.grid, silent.sum(axis=0) * running.sum(axis=0) > 0):
+    output = found.output
+    rows, total_mw = output.turbines_mw, output.scaled_mw.copy()
+    reporting = np.isfinite(rows).sum(axis=0)
+    running = rows > IDLE_SHARE * found.installed_mw / output.turbines
+    all_running = running.sum(axis=0) == output.turbines
+    for week in weeks(found.grid, (reporting < output.turbines) & running.any(axis=0)):
         if hours := training(week, all_running):
-            usual = rows[:, hours][:, all_running[hours]].mean(axis=1)
-            pace = ratio(np.where(running, rows, 0)[:, week].sum(axis=0), usual @ running[:, week])
-            made_mw = np.nansum(rows[:, week], axis=0) + pace * (usual @ silent[:, week])
-            everyone = found.output.turbines[week] == len(rows)
-            total_mw[week] = np.where(everyone & np.isfinite(pace), made_mw, total_mw[week])
+            # The names of the newest complete hour, since older ones may have been replaced.
+            named = running[:, hours][:, all_running[hours]][:, -1]
+            alike = all_running[hours] & running[named, hours].all(axis=0)
+            usual = rows[named, hours][:, alike].mean(axis=1)
+            made, silent = rows[named, week], np.isnan(rows[named, week])
+            pace = ratio(np.where(running[named, week], made, 0).sum(axis=0), usual @ running[named, week])
+            made_mw = np.nansum(made, axis=0) + pace * (usual @ silent)
+            same = (output.turbines[week] == named.sum()) & (reporting[week] == (~silent).sum(axis=0))
+            total_mw[week] = np.where(same & np.isfinite(pace), made_mw, total_mw[week])
     # A few turbines that stand still say nothing of the many that are silent.
-    return np.where(running.any(axis=0) | (silent.sum(axis=0) <= len(rows) / 2), total_mw, np.nan)
+    return np.where(running.any(axis=0) | (reporting >= output.turbines / 2), total_mw, np.nan)
 
 
 class Surroundings:

@@ -1,0 +1,105 @@
+"""Power on the wrong scale, as when a feed changes from MW to MWh per five minutes, or to kW.
+
+`share` is hourly output as a share of capacity, and `expected` is the share that the power curve gives for
+the wind. A stop makes nothing and a cap is level, whereas output in a wrong unit still follows the wind.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from windops.quality.arrays import lately, ratio, runs, trailing_count, trailing_sum
+from windops.quality.output import IDLE_SHARE
+from windops.records import Bools, Floats
+
+WINDOW_H = 48
+WINDY_SHARE = 0.15
+LEAST_CORRELATION, LEAST_T_STATISTIC = 0.6, 4.0
+OVER_RANGE_H = 3
+UNWITNESSED_H = 12
+
+
+class Witness(NamedTuple):
+    """How far a source of wind is trusted to show that output is too small."""
+
+    ceiling: float  # the output's highest share of capacity
+    greatest_ratio: float  # of output to expected output
+    fewest_hours: int  # of wind
+
+
+# Energy per quarter of an hour is a quarter of the power. A half could as well be turbines out of service.
+MEASURED = Witness(ceiling=0.27, greatest_ratio=0.33, fewest_hours=6)
+MODELLED = Witness(ceiling=0.18, greatest_ratio=0.22, fewest_hours=24)
+# No lull keeps a running farm under this share of its capacity for this many producing hours.
+LULL_SHARE, LONGEST_LULL_H = 0.09, 7 * 24
+
+
+def too_small(share: Floats, expected: Floats, modelled: Callable[[], Floats], hindsight: bool) -> Bools:
+    """The hours in which output is a small and steady fraction of what it should be.
+
+    `modelled` gives the share expected from weather runs, and is called only if output has long been low
+    with no wind measured. Without hindsight an hour is judged by the `WINDOW_H` hours up to it.
+    """
+    normal = (share > MEASURED.ceiling) | ((expected >= 0.1) & (share > 0.5 * expected))
+    found = _following_the_wind(share, normal, lambda: expected, MEASURED, hindsight)
+    unwitnessed = np.where(np.isnan(expected), share, np.nan)
+    if hindsight:
+        found |= endless_lulls(share, np.isnan(expected))
+    return found | _following_the_wind(unwitnessed, share > MODELLED.ceiling, modelled, MODELLED, hindsight)
+
+
+def endless_lulls(share: Floats, unwitnessed: Bools) -> Bools:
+    """The stretches of low output, with no wind measured, that last longer than any real lull."""
+    found, producing = np.zeros(len(share), bool), (share > IDLE_SHARE) & unwitnessed
+    for start, end in runs(~(share > LULL_SHARE)):
+        found[start:end] = end - start >= LONGEST_LULL_H and producing[start:end].sum() >= LONGEST_LULL_H
+    return found
+
+
+def too_large(share: Floats, over_range: Bools, expected: Floats, hindsight: bool) -> Bools:
+    """The hours of light wind, around hours over the range, in which a magnified output looks possible."""
+    sustained = trailing_count(over_range, OVER_RANGE_H) == OVER_RANGE_H
+    if not sustained.any():
+        return sustained
+    after, before = lately(sustained, WINDOW_H), lately(sustained[::-1], WINDOW_H)[::-1] & hindsight
+    unwitnessed = lately(sustained, UNWITNESSED_H) | (after & before)
+    return np.where(np.isnan(expected), unwitnessed, (after | before) & (share > 2 * expected)) & (share > 0)
+
+
+def _following_the_wind(
+    share: Floats, normal: Bools, expect: Callable[[], Floats], witness: Witness, hindsight: bool
+) -> Bools:
+    found, producing = np.zeros(len(share), bool), share > 0
+    for start, end in runs(~normal):
+        if end - start < witness.fewest_hours or producing[start:end].sum() < witness.fewest_hours:
+            continue
+        made, expected = share[start:end], expect()[start:end]
+        windy = (expected >= WINDY_SHARE) & ~np.isnan(made)
+        if windy.sum() < witness.fewest_hours:
+            continue
+        shown = _in_proportion(made, expected, windy, witness)
+        if hindsight and shown.any():
+            short = np.flatnonzero((expected > 0.02) & (made < witness.greatest_ratio * expected))
+            shown[short[0] : None if end == len(share) else short[-1] + 1] = True
+        found[start:end] = shown
+    return found
+
+
+def _in_proportion(made: Floats, expected: Floats, windy: Bools, witness: Witness) -> Bools:
+    """Whether, over the windy hours of the window up to each hour, output is small and correlated."""
+
+    def total(values: Floats | Bools) -> Floats:
+        return trailing_sum(np.where(windy, values, 0.0), WINDOW_H)
+
+    hours, made_sum, expected_sum = total(windy), total(made), total(expected)
+    covariance = hours * total(made * expected) - made_sum * expected_sum
+    variances = (hours * total(made**2) - made_sum**2) * (hours * total(expected**2) - expected_sum**2)
+    r = ratio(covariance, np.sqrt(np.maximum(variances, 0)))
+    return np.asarray(
+        (hours >= witness.fewest_hours)
+        & (total(made > 0) >= 0.9 * hours)
+        & (made_sum < witness.greatest_ratio * expected_sum)
+        & (r >= LEAST_CORRELATION)
+        & (r**2 * (hours - 2) >= LEAST_T_STATISTIC**2 * (1 - r**2))
+    )
