@@ -44,11 +44,13 @@ class Readings:
 
     A frame is indexed by interval start, ascending and unique. It has `step_s` and whichever of
     `MEASURED` have a value in it. `since` has the start of each sensor's first reading ever, also for a
-    sensor with no frame here, so that a silent turbine is still counted as part of the farm.
+    sensor with no frame here, so that a silent turbine is still counted as part of the farm. `before` has
+    the start of each turbine's last reading before the frames, which shows when a name went out of use.
     """
 
     frames: dict[Sensor, pd.DataFrame] = field(default_factory=dict)
     since: dict[Sensor, pd.Timestamp] = field(default_factory=dict)
+    before: dict[Sensor, pd.Timestamp] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,16 @@ class WeatherRun:
     known_at: pd.Timestamp
     valid_times: NDArray[np.datetime64]  # instants, ascending, at any step
     values: dict[str, Floats]  # by Open-Meteo name; each is (members, valid times), NaN where missing
+
+
+class RunFault(NamedTuple):
+    """What a check found wrong with a weather run."""
+
+    source: str
+    issue_time: pd.Timestamp
+    known_at: pd.Timestamp
+    kind: str  # `bad-weather-run` if wind was set aside, `missing-height` if it was estimated
+    reason: str  # completes "The run ..."
 
 
 @dataclass(frozen=True)

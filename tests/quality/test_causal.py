@@ -13,7 +13,7 @@ from windops.quality.clean import clean
 from windops.quality.truth import truth
 from windops.records import Plan, Readings, Restriction, Sensor
 
-HOURS = 150
+HOURS = 200
 
 
 def troubled(seed):
@@ -54,7 +54,9 @@ def cut(readings, start, end):
         for sensor, table in readings.frames.items()
     }
     since = {sensor: first for sensor, first in readings.since.items() if first < end}
-    return Readings({sensor: table for sensor, table in frames.items() if len(table)}, since)
+    earlier = {sensor: table.index[table.index < start] for sensor, table in readings.frames.items()}
+    before = {sensor: times[-1] for sensor, times in earlier.items() if len(times)}
+    return Readings({sensor: table for sensor, table in frames.items() if len(table)}, since, before)
 
 
 def assert_cuts_change_nothing(check, seed, first_h, last_h):
@@ -85,7 +87,7 @@ def test_troubled_readings_give_bounded_values_that_agree_with_their_labels(seed
     assert not (table["potential_mw"] < table["power_mw"]).any()
     for variable in ("power_mw", "potential_mw", "wind_speed_ms", "wind_direction_deg", "temperature_c"):
         absent = table[f"{variable}_quality"].str.fullmatch(
-            "missing|out_of_range|stuck|spike|jump|disagrees|icing|off_curve"
+            "missing|out_of_range|stuck|spike|jump|disagrees|icing|off_curve|wrong_scale"
         )
         assert (table[variable].isna() == absent).all(), variable
 
@@ -133,7 +135,7 @@ def test_wind_comes_from_the_valid_height_nearest_the_hub():
 def test_a_silent_turbine_is_not_zero_output_even_when_silent_throughout():
     frames = {Sensor(f"T{n}"): frame(power_mw=[1, 2, 1.5 if n == 0 else np.nan]) for n in range(3)}
     readings = of(frames)
-    readings.since[Sensor("T3")] = at(-2000)
+    readings.since.update({Sensor(f"T{n}"): at(-2000) for n in range(4)})
     np.testing.assert_allclose(causal_hours(SITE, readings, PLAN)["power_share"], [0.4, 0.8, np.nan])
     dismantled = replace(PLAN, changes=((at(-100), 7.5),))
     np.testing.assert_allclose(causal_hours(SITE, readings, dismantled)["power_share"], [0.4, 0.8, np.nan])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from windops.models.external.runs import EXTERNAL_MAX_AGE, HourlyRun
 from windops.models.pretrained.runner import ChronosRunner
-from windops.records import Floats, Ints, PowerCurve, WeatherRun
+from windops.records import Floats, Ints, PowerCurve, RunFault, WeatherRun
 from windops.site import Site
 from windops.times import DAY, HOUR, instants
 
@@ -25,6 +25,7 @@ HOURLY_COLUMNS = (
     "humidity_pct",
     "stopped",
     "wind_height_m",
+    "power_faults",
 )
 
 # A live forecast loads no more than this, so `predict` must not depend on anything older.
@@ -44,7 +45,7 @@ class History:
     `HOURLY_COLUMNS` and `known_at`, which never falls. Values were checked without hindsight and are not
     filled: they are NaN where missing or faulty, and `power_share` also under a limit or declared outage.
     `stopped` is the share of the farm standing still in good wind; `wind_height_m` is where the speed
-    was measured.
+    was measured; `power_faults` holds `PowerFault` bits.
     """
 
     site: Site
@@ -54,6 +55,7 @@ class History:
     neighbours: tuple["History", ...] = ()  # the nearest sites of the portfolio, nearest first
     external: tuple[HourlyRun, ...] = ()  # other forecasters' power, as shares of capacity
     chronos: ChronosRunner = field(default_factory=ChronosRunner, compare=False)  # idle until it is asked
+    weather_faults: tuple[RunFault, ...] = ()  # of runs that were mended, or left out of `weather`
 
     @cached_property
     def _arrays(self) -> dict[str, np.ndarray]:
@@ -87,6 +89,7 @@ class History:
             hourly=self.hourly[self.hourly["known_at"] <= as_of],
             weather=tuple(run for run in self.weather if run.known_at <= as_of),
             external=tuple(run for run in self.external if run.known_at <= as_of),
+            weather_faults=tuple(fault for fault in self.weather_faults if fault.known_at <= as_of),
             neighbours=tuple(neighbour.known_by(as_of) for neighbour in self.neighbours),
         )
 

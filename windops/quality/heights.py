@@ -1,4 +1,4 @@
-"""Restoring a height that a weather run lacks, by the relation between heights in its source's earlier runs."""
+"""Restoring a height that a weather run lacks, from the shear in its source's earlier runs."""
 
 from collections import deque
 from dataclasses import replace

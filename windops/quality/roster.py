@@ -12,7 +12,7 @@ from windops.quality.sensor_series import HOUR_S, Grid, SensorSeries, epoch_s, h
 from windops.records import Floats, Ints, Plan, Readings
 
 COHORT_S = 24 * HOUR_S  # names that first report within this time of each other came together
-# Old and new names may both be exported for a while, so an undeclared addition counts in full only after this.
+# Old and new names may both be exported for a while, so undeclared additions count in full only after this.
 TRIAL_S = 60 * 24 * HOUR_S
 REMEMBERED_H = 40  # until then, a turbine that falls silent is counted for this long
 

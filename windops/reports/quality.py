@@ -51,6 +51,7 @@ MEANINGS = {
     "disagrees": "Contradicted by the other instruments",
     "icing": "Stalled in cold, damp air, or on a mast where another instrument did",
     "off_curve": "Far too little wind for the power made",
+    "wrong_scale": "Follows the wind at a fraction or a multiple of its size, as in another unit",
     "partial": "Some turbines are silent, and the others are scaled up",
     "stopped": "A fifth of the farm or more stands still in good wind",
     "below_curve": "Far less power than this wind usually gives",

@@ -7,6 +7,7 @@ import pandas as pd
 from windops.clock import Clock
 from windops.errors import BadInput, NotFound
 from windops.files import write_file
+from windops.jobs.inputs.weather import runs_on_demand
 from windops.jobs.inputs.workspace import Workspace, curve_in_use
 from windops.jobs.intake.clean import cleaned_hours, in_parts, measured_span, with_margins
 from windops.progress import track
@@ -52,7 +53,13 @@ def write_quality_report(
         tables.append(cleaned_hours(space, site, begin, stop))
         first, last = with_margins(space, begin, stop)
         readings = load_readings(db, site.id, clock.as_of, first, last)
-        seen = inspect(site, readings, load_plan(db, site, clock.as_of, first), curve)
+        seen = inspect(
+            site,
+            readings,
+            load_plan(db, site, clock.as_of, first),
+            curve,
+            runs_on_demand(db, site.id, clock.as_of, first, last),
+        )
         points.append(seen.points.loc[begin : stop - HOUR])
         for instrument, labels in seen.flags.items():
             flags.setdefault(instrument, []).append(labels.loc[begin : stop - HOUR])

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from windops.clock import Clock
+from windops.jobs.inputs.weather import load_checked_runs, runs_on_demand
 from windops.models.history import LOOKBACK_H, RUN_MAX_AGE, RUNS_PER_SOURCE, History
 from windops.models.pretrained.runner import ChronosRunner
 from windops.quality.causal import CONTEXT_H, causal_hours
+from windops.quality.flags import PowerFault
 from windops.quality.truth import truth
 from windops.records import PowerCurve, Readings
 from windops.site import Site
@@ -19,7 +21,6 @@ from windops.store.facts.curves import load_curve
 from windops.store.facts.plan import load_plan
 from windops.store.facts.readings import last_reading_time, load_readings
 from windops.store.facts.sites import load_site, member_places
-from windops.store.facts.weather import load_runs
 from windops.times import DAY, HOUR, instants
 from windops.wind.turbines import site_curve, within_limits
 
@@ -84,13 +85,21 @@ class Workspace:
     ) -> History:
         site, as_of, context = self._site(site_id), self.clock.as_of, start - CONTEXT_H * HOUR
         readings = load_readings(self.db, site_id, as_of, context, self.clock.issue_time)
-        hourly = causal_hours(site, readings, load_plan(self.db, site, as_of, context))
+        plan = load_plan(self.db, site, as_of, context)
+        runs, faults = load_checked_runs(self.db, site_id, as_of, runs_from, newest)
+        hourly = causal_hours(site, readings, plan, runs)
+        if newest and runs and (hourly["power_faults"].to_numpy(int) & PowerFault.WRONG_SCALE).any():
+            # The fault may reach further back than the newest runs do.
+            hourly = causal_hours(
+                site, readings, plan, runs_on_demand(self.db, site_id, as_of, context, as_of)
+            )
         hourly = hourly[hourly.index >= start]
         return History(
             site,
             curve_in_use(self.db, site, as_of),
             hourly.assign(known_at=_first_known(hourly.index, readings)),
-            load_runs(self.db, site_id, as_of, runs_from, newest),
+            runs,
+            weather_faults=faults,
             chronos=self.chronos,
         )
 
@@ -117,7 +126,8 @@ def load_truth(
     end = min(end or as_of, as_of).floor("h")
     context = start and start - CONTEXT_H * HOUR
     readings = load_readings(db, site.id, as_of, context, min(end + CONTEXT_H * HOUR, as_of.floor("h")))
-    hours = truth(site, readings, load_plan(db, site, as_of, context))
+    weather = runs_on_demand(db, site.id, as_of, context, end + CONTEXT_H * HOUR)
+    hours = truth(site, readings, load_plan(db, site, as_of, context), curve_in_use(db, site, as_of), weather)
     return hours.loc[start : end - HOUR]
 
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import pandas as pd
 
+from windops.jobs.inputs.weather import runs_on_demand
 from windops.jobs.inputs.workspace import Workspace, curve_in_use
-from windops.models.history import LOOKBACK_H, RUN_MAX_AGE
+from windops.models.history import LOOKBACK_H
 from windops.progress import track
 from windops.quality.causal import CONTEXT_H, causal_hours
 from windops.quality.checks.performance import LONG_STOP_H, TRAINED_OF_LONG_STOP_H
@@ -19,7 +20,6 @@ from windops.store.facts.changes import BEGINNING, find_backlog, mark_done, note
 from windops.store.facts.plan import load_plan
 from windops.store.facts.readings import last_reading_time, load_readings
 from windops.store.facts.sites import choose_sites
-from windops.store.facts.weather import load_runs
 from windops.store.results.hourly import last_cleaned_hour, save_hourly
 from windops.times import HOUR
 
@@ -67,9 +67,6 @@ def _sources(
     db, as_of = space.db, space.clock.as_of
     first, last = with_margins(space, start, end)
 
-    def weather() -> Iterator[WeatherRun]:
-        yield from load_runs(db, site.id, as_of, first - RUN_MAX_AGE, end=last)
-
     def neighbours() -> Iterator[pd.DataFrame]:
         recent = first + CONTEXT_H * HOUR >= space.clock.issue_time - LOOKBACK_H * HOUR
         for other in space.neighbours(site):
@@ -83,7 +80,7 @@ def _sources(
         load_readings(db, site.id, as_of, first, last),
         load_plan(db, site, as_of, first),
         curve_in_use(db, site, as_of),
-        weather(),
+        runs_on_demand(db, site.id, as_of, first, last),
         neighbours(),
     )
 

@@ -30,7 +30,7 @@ class Witness(NamedTuple):
 
 # Energy per quarter of an hour is a quarter of the power. A half could as well be turbines out of service.
 MEASURED = Witness(ceiling=0.27, greatest_ratio=0.33, fewest_hours=6)
-MODELLED = Witness(ceiling=0.18, greatest_ratio=0.22, fewest_hours=24)
+MODELLED = Witness(ceiling=0.18, greatest_ratio=0.22, fewest_hours=18)
 # No lull keeps a running farm under this share of its capacity for this many producing hours.
 LULL_SHARE, LONGEST_LULL_H = 0.09, 7 * 24
 
@@ -44,9 +44,11 @@ def too_small(share: Floats, expected: Floats, modelled: Callable[[], Floats], h
     normal = (share > MEASURED.ceiling) | ((expected >= 0.1) & (share > 0.5 * expected))
     found = _following_the_wind(share, normal, lambda: expected, MEASURED, hindsight)
     unwitnessed = np.where(np.isnan(expected), share, np.nan)
+    normal = share > MODELLED.ceiling
     if hindsight:
         found |= endless_lulls(share, np.isnan(expected))
-    return found | _following_the_wind(unwitnessed, share > MODELLED.ceiling, modelled, MODELLED, hindsight)
+        normal |= ~_unusual_lulls(share)  # weeks of runs are costly to load, and most lulls are plainly real
+    return found | _following_the_wind(unwitnessed, normal, modelled, MODELLED, hindsight)
 
 
 def endless_lulls(share: Floats, unwitnessed: Bools) -> Bools:
@@ -65,6 +67,18 @@ def too_large(share: Floats, over_range: Bools, expected: Floats, hindsight: boo
     after, before = lately(sustained, WINDOW_H), lately(sustained[::-1], WINDOW_H)[::-1] & hindsight
     unwitnessed = lately(sustained, UNWITNESSED_H) | (after & before)
     return np.where(np.isnan(expected), unwitnessed, (after | before) & (share > 2 * expected)) & (share > 0)
+
+
+def _unusual_lulls(share: Floats) -> Bools:
+    """The stretches of low output that begin with a sudden fall, or are very long."""
+    unusual = np.zeros(len(share), bool)
+    for start, end in runs(~(share > MODELLED.ceiling)):
+        if end - start >= MODELLED.fewest_hours:
+            made = np.nan_to_num(share[start:end])
+            sudden = start > 0 and made[1:4].max() < MODELLED.greatest_ratio * share[start - 1]
+            deep = trailing_count((made > 0) & (made <= LULL_SHARE), WINDOW_H).max() == WINDOW_H
+            unusual[start:end] = sudden or deep or np.count_nonzero(made) >= 2.5 * WINDOW_H
+    return unusual
 
 
 def _following_the_wind(
