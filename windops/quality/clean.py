@@ -158,8 +158,8 @@ def _declared(site: Site, found: CheckedHours) -> Columns:
 
 def _reference_mw(site: Site, found: CheckedHours) -> Floats:
     means = {
-        sensor_series.sensor: hourly_means(sensor_series, found.grid, site.least_hour_share).values
-        for sensor_series in found.all_series["reference_mw"]
+        series.sensor: hourly_means(series, found.grid, site.least_hour_share).values
+        for series in found.series["reference_mw"]
     }
     return of_farm(means, found.grid, found.output.turbines)
 

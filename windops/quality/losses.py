@@ -15,7 +15,7 @@ def referenced_losses_mwh(found: CheckedHours, plan: Plan) -> tuple[Floats, dict
     The total is NaN in hours that have no limited step with both figures.
     """
     powers, references, limits = (
-        [sensor_series for sensor_series in found.all_series[variable] if not sensor_series.sensor.turbine]
+        [series for series in found.series[variable] if not series.sensor.turbine]
         for variable in ("power_mw", "reference_mw", "limit_mw")
     )
     grid, covered = found.grid, np.zeros(found.grid.size, bool)
@@ -34,15 +34,11 @@ def referenced_losses_mwh(found: CheckedHours, plan: Plan) -> tuple[Floats, dict
     return np.where(covered, sum(by_reason.values()), np.nan), by_reason
 
 
-def _during(all_series: list[SensorSeries], moments_s: Ints) -> Floats:
+def _during(candidates: list[SensorSeries], moments_s: Ints) -> Floats:
     """The value of the first reading that covers each moment."""
     values = np.full(len(moments_s), np.nan)
-    for sensor_series in reversed(all_series):
-        at = np.maximum(np.searchsorted(sensor_series.start_s, moments_s, side="right") - 1, 0)
-        covers = (sensor_series.start_s[at] <= moments_s) & (
-            moments_s < sensor_series.start_s[at] + sensor_series.step_s[at]
-        )
-        np.copyto(
-            values, sensor_series.values[at], where=covers & (sensor_series.flags[at] != Flag.OUT_OF_RANGE)
-        )
+    for series in reversed(candidates):
+        at = np.maximum(np.searchsorted(series.start_s, moments_s, side="right") - 1, 0)
+        covers = (series.start_s[at] <= moments_s) & (moments_s < series.start_s[at] + series.step_s[at])
+        np.copyto(values, series.values[at], where=covers & (series.flags[at] != Flag.OUT_OF_RANGE))
     return values

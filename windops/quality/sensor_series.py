@@ -98,42 +98,42 @@ def split(
     spans = [*starts.values(), *([] if cover is None or cover.empty else [epoch_s(cover)])]
     first = min((int(start_s[0]) // HOUR_S for start_s in spans), default=0)
     last = max((int(start_s[-1]) // HOUR_S for start_s in spans), default=-1)
-    all_series: dict[str, list[SensorSeries]] = {variable: [] for variable in MEASURED}
+    by_variable: dict[str, list[SensorSeries]] = {variable: [] for variable in MEASURED}
     for sensor in sorted(starts, key=lambda one: (one.turbine, one.height_m or 0, one.name)):
         frame, start_s = readings.frames[sensor], starts[sensor]
         timing = start_s, frame["step_s"].to_numpy(np.int64), start_s // HOUR_S - first
-        for variable in all_series.keys() & frame.columns.tolist():
+        for variable in by_variable.keys() & frame.columns.tolist():
             values = frame[variable].to_numpy(float)
             if (kept := ~np.isnan(values)).any():
                 start_s, step_s, hour = timing if kept.all() else (each[kept] for each in timing)
                 flags = np.zeros(len(hour), np.int8)
-                all_series[variable].append(
+                by_variable[variable].append(
                     SensorSeries(sensor, variable, start_s, step_s, hour, values[kept], flags)
                 )
-    return Grid(first * HOUR_S, last - first + 1), all_series
+    return Grid(first * HOUR_S, last - first + 1), by_variable
 
 
-def hourly_sum(sensor_series: SensorSeries, grid: Grid, values: Floats | Bools) -> Floats:
+def hourly_sum(series: SensorSeries, grid: Grid, values: Floats | Bools) -> Floats:
     """Each hour's sum of value times seconds. A reading that runs into the next hour is shared out."""
-    inside_s, over_s = sensor_series.shared_out_s
-    total = np.bincount(sensor_series.hour, values * inside_s, grid.size)
+    inside_s, over_s = series.shared_out_s
+    total = np.bincount(series.hour, values * inside_s, grid.size)
     if over_s is not None:
-        total += np.bincount(sensor_series.hour + 1, values * over_s, grid.size + 1)[:-1]
+        total += np.bincount(series.hour + 1, values * over_s, grid.size + 1)[:-1]
     return np.asarray(total)
 
 
-def hourly_means(sensor_series: SensorSeries, grid: Grid, least_share: float) -> Hourly:
+def hourly_means(series: SensorSeries, grid: Grid, least_share: float) -> Hourly:
     """An hour with too few valid readings takes the flag of its longest fault, or is missing."""
-    good = sensor_series.good
-    values = _mean(sensor_series, grid, good, least_share)
+    good = series.good
+    values = _mean(series, grid, good, least_share)
     flags = np.where(np.isnan(values), Flag.MISSING, Flag.GOOD).astype(np.int8)
     if good.all():
         return Hourly(values, flags, values.copy())
-    faults = np.unique(sensor_series.flags[~good])
-    seconds = np.array([hourly_sum(sensor_series, grid, sensor_series.flags == fault) for fault in faults])
+    faults = np.unique(series.flags[~good])
+    seconds = np.array([hourly_sum(series, grid, series.flags == fault) for fault in faults])
     spoilt = np.isnan(values) & seconds.any(axis=0)
     flags[spoilt] = faults[seconds.argmax(axis=0)[spoilt]]
-    plausible = _mean(sensor_series, grid, sensor_series.flags != Flag.OUT_OF_RANGE, least_share)
+    plausible = _mean(series, grid, series.flags != Flag.OUT_OF_RANGE, least_share)
     return Hourly(values, flags, np.where(spoilt, plausible, values))
 
 
@@ -145,13 +145,11 @@ def first_valid(choices: list[Hourly], grid: Grid) -> Hourly:
     return chosen
 
 
-def _mean(sensor_series: SensorSeries, grid: Grid, used: Bools, least_share: float) -> Floats:
-    seconds = hourly_sum(sensor_series, grid, used)
+def _mean(series: SensorSeries, grid: Grid, used: Bools, least_share: float) -> Floats:
+    seconds = hourly_sum(series, grid, used)
     seconds[seconds < least_share * HOUR_S - 1e-6] = 0
-    values = np.where(used, sensor_series.values, 0.0)
-    if sensor_series.variable != "wind_direction_deg":
-        return ratio(hourly_sum(sensor_series, grid, values), seconds)
-    east, north = (
-        hourly_sum(sensor_series, grid, used * part(np.radians(values))) for part in (np.sin, np.cos)
-    )
+    values = np.where(used, series.values, 0.0)
+    if series.variable != "wind_direction_deg":
+        return ratio(hourly_sum(series, grid, values), seconds)
+    east, north = (hourly_sum(series, grid, used * part(np.radians(values))) for part in (np.sin, np.cos))
     return np.where(seconds > 0, bearing_deg(east, north), np.nan)

@@ -14,7 +14,7 @@ SPEED = "wind_speed_ms"
 
 
 def reading_flags(readings, variable=SPEED, site=SITE, hindsight=True):
-    return flagged(LABELS[check_hours(site, readings, PLAN, hindsight).tracks[variable][0].flags])
+    return flagged(LABELS[check_hours(site, readings, PLAN, hindsight).series[variable][0].flags])
 
 
 def hour_flags(frames, variable=SPEED):

@@ -61,7 +61,7 @@ class CheckedHours:
     """A site's hours after the checks. Every array has one value for each hour of `grid`."""
 
     grid: Grid
-    all_series: dict[str, list[SensorSeries]]
+    series: dict[str, list[SensorSeries]]  # by variable, with the flag of each reading
     instruments: dict[str, dict[Sensor, Hourly]]  # of power and of each of `WEATHER`
     levels: dict[str, list[Level]]
     installed_mw: Floats
@@ -86,45 +86,43 @@ def check_hours(
     Without hindsight, nothing in an hour depends on later readings or on those four days older. `weather`
     is read only if output has long been low with no wind measured.
     """
-    grid, all_series = split(readings, cover)
+    grid, by_variable = split(readings, cover)
     installed_mw = plan.installed_mw(grid.index)
-    all_series["power_mw"] = without_copies(all_series["power_mw"], readings, plan)
-    turbines = count_turbines(readings, plan, grid, all_series["power_mw"], installed_mw)
+    by_variable["power_mw"] = without_copies(by_variable["power_mw"], readings, plan)
+    turbines = count_turbines(readings, plan, grid, by_variable["power_mw"], installed_mw)
     ratings_mw = [
-        (installed_mw / turbines if sensor_series.sensor.turbine else installed_mw)[sensor_series.hour]
-        for sensor_series in all_series["power_mw"]
+        (installed_mw / turbines if series.sensor.turbine else installed_mw)[series.hour]
+        for series in by_variable["power_mw"]
     ]
-    _check_values(site, all_series, installed_mw, ratings_mw, hindsight)
-    restricted = find_restrictions(site, plan, grid, all_series, installed_mw, turbines)
+    _check_values(site, by_variable, installed_mw, ratings_mw, hindsight)
+    restricted = find_restrictions(site, plan, grid, by_variable, installed_mw, turbines)
     held = restricted.limited | restricted.out
 
     def means(variable: str) -> dict[Sensor, Hourly]:
         return {
-            sensor_series.sensor: hourly_means(sensor_series, grid, site.least_hour_share)
-            for sensor_series in all_series[variable]
+            series.sensor: hourly_means(series, grid, site.least_hour_share)
+            for series in by_variable[variable]
         }
 
     def of_site(variable: str) -> tuple[Floats, Floats]:
         hours, height_m = nearest_valid(find_levels(site, variable, instruments[variable], grid), grid)
         return hours.values, height_m
 
-    for sensor_series, rating_mw in zip(all_series["power_mw"], ratings_mw, strict=True):
-        _check_stuck_power(site, sensor_series, rating_mw, held, hindsight)
+    for series, rating_mw in zip(by_variable["power_mw"], ratings_mw, strict=True):
+        _check_stuck_power(site, series, rating_mw, held, hindsight)
     instruments = {"power_mw": means("power_mw")}
     output = farm_output(site, instruments["power_mw"], turbines, installed_mw, grid)
     share = output.hours.values / installed_mw
 
     for variable in AIR:
-        for sensor_series in all_series[variable]:
-            _check_stuck_air(sensor_series, hindsight)
+        for series in by_variable[variable]:
+            _check_stuck_air(series, hindsight)
     instruments |= {variable: means(variable) for variable in AIR}
     icy = icing_weather(site, of_site("temperature_c")[0], of_site("humidity_pct")[0])
 
-    for sensor_series in all_series[SPEED]:
-        resting = sensor_series.values <= site.calm_ms
-        _check_stuck_wind(
-            site, sensor_series, resting, resting & (share <= IDLE_SHARE)[sensor_series.hour], hindsight
-        )
+    for series in by_variable[SPEED]:
+        resting = series.values <= site.calm_ms
+        _check_stuck_wind(site, series, resting, resting & (share <= IDLE_SHARE)[series.hour], hindsight)
     instruments[SPEED] = means(SPEED)
     for sensor, hours in instruments[SPEED].items():
         if height_of(sensor, site) >= site.hub_height_m / 2:
@@ -132,11 +130,9 @@ def check_hours(
     compare_speeds(site, instruments[SPEED], icy)
 
     speed_ms = of_site(SPEED)[0]
-    for sensor_series in all_series[DIRECTION]:
-        calm = (speed_ms <= site.calm_ms)[sensor_series.hour]
-        _check_stuck_wind(
-            site, sensor_series, calm, calm & (share <= IDLE_SHARE)[sensor_series.hour], hindsight
-        )
+    for series in by_variable[DIRECTION]:
+        calm = (speed_ms <= site.calm_ms)[series.hour]
+        _check_stuck_wind(site, series, calm, calm & (share <= IDLE_SHARE)[series.hour], hindsight)
     instruments[DIRECTION] = means(DIRECTION)
     compare_vanes(site, instruments[DIRECTION], speed_ms)
     name_icing([*instruments[SPEED].items(), *instruments[DIRECTION].items()], icy, hindsight)
@@ -146,13 +142,13 @@ def check_hours(
     expected = curve(np.where(hub_speed_ms < curve.cut_out_ms - STORM_MARGIN_MS, hub_speed_ms, np.nan))
     modelled = cache(lambda: curve(modelled_speed_ms(weather, grid, site.hub_height_m)))
     output, faults = check_farm_power(
-        output, all_series["power_mw"], grid, installed_mw, held, expected, modelled, hindsight
+        output, by_variable["power_mw"], grid, installed_mw, held, expected, modelled, hindsight
     )
     stopped = stopped_share(output, installed_mw, _good_wind(site, hub_speed_ms))
     levels = {variable: find_levels(site, variable, instruments[variable], grid) for variable in WEATHER}
     return CheckedHours(
         grid,
-        all_series,
+        by_variable,
         instruments,
         levels,
         installed_mw,
@@ -167,74 +163,70 @@ def check_hours(
 
 def _check_values(
     site: Site,
-    all_series: dict[str, list[SensorSeries]],
+    by_variable: dict[str, list[SensorSeries]],
     installed_mw: Floats,
     ratings_mw: list[Floats],
     hindsight: bool,
 ) -> None:
     """Range, rate of change and spikes."""
-    powers = list(zip(all_series["power_mw"], ratings_mw, strict=True))
-    for sensor_series, rating_mw in powers:
-        largest_mw = np.minimum(LARGEST_TURBINE * rating_mw, installed_mw[sensor_series.hour])
-        check_range(sensor_series, -0.1 * largest_mw, site.highest_power_share * largest_mw)
+    powers = list(zip(by_variable["power_mw"], ratings_mw, strict=True))
+    for series, rating_mw in powers:
+        largest_mw = np.minimum(LARGEST_TURBINE * rating_mw, installed_mw[series.hour])
+        check_range(series, -0.1 * largest_mw, site.highest_power_share * largest_mw)
     for variable in ("available_mw", "limit_mw", "reference_mw"):
-        for sensor_series in all_series[variable]:
-            check_range(sensor_series, 0, 10 * installed_mw[sensor_series.hour])
+        for series in by_variable[variable]:
+            check_range(series, 0, 10 * installed_mw[series.hour])
     for variable, bounds in (RANGES | {SPEED: (0, site.highest_speed_ms)}).items():
-        for sensor_series in all_series[variable]:
-            check_range(sensor_series, *bounds)
+        for series in by_variable[variable]:
+            check_range(series, *bounds)
     for variable, fastest in (FASTEST_CHANGE | {SPEED: site.fastest_change_ms}).items():
-        for sensor_series in all_series[variable]:
-            check_jumps(sensor_series, fastest, hindsight)
+        for series in by_variable[variable]:
+            check_jumps(series, fastest, hindsight)
     if hindsight:
         gusty: list[tuple[SensorSeries, Floats | float]] = [
-            (sensor_series, site.spike_ms) for sensor_series in all_series[SPEED]
+            (series, site.spike_ms) for series in by_variable[SPEED]
         ]
-        gusty += [(sensor_series, site.spike_power_share * rating_mw) for sensor_series, rating_mw in powers]
+        gusty += [(series, site.spike_power_share * rating_mw) for series, rating_mw in powers]
         check_spikes(gusty, site.spike_deviations)
         for variable, least in LEAST_SPIKE.items():
-            check_spikes(
-                [(sensor_series, least) for sensor_series in all_series[variable]], site.spike_deviations
-            )
+            check_spikes([(series, least) for series in by_variable[variable]], site.spike_deviations)
 
 
 def _check_stuck_power(
-    site: Site, sensor_series: SensorSeries, rating_mw: Floats, held: Bools, hindsight: bool
+    site: Site, series: SensorSeries, rating_mw: Floats, held: Bools, hindsight: bool
 ) -> None:
     """Power may rest at zero, at a declared cap, and at rated, which losses can put well under capacity."""
-    share = sensor_series.values / rating_mw
-    stuck = repeats(sensor_series, site.stuck_after, LOW_SHARE * rating_mw, hindsight)
-    stuck &= (share > LOW_SHARE) & (share < USUAL_RATED_SHARE) & ~held[sensor_series.hour]
+    share = series.values / rating_mw
+    stuck = repeats(series, site.stuck_after, LOW_SHARE * rating_mw, hindsight)
+    stuck &= (share > LOW_SHARE) & (share < USUAL_RATED_SHARE) & ~held[series.hour]
     if stuck.any():
         highest = np.zeros(len(held))
-        np.maximum.at(
-            highest, sensor_series.hour, np.where(sensor_series.flags == Flag.OUT_OF_RANGE, 0, share)
-        )
-        best = trailing_max(highest, LEARNING_H if hindsight else RECENT_H)[sensor_series.hour]
+        np.maximum.at(highest, series.hour, np.where(series.flags == Flag.OUT_OF_RANGE, 0, share))
+        best = trailing_max(highest, LEARNING_H if hindsight else RECENT_H)[series.hour]
         could_be_rated = share >= LOWEST_RATED_SHARE
         if hindsight:  # output comes back to its rating again and again; a frozen value comes once
             values, visits = np.unique(
-                sensor_series.values[np.diff(sensor_series.values, prepend=0) != 0], return_counts=True
+                series.values[np.diff(series.values, prepend=0) != 0], return_counts=True
             )
-            could_be_rated |= np.isin(sensor_series.values, values[visits >= 3])
-        sensor_series.flag(stuck & (~could_be_rated | (share < best - LOW_SHARE)), Flag.STUCK)
+            could_be_rated |= np.isin(series.values, values[visits >= 3])
+        series.flag(stuck & (~could_be_rated | (share < best - LOW_SHARE)), Flag.STUCK)
 
 
 def _check_stuck_wind(
-    site: Site, sensor_series: SensorSeries, calm: Bools, surely_calm: Bools, hindsight: bool
+    site: Site, series: SensorSeries, calm: Bools, surely_calm: Bools, hindsight: bool
 ) -> None:
-    coarse = COARSE_STEP[sensor_series.variable]
-    stuck = repeats(sensor_series, site.stuck_after, coarse, hindsight)
+    coarse = COARSE_STEP[series.variable]
+    stuck = repeats(series, site.stuck_after, coarse, hindsight)
     if (stuck & calm).any():
-        stuck &= ~calm | (repeats(sensor_series, site.longest_calm, coarse, hindsight) & ~surely_calm)
-    sensor_series.flag(stuck, Flag.STUCK)
+        stuck &= ~calm | (repeats(series, site.longest_calm, coarse, hindsight) & ~surely_calm)
+    series.flag(stuck, Flag.STUCK)
 
 
-def _check_stuck_air(sensor_series: SensorSeries, hindsight: bool) -> None:
-    stuck_after = timedelta(hours=AIR_STUCK_AFTER[sensor_series.variable])
-    stuck = repeats(sensor_series, stuck_after, COARSE_STEP[sensor_series.variable], hindsight)
-    in_cloud = (sensor_series.values >= SATURATED_PCT) & (sensor_series.variable == "humidity_pct")
-    sensor_series.flag(stuck & ~in_cloud, Flag.STUCK)
+def _check_stuck_air(series: SensorSeries, hindsight: bool) -> None:
+    stuck_after = timedelta(hours=AIR_STUCK_AFTER[series.variable])
+    stuck = repeats(series, stuck_after, COARSE_STEP[series.variable], hindsight)
+    in_cloud = (series.values >= SATURATED_PCT) & (series.variable == "humidity_pct")
+    series.flag(stuck & ~in_cloud, Flag.STUCK)
 
 
 def _good_wind(site: Site, hub_speed_ms: Floats) -> Bools:

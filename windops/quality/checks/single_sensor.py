@@ -18,34 +18,32 @@ NEAR_S = 2 * HOUR_S  # readings further apart say nothing of each other
 COARSE_PATIENCE = 4
 
 
-def check_range(sensor_series: SensorSeries, lowest: Floats | float, highest: Floats | float) -> None:
-    sensor_series.flag((sensor_series.values < lowest) | (sensor_series.values > highest), Flag.OUT_OF_RANGE)
+def check_range(series: SensorSeries, lowest: Floats | float, highest: Floats | float) -> None:
+    series.flag((series.values < lowest) | (series.values > highest), Flag.OUT_OF_RANGE)
 
 
-def repeats(
-    sensor_series: SensorSeries, duration: timedelta, coarse: Floats | float, hindsight: bool
-) -> Bools:
+def repeats(series: SensorSeries, duration: timedelta, coarse: Floats | float, hindsight: bool) -> Bools:
     """Readings in a run of equal values that spans `duration`: all of it, or with no hindsight its rest.
 
     A sensor that has lately moved only in steps of `coarse` or more repeats itself by rounding, and is
     given longer.
     """
     apart = FEWEST_REPEATS - 1
-    if not (sensor_series.values[apart:] == sensor_series.values[:-apart]).any():
-        return np.zeros(len(sensor_series.values), bool)
-    changes = np.abs(np.diff(sensor_series.values, prepend=np.nan))
-    changes[np.diff(sensor_series.start_s, prepend=sensor_series.start_s[0]) > NEAR_S] = np.nan
+    if not (series.values[apart:] == series.values[:-apart]).any():
+        return np.zeros(len(series.values), bool)
+    changes = np.abs(np.diff(series.values, prepend=np.nan))
+    changes[np.diff(series.start_s, prepend=series.start_s[0]) > NEAR_S] = np.nan
     begins = changes != 0
     run, firsts = np.cumsum(begins) - 1, np.flatnonzero(begins)
     count = np.arange(len(run)) - firsts[run] + 1
-    span_s = sensor_series.start_s - sensor_series.start_s[firsts[run]]
+    span_s = series.start_s - series.start_s[firsts[run]]
     stuck = (span_s >= duration.total_seconds()) & (count >= FEWEST_REPEATS)
     if not stuck.any():
         return np.asarray(stuck)
 
-    finest = np.full(sensor_series.hour[-1] + 1, np.inf)
-    np.minimum.at(finest, sensor_series.hour[changes > 0], changes[changes > 0])
-    finest = -trailing_max(-finest, 24)[sensor_series.hour]
+    finest = np.full(series.hour[-1] + 1, np.inf)
+    np.minimum.at(finest, series.hour[changes > 0], changes[changes > 0])
+    finest = -trailing_max(-finest, 24)[series.hour]
     patient = (span_s >= COARSE_PATIENCE * duration.total_seconds()) & (
         count >= COARSE_PATIENCE * FEWEST_REPEATS
     )
@@ -53,10 +51,10 @@ def repeats(
     return np.isin(run, run[stuck]) if hindsight else np.asarray(stuck)
 
 
-def check_jumps(sensor_series: SensorSeries, fastest: float, hindsight: bool) -> None:
+def check_jumps(series: SensorSeries, fastest: float, hindsight: bool) -> None:
     """Flag readings that leap away from those before. Hindsight clears a leap that lasts: it is a ramp."""
-    plausible = np.flatnonzero(sensor_series.flags != Flag.OUT_OF_RANGE)
-    values, start_s = sensor_series.values[plausible], sensor_series.start_s[plausible].astype(float)
+    plausible = np.flatnonzero(series.flags != Flag.OUT_OF_RANGE)
+    values, start_s = series.values[plausible], series.start_s[plausible].astype(float)
     if not (np.abs(np.diff(values)) > fastest).any():
         return
 
@@ -74,4 +72,4 @@ def check_jumps(sensor_series: SensorSeries, fastest: float, hindsight: bool) ->
         for _ in range(2):
             leaps |= (shifted(leaps.astype(float), 1) == 1) & (away_from(1) < fastest / 2)
         leaps &= ~(away_from(-1, -2, -3, -4, -5) <= fastest / 2)
-    sensor_series.flags[plausible[leaps & (sensor_series.flags[plausible] == Flag.GOOD)]] = Flag.JUMP
+    series.flags[plausible[leaps & (series.flags[plausible] == Flag.GOOD)]] = Flag.JUMP
