@@ -46,6 +46,10 @@ class Environment(BaseSettings):
     def chronos_cache(self) -> Path:
         return (self.cache_dir or self.home / "cache").expanduser() / "chronos"
 
+    web_token: SecretStr | None = Field(
+        None, description="The token that `windops serve` asks for. It needs one to listen beyond 127.0.0.1."
+    )
+
     @field_validator("home")
     @classmethod
     def _absolute(cls, home: Path) -> Path:

@@ -45,12 +45,13 @@ def _answer(driver: psycopg.Connection[Any], query: str) -> Iterator[pd.DataFram
         else:
             cursor.execute(query.encode())
         names = [column.name for column in cursor.description or ()]
-        yield _frame(cursor.fetchmany(ROWS_PER_FRAME), names)
+        yield typed_frame(cursor.fetchmany(ROWS_PER_FRAME), names)
         while rows := cursor.fetchmany(ROWS_PER_FRAME):
-            yield _frame(rows, names)
+            yield typed_frame(rows, names)
 
 
-def _frame(rows: list[tuple[object, ...]], names: list[str]) -> pd.DataFrame:
+def typed_frame(rows: list[tuple[object, ...]], names: list[str]) -> pd.DataFrame:
+    """The rows as a frame, each column of the type of its values."""
     frame = pd.DataFrame(rows, columns=range(len(names)), dtype=object)
     for place, column in frame.items():
         # Left to itself, pandas would turn whole numbers with a null among them into floats.
