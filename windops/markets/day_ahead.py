@@ -35,8 +35,11 @@ def day_ahead_bid(
     plans: Sequence[Plan],
     past_prices: pd.DataFrame,
 ) -> Bid:
-    """`plans` are those of the farms behind the forecast; `past_prices` are rows known at the gate."""
-    quantiles_mw = forecast.quantiles()[leads_of_day(forecast, market, day)]
+    """The day's order: in each period, the quantile of `bid_variable` that the imbalance costs favour.
+
+    `plans` are those of the farms behind the forecast, and `past_prices` the rows known at the gate.
+    """
+    quantiles_mw = forecast.quantiles(settings.bid_variable)[leads_of_day(forecast, market, day)]
     edges = market.edges(day, settings.bid_period_min)
     choice = choose_levels(settings, _past(past_prices, market))
     levels = choice.levels[market.edges(day)[:-1].tz_convert(market.tz).hour].round(4)
@@ -50,6 +53,7 @@ def day_ahead_bid(
         "median_mw": split_into_lots(at_level(quantiles_mw, 0.5), ceilings, settings.bid_lot_mw),
     }
     inputs = {
+        "variable": settings.bid_variable,
         "levels": levels.tolist(),
         "surplus_cost": choice.surplus_cost,
         "shortfall_cost": choice.shortfall_cost,
@@ -62,7 +66,7 @@ def day_ahead_bid(
 
 
 def ceilings_mw(plans: Sequence[Plan], edges: pd.DatetimeIndex) -> Floats:
-    """The most that the farms together may deliver in each period."""
+    """The most that the farms together may deliver in each period between `edges`, in MW."""
     moments = pd.date_range(edges[0], edges[-1], freq=PLAN_STEP, inclusive="left")
     total_mw = np.sum([np.fmin(plan.available_mw(moments), plan.limit_mw(moments)) for plan in plans], axis=0)
     return np.asarray(total_mw.reshape(len(edges) - 1, -1).mean(axis=1))

@@ -41,7 +41,10 @@ def ons_report(
     plants: Sequence[tuple[Site, pd.DataFrame]],
     lost_mwh: pd.DataFrame,
 ) -> Report:
-    """`plants` are the farms with their half-hour steps. `lost_mwh` is by hour, a column for each reason."""
+    """The half-hourly programme of `power_mw`, DESSEM's records and the recent constrained-off energy.
+
+    `plants` are the farms with their half-hour steps. `lost_mwh` is by hour, a column for each reason.
+    """
     words, days = reported.wording, whole_days(reported, first_day)
 
     def covered(steps: pd.DataFrame) -> pd.DataFrame:
@@ -70,6 +73,7 @@ def ons_report(
 
 
 def ute_report(reported: ReportedForecast, day: date) -> Report:
+    """The hourly programme of `power_mw`, over all 168 hours."""
     words = reported.wording
     steps = forecast_steps(reported.site, reported.forecast, reported.plans, words.tz, per_hour=1)
     sections = [*_overview(reported, reported.days), *_days(reported, steps)]
@@ -78,7 +82,7 @@ def ute_report(reported: ReportedForecast, day: date) -> Report:
 
 def _overview(reported: ReportedForecast, days: pd.DataFrame) -> list[Section]:
     words = reported.wording
-    chart = fan_chart(words, reported.forecast, pd.Series(dtype=float))
+    chart = fan_chart(words, reported.forecast, "power_mw", pd.Series(dtype=float))
     return [
         Section(words("week"), [words("own_layout"), band_note(reported)], chart),
         Section(words("energy"), table=energy_rows(reported, days)),

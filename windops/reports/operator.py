@@ -1,13 +1,14 @@
 """The operator's daily report, for a site or a portfolio."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
 from windops.forecast import Forecast
-from windops.records import Bools, Floats
+from windops.records import Floats
+from windops.reports.curtailment_risk import risk_section
 from windops.reports.document import Section
 from windops.reports.reported_forecast import (
     Report,
@@ -17,6 +18,7 @@ from windops.reports.reported_forecast import (
     day_chart,
     energy_rows,
     fan_chart,
+    spells,
 )
 from windops.reports.steps import forecast_steps
 from windops.reports.wording import Wording
@@ -34,7 +36,7 @@ DOWN = ("stopped", "blade_icing")
 
 @dataclass(frozen=True)
 class Farm:
-    """How one farm stands."""
+    """One farm's forecast and recent measurements."""
 
     site: Site
     forecast: Forecast | None
@@ -45,7 +47,10 @@ class Farm:
 
 @dataclass(frozen=True)
 class ReportInputs:
+    """All that the operator's report shows."""
+
     reported: ReportedForecast
+    delivered_paths_mw: Floats  # path by lead
     farms: list[Farm]  # the site itself, or a portfolio's members
     ramps: pd.DataFrame
     day_before: Forecast | None  # the forecast that stood 24 hours before this one
@@ -56,22 +61,29 @@ class ReportInputs:
         return self.farms[0].site.id != self.reported.site.id
 
     @property
+    def delivered(self) -> ReportedForecast:
+        """`reported`, with the paths of `delivered_mw`."""
+        return replace(self.reported, paths_mw=self.delivered_paths_mw)
+
+    @property
     def measured_mw(self) -> pd.Series:
         return sum(farm.recent["power_mw"] for farm in self.farms)
 
 
 def operator_report(report_inputs: ReportInputs, day: date) -> Report:
+    """The report. Its page shows `delivered_mw`, and its tables have that beside `power_mw`."""
     reported, words = report_inputs.reported, report_inputs.reported.wording
     site, forecast, (lower, upper) = reported.site, reported.forecast, reported.site.report_band
-    week = weekly_energy(reported.paths_mw, forecast.valid_times).iloc[0]
+    week = weekly_energy(report_inputs.delivered_paths_mw, forecast.valid_times).iloc[0]
     total = words(
         "week_total",
         **{k: words.energy(week[q]) for k, q in (("mean", "mean"), ("low", lower), ("high", upper))},
     )
-    chart = fan_chart(words, forecast, report_inputs.measured_mw.iloc[-48:])
+    chart = fan_chart(words, forecast, "delivered_mw", report_inputs.measured_mw.iloc[-48:])
     sections = [
         *([_attention(report_inputs)] if report_inputs.is_portfolio else []),
         Section(words("week"), [total, *filter(None, [site.note])], chart),
+        *([risk_section(reported)] if forecast.has_cuts else []),
         _warnings(report_inputs),
         _energy_and_change(report_inputs),
         _maintenance(reported),
@@ -79,19 +91,17 @@ def operator_report(report_inputs: ReportInputs, day: date) -> Report:
         _health(report_inputs),
     ]
     steps = forecast_steps(site, forecast, reported.plans, words.tz, per_hour=1)
-    energy = reported.days[["day", "hours", "mean", lower, "q50", upper]]
-    tables = {
-        "forecast": words.table(steps),
-        "energy": energy.rename(columns=lambda n: n if n in ("day", "hours") else f"{n}_mwh"),
-    }
-    return assemble("operator", reported, day, sections, tables)
+    days, figures = reported.days, ["mean", lower, "q50", upper]
+    energy = days[["day", "hours"]].join(days[figures].add_suffix("_mwh"))
+    energy = energy.join(report_inputs.delivered.days[figures].add_prefix("delivered_").add_suffix("_mwh"))
+    return assemble("operator", reported, day, sections, {"forecast": words.table(steps), "energy": energy})
 
 
 def _attention(report_inputs: ReportInputs) -> Section:
     words, rows = report_inputs.reported.wording, []
     for farm in report_inputs.farms:
         troubles = _troubles(farm, report_inputs.reported)
-        next_day_mwh = farm.forecast.mean()[:24].sum() if farm.forecast else np.nan
+        next_day_mwh = farm.forecast.mean("delivered_mw")[:24].sum() if farm.forecast else np.nan
         urgency = min((place for place, _ in troubles), default=np.inf)
         text = "; ".join(text for _, text in troubles) or words("all_well")
         rows.append((urgency, -farm.site.capacity_mw, [farm.site.title, text, words.energy(next_day_mwh)]))
@@ -101,7 +111,7 @@ def _attention(report_inputs: ReportInputs) -> Section:
 
 
 def _troubles(farm: Farm, reported: ReportedForecast) -> list[tuple[int, str]]:
-    """Each with its place in the order of urgency."""
+    """What needs attention at a farm, each with its place in the order of urgency."""
     words, forecast, quality = reported.wording, farm.forecast, farm.recent["power_mw_quality"]
     labels = forecast.fallback.split("+") if forecast and forecast.fallback else []
     found = [
@@ -117,7 +127,7 @@ def _troubles(farm: Farm, reported: ReportedForecast) -> list[tuple[int, str]]:
 def _warnings(report_inputs: ReportInputs) -> Section:
     words, issue_time, lines = report_inputs.reported.wording, report_inputs.reported.forecast.issue_time, []
     for farm in report_inputs.farms:
-        for start, end in _spells(farm.storm_chance >= STORM_WORTH_SAYING):
+        for start, end in spells(farm.storm_chance >= STORM_WORTH_SAYING):
             first = farm.forecast.issue_time if farm.forecast else issue_time
             percent = f"{100 * farm.storm_chance[start:end].max():.0f}"
             lines.append(
@@ -143,14 +153,13 @@ def _warnings(report_inputs: ReportInputs) -> Section:
 
 
 def _energy_and_change(report_inputs: ReportInputs) -> Section:
-    reported, words, days = (
-        report_inputs.reported,
-        report_inputs.reported.wording,
-        report_inputs.reported.days,
-    )
+    reported = report_inputs.delivered
+    words, days = reported.wording, reported.days
     rows, note = energy_rows(reported, days), words("nothing_to_compare")
     if before := report_inputs.day_before:
-        now_mw, before_mw = (pd.Series(each.mean(), each.valid_times) for each in (reported.forecast, before))
+        now_mw, before_mw = (
+            pd.Series(each.mean("delivered_mw"), each.valid_times) for each in (reported.forecast, before)
+        )
         change_mw = (now_mw - before_mw).reindex(now_mw.index)
         changes = [change_mw[day.start : day.end - HOUR].sum(skipna=False) for day in days.itertuples()]
         cells = [words("change"), *(words.energy(change_mwh, "+") for change_mwh in changes)]
@@ -175,7 +184,7 @@ def _maintenance(reported: ReportedForecast) -> Section:
             mwh=words.energy(potential["mean"].iloc[start:end].sum()),
             **_span(words, reported.forecast.issue_time, start, end),
         )
-        for start, end in _spells(quiet)
+        for start, end in spells(quiet)
         if end - start >= SHORTEST_WINDOW_H
     ]
     none = words("no_window", hours=SHORTEST_WINDOW_H, percent=f"{100 * reported.site.low_wind_share:g}")
@@ -183,21 +192,20 @@ def _maintenance(reported: ReportedForecast) -> Section:
 
 
 def yesterday_hours(issue_time: pd.Timestamp, tz: str) -> pd.DatetimeIndex:
+    """The hours of the local day before the issue time's, in UTC."""
     today = issue_time.tz_convert(tz).date()
     start, end = (start_of_day(day, tz).ceil("h") for day in (today - timedelta(days=1), today))
     return pd.date_range(start, end, freq="h", inclusive="left")
 
 
 def _yesterday(report_inputs: ReportInputs) -> Section:
-    reported, words, forecast = (
-        report_inputs.reported,
-        report_inputs.reported.wording,
-        report_inputs.for_yesterday,
-    )
+    reported, forecast = report_inputs.reported, report_inputs.for_yesterday
+    words = reported.wording
     hours, (lower, upper) = yesterday_hours(reported.forecast.issue_time, words.tz), reported.site.report_band
     if forecast is None:
         return Section(words("yesterday"), [words("nothing_to_score")])
-    table = forecast.frame().set_index("valid_time").reindex(hours).assign(actual=report_inputs.measured_mw)
+    table = forecast.frame("delivered_mw").set_index("valid_time").reindex(hours)
+    table["actual"] = report_inputs.measured_mw
     both = table.dropna(subset=["actual", "mean"])
     if both.empty:
         return Section(words("yesterday"), [words("nothing_to_score")])
@@ -241,8 +249,3 @@ def _dated(words: Wording, time: pd.Timestamp) -> str:
 
 def _span(words: Wording, issue_time: pd.Timestamp, start: int, end: int) -> dict[str, str]:
     return {"start": words.moment(issue_time + start * HOUR), "end": words.moment(issue_time + end * HOUR)}
-
-
-def _spells(chosen: Bools) -> list[list[int]]:
-    """The [start, end) of each unbroken run."""
-    return list(np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2).tolist())

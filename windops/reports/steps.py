@@ -44,11 +44,15 @@ def forecast_steps(
     starts = moments[:: PLAN_STEPS_PER_HOUR // per_hour]
     step, local = HOUR / per_hour, starts.tz_convert(tz)
     lower, upper = site.report_band
+    delivered = _delivered(forecast, np.minimum(power_mw, ceiling_mw[:, None]), per_hour)
     numbers = {
         **power,
         "lower": power[lower],
         "upper": power[upper],
         "potential_mw": potential_mw[:, VALUE_COLUMNS.index("q50")],
+        **{f"delivered_{name}": values for name, values in delivered.items()},
+        "cut_probability": forecast.curtailment_risk()["probability"].to_numpy().repeat(per_hour),
+        "expected_loss_mw": power["mean"] - delivered["mean"],
         "available_mw": available_mw,
         "limit_mw": np.where(limited, ceiling_mw, np.nan),
     }
@@ -84,6 +88,17 @@ def _shaped(values_mw: Floats, ceilings_mw: Floats, per_hour: int) -> Floats:
         split_quantiles(part, ceilings_mw, per_hour) for part in np.hsplit(values_mw, [1])
     )
     return np.column_stack([np.clip(mean_mw, quantiles_mw[:, :1], quantiles_mw[:, -1:]), quantiles_mw])
+
+
+def _delivered(forecast: Forecast, power_mw: Floats, per_hour: int) -> dict[str, Floats]:
+    """`delivered_mw` by name and step: the steps of `power_mw`, times the share that the hour delivers."""
+    hourly_mw = forecast.values["power_mw"]
+    share = np.divide(
+        forecast.values["delivered_mw"], hourly_mw, out=np.ones(hourly_mw.shape), where=hourly_mw > 0
+    )
+    delivered_mw = power_mw * share.repeat(per_hour, axis=0)
+    delivered_mw[:, 1:].sort(axis=1)
+    return dict(zip(VALUE_COLUMNS, delivered_mw.T, strict=True))
 
 
 def _reasons(plans: Sequence[Plan], starts: pd.DatetimeIndex, step: pd.Timedelta) -> list[str | None]:

@@ -27,6 +27,9 @@ class MarketSettings(Settings):
     )
     price_cap: float = Field(4000, description="The auction's highest price.")
     min_sell_price: float = Field(0, description="The price below which not to sell.")
+    bid_variable: Literal["power_mw", "delivered_mw"] = Field(
+        "power_mw", description="What day-ahead bids offer; delivered_mw for an owner who bears the cuts."
+    )
     bid_strategy: Literal["revenue", "median"] = Field(
         "revenue", description="revenue: the volume that the imbalance costs favour; median: always q50."
     )
@@ -50,7 +53,7 @@ class MarketSettings(Settings):
     )
     submarket: str | None = Field(None, description="The CCEE and ONS submarket: SE, S, NE or N.")
     sell_confidence: float = Field(
-        0.9, ge=0.5, le=0.99, description="For ccee, the probability of producing the volume that is sold."
+        0.9, ge=0.5, le=0.99, description="For ccee, the probability of delivering the volume that is sold."
     )
     nordpool_portfolio: str | None = Field(
         None, max_length=200, description="The portfolio's name at Nord Pool; else the site's id."

@@ -50,6 +50,18 @@ def metered_hours(
     return pd.Series(total_mw, hours)
 
 
+def cut_hours(
+    db: Database, farms: Sequence[Site], as_of: pd.Timestamp, start: pd.Timestamp, end: pd.Timestamp
+) -> pd.Series:
+    """For each hour of [start, end): 1 if any of the farms was curtailed, 0 if none, NaN if none is known."""
+    hours = pd.date_range(start, end, freq="h", inclusive="left", unit="us")
+    cut = np.full(len(hours), np.nan)
+    for farm in farms:
+        truth = load_truth(db, farm, as_of, start, end).dropna(subset="power_mw")
+        cut = np.fmax(cut, (truth["power_mw_quality"] == "curtailed").astype(float).reindex(hours).to_numpy())
+    return pd.Series(cut, hours)
+
+
 def metered_periods(
     db: Database, farms: Sequence[Site], as_of: pd.Timestamp, edges: pd.DatetimeIndex
 ) -> Floats:

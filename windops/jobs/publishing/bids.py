@@ -11,7 +11,7 @@ from windops.clock import Clock, now
 from windops.errors import BadInput
 from windops.forecast import Forecast
 from windops.jobs.forecasting.scenarios import paths_of
-from windops.jobs.inputs.metered import farms_of
+from windops.jobs.inputs.metered import cut_hours, farms_of
 from windops.jobs.inputs.site_prices import site_contracts, site_prices
 from windops.markets.bid import Bid
 from windops.markets.calendar import CCEE, Market, leads_of_day, market_named
@@ -37,6 +37,8 @@ FORMATS = {"csv": "csv", "nordpool": "nordpool", "json": "nordpool", "entsoe": "
 
 @dataclass(frozen=True)
 class IssuedBid:
+    """A bid, with its file and what the user should be told of it."""
+
     bid: Bid
     is_new: bool
     summary: str
@@ -49,7 +51,7 @@ class IssuedBid:
 
 
 def site_with_options(db: Database, site_id: str, options: Mapping[str, object]) -> Site:
-    """A site whose settings give way, for one bid, to those of `options` that are not None."""
+    """The site, with its settings overridden for one bid by those `options` that are not None."""
     settings = load_site(db, site_id).model_dump(exclude_unset=True)
     return build_site(settings | {key: value for key, value in options.items() if value is not None})
 
@@ -88,7 +90,7 @@ def issue_bid(
 
 
 def _with_area(site: Site, farms: list[Site]) -> Site:
-    """A portfolio that names no zone is in that of its farms, if they agree."""
+    """The site with a `price_area`: a portfolio that names none takes its farms', if they agree."""
     areas = {farm.price_area for farm in farms} - {None}
     return site if site.price_area or len(areas) != 1 else site.model_copy(update={"price_area": areas.pop()})
 
@@ -168,9 +170,9 @@ def _ccee(
         warnings.append(
             f"No contract covers {day}, so all output is exposed. See `windops ingest-contracts`."
         )
-    bid = ccee_position(
-        forecast, paths_of(db, forecast), market, day, contracts, prices, site.sell_confidence
-    )
+    paths_mw = paths_of(db, forecast, "delivered_mw")
+    past_cuts = cut_hours(db, farms, as_of, edges[0] - PLD_LOOKBACK, edges[0]) if forecast.has_cuts else None
+    bid = ccee_position(forecast, paths_mw, market, day, contracts, prices, site.sell_confidence, past_cuts)
     if bid.inputs["price_basis"] == "none":
         warnings.append("No recent PLD is known, so there is no exposure. See `windops ingest-prices ccee`.")
     return bid
@@ -185,7 +187,7 @@ def _prices_or_warning(
     as_of: pd.Timestamp,
     warnings: list[str],
 ) -> pd.DataFrame:
-    """A bid must go out before the gate, even if its prices are in doubt."""
+    """The site's prices; none, with a warning, if they are ambiguous, since the bid must still go out."""
     try:
         return site_prices(db, site, farms, market, *span, as_of)
     except BadInput as error:
@@ -205,9 +207,11 @@ def _summary(bid: Bid, is_new: bool) -> str:
             facts["exposure"]
             and f" Exposure at {facts['price_basis']} PLD: {_band(facts['exposure'], 'BRL')}."
         )
+        loss_mwh = facts["expected_loss_mwh"]
+        cuts = f", after expected cuts of {loss_mwh:,.1f} MWh" if loss_mwh else ""
         return (
             f"{head} Position against {facts['contracted_mwh']:,.1f} MWh of contracts: "
-            f"{_band(facts['position_mwh'], 'MWh')}.{money or ''} "
+            f"{_band(facts['position_mwh'], 'MWh')}{cuts}.{money or ''} "
             f"At {100 * facts['confidence']:g} % confidence, {energy_mwh:,.1f} MWh can be sold hour by hour, "
             f"or {facts['sellable_mwh']:,.1f} MWh over the day."
         )

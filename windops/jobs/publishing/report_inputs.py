@@ -31,6 +31,7 @@ ALMOST_AN_HOUR = HOUR - pd.Timedelta(microseconds=1)
 def gather_reported_forecast(
     db: Database, site: Site, forecast: Forecast, wording: Wording, clock: Clock
 ) -> ReportedForecast:
+    """A stored forecast with its paths, the plans that it knew, and the warnings that are due."""
     farms = farms_of(db, site, forecast.id)
     plans, plans_now = (
         [plan_for(db, farm, forecast, moment) for farm in farms]
@@ -47,11 +48,13 @@ def gather_reported_forecast(
 
 
 def plan_for(db: Database, farm: Site, forecast: Forecast, as_of: pd.Timestamp) -> Plan:
+    """The farm's outages and limits within the forecast's hours, as known at `as_of`."""
     end = forecast.issue_time + HORIZON_H * HOUR
     return load_plan(db, farm, as_of, forecast.issue_time).during(forecast.issue_time, end)
 
 
 def gather_report_inputs(db: Database, reported: ReportedForecast, clock: Clock) -> ReportInputs:
+    """What the operator's report shows beside the forecast: ramps, earlier forecasts, recent data."""
     site, forecast = reported.site, reported.forecast
     # Storms are judged from the weather that the forecast saw, so that a rerun gives the same report.
     then = Workspace(db, Clock(issued_at(db, forecast), clock.mode))
@@ -59,6 +62,7 @@ def gather_report_inputs(db: Database, reported: ReportedForecast, clock: Clock)
     day_before = find_forecast(db, site.id, forecast.issue_time - DAY + ALMOST_AN_HOUR)
     return ReportInputs(
         reported,
+        paths_of(db, forecast, "delivered_mw"),
         [_farm(then, farm, forecast, clock.as_of) for farm in farms_of(db, site, forecast.id)],
         load_ramps(db, forecast.id),
         day_before if day_before and day_before.issue_time > forecast.issue_time - 3 * DAY else None,
