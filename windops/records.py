@@ -82,7 +82,7 @@ class ExternalRun:
     issue_time: pd.Timestamp
     known_at: pd.Timestamp
     valid_times: NDArray[np.datetime64]  # starts of intervals, ascending
-    minutes: Ints  # the length of each interval, at most 60
+    minutes: Floats  # the length of each interval, at most 60
     values: dict[str, Floats]  # in MW, NaN where missing: `power_mw`, and quantiles such as `q10` or `q97.5`
 
 

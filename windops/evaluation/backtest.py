@@ -11,6 +11,7 @@ import pandas as pd
 
 from windops.evaluation import leaderboard
 from windops.evaluation.point_scores import POINT_SCORES, point_scores
+from windops.evaluation.source_scores import source_figures
 from windops.evaluation.totals import SCORES, summarise
 from windops.evaluation.verification import Hours, in_band, scorable, select
 from windops.forecast import Forecast
@@ -28,6 +29,7 @@ class Trial:
     model: str
     truth: pd.DataFrame
     hours: dict[str, Hours] = field(default_factory=dict)  # by variable
+    beside_sources: dict[str, Hours] = field(default_factory=dict)  # see `paired_errors`
     samples: list[Forecast] = field(default_factory=list)
     fallbacks: Counter[str] = field(default_factory=Counter)
     sources: set[str] = field(default_factory=set)
@@ -80,6 +82,26 @@ def leaderboard_table(trials: Sequence[Trial]) -> pd.DataFrame:
     return pd.DataFrame(
         rows, columns=["site", "variable", *leaderboard.COLUMNS, "train_cpu_s", "forecast_cpu_s"]
     )
+
+
+def sources_table(trials: Sequence[Trial]) -> pd.DataFrame:
+    """Each other forecaster beside each model, by band of leads, in MW.
+
+    Sources cover different hours, so they are ranked by `relative_mae`: their MAE over the model's on the
+    same hours. The model itself ranks at 1.0.
+    """
+    table = pd.concat(
+        [
+            source_figures(trial.beside_sources).assign(site=trial.site.id, model=trial.model)
+            for trial in trials
+        ],
+        ignore_index=True,
+    )
+    keys = ["site", "model", "lead_from_h", "lead_to_h"]
+    relative = table["mae"].astype(float) / table["windops_mae"].astype(float).clip(lower=1e-6)
+    table["relative_mae"] = relative.round(4)
+    table["rank"] = table.groupby(keys)["relative_mae"].rank(method="first").astype(int) + (relative >= 1)
+    return table.set_index([*keys, "rank"]).sort_index().reset_index()
 
 
 def _shared(trial: Trial, rivals: Sequence[Trial], variable: str) -> Hours:

@@ -21,7 +21,11 @@ COLOURS = [colormaps["tab20"](place) for place in (*range(0, 20, 2), *range(1, 2
 
 
 def backtest_page(
-    trials: Sequence[Trial], scores: pd.DataFrame, leaderboard: pd.DataFrame, moments: pd.DatetimeIndex
+    trials: Sequence[Trial],
+    scores: pd.DataFrame,
+    leaderboard: pd.DataFrame,
+    sources: pd.DataFrame,
+    moments: pd.DatetimeIndex,
 ) -> str:
     sections = []
     for (site_id, variable), rivals in contests(trials).items():
@@ -34,6 +38,7 @@ def backtest_page(
         order = list(overall["model"])
         rivals = sorted(rivals, key=lambda trial: order.index(trial.model)) if order else rivals
         kept = {trial.model: scorable(trial.hours[variable]) for trial in rivals}
+        own_sources = sources[(sources["site"] == site_id) & (sources["model"] == rivals[0].model)]
         sections.append(
             {
                 "best": rivals[0],
@@ -42,6 +47,7 @@ def backtest_page(
                 "scores": _records(own_scores),
                 "overall": _records(overall),
                 "bands": _records(own_ranks.drop(overall.index)),
+                "sources": _records(_with_windops(own_sources)) if variable == "power_mw" else [],
                 "charts": png(_skill_and_reliability(kept, UNITS[variable])) if order else None,
                 "weeks": [
                     _week(rivals[0], sample, variable)
@@ -52,6 +58,14 @@ def backtest_page(
         )
     simulated = any("simulated" in trial.sources for trial in trials)
     return render("backtest.html", sections=sections, moments=moments, simulated=simulated)
+
+
+def _with_windops(sources: pd.DataFrame) -> pd.DataFrame:
+    """The ranking of other forecasters, with a row that has no source at windops's place in each band."""
+    ahead = (
+        sources.assign(rank=sources["relative_mae"] < 1).groupby(["lead_from_h", "lead_to_h"])["rank"].sum()
+    )
+    return pd.concat([sources, (ahead + 1).reset_index()]).sort_values(["lead_from_h", "rank"])
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, object]]:

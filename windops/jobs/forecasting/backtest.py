@@ -12,12 +12,15 @@ import pandas as pd
 
 from windops.clock import now
 from windops.errors import BadInput, NotFound
-from windops.evaluation.backtest import Trial, leaderboard_table, scores_table
+from windops.evaluation.backtest import Trial, leaderboard_table, scores_table, sources_table
+from windops.evaluation.source_scores import paired_errors
 from windops.evaluation.verification import SCORED, Hours, Issued, join, last_value, measured, score_hours
 from windops.files import atomic_file, write_files
 from windops.forecast import VALUE_COLUMNS, VARIABLES, Forecast, forecast_table
 from windops.jobs.forecasting.replay import replay
+from windops.jobs.inputs.external import external_mw
 from windops.jobs.inputs.workspace import load_truth
+from windops.models.external.runs import HourlyRun
 from windops.models.registry import DEFAULT_MODEL, check_spec
 from windops.progress import progress
 from windops.records import HORIZON_H
@@ -75,7 +78,7 @@ def backtest(
     specs: Sequence[str] = (),
     variables: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Write forecasts.csv, scores.csv, leaderboard.csv and report.html into `out`, and return the scores.
+    """Write the forecasts, their scores and rankings, and report.html into `out`. Returns the scores.
 
     Without `variables` it keeps all, but for a `delivered_mw` that only repeats `power_mw`.
     """
@@ -91,13 +94,14 @@ def backtest(
             for spec in dict.fromkeys(specs or [site.model or DEFAULT_MODEL])
         ]
         scores, leaderboard = scores_table(trials), leaderboard_table(trials)
-        page = backtest_page(trials, scores, leaderboard, period.moments)
+        sources = sources_table(trials)
+        page = backtest_page(trials, scores, leaderboard, sources, period.moments)
         files = {
             "scores.csv": csv_text(scores),
             "leaderboard.csv": csv_text(leaderboard),
             "report.html": page,
         }
-        write_files(files | {"period.json": period.to_json()}, out)
+        write_files(files | {"sources.csv": csv_text(sources), "period.json": period.to_json()}, out)
     return scores
 
 
@@ -110,6 +114,7 @@ def _try_model(
     sampled = set(moments[len(moments) * np.arange(1, 2 * SAMPLE_WEEKS, 2) // (2 * SAMPLE_WEEKS)].floor("h"))
     trial = Trial(site, spec, truth)
     parts: dict[str, list[Hours]] = defaultdict(list)
+    external, paired = external_mw(db, site, moments[-1], moments[0]), defaultdict(list)
     with progress(f"{site.id}: {spec}", len(moments)) as advance:
         for batch in replay(db, site, spec, moments, period.retrain):
             for variable in variables or VARIABLES:
@@ -123,9 +128,10 @@ def _try_model(
                     append_forecasts(forecasts_file, table.assign(actual=np.round(actual, 6)))
                     if variable in SCORED:
                         references = batch.model.references if batch.model else {}
-                        parts[variable].append(
-                            score_hours(_issued(forecasts, table), truth, plan, references)
-                        )
+                        issued = _issued(forecasts, table)
+                        parts[variable].append(score_hours(issued, truth, plan, references))
+                        for source, hours in _beside_sources(external, issued, moments, truth).items():
+                            paired[source].append(hours)
             trial.samples += [forecast for forecast in batch.forecasts if forecast.issue_time in sampled]
             trial.fallbacks.update(forecast.fallback for forecast in batch.forecasts if forecast.fallback)
             trial.sources.update(*(forecast.inputs["weather_runs"] for forecast in batch.forecasts))
@@ -133,7 +139,18 @@ def _try_model(
             trial.forecast_cpu_s += batch.forecast_cpu_s
             advance(len(batch.forecasts))
     trial.hours = {variable: join(of_variable) for variable, of_variable in parts.items()}
+    trial.beside_sources = {source: join(of_source) for source, of_source in paired.items()}
     return trial
+
+
+def _beside_sources(
+    runs: list[HourlyRun], issued: Issued, moments: pd.DatetimeIndex, truth: pd.DataFrame
+) -> dict[str, Hours]:
+    """Other forecasters' errors beside those of some whole forecasts of `power_mw`."""
+    if not runs or issued.variable != "power_mw":
+        return {}
+    as_of = moments[moments.floor("h").isin(issued.valid_time[::HORIZON_H])]
+    return paired_errors(runs, issued, as_of, np.arange(len(as_of)).repeat(HORIZON_H), truth)
 
 
 def _having(forecasts: list[Forecast], variable: str, wanted: bool) -> list[Forecast]:

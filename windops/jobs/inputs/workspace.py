@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from windops.clock import Clock
+from windops.jobs.inputs.external import external_shares
 from windops.jobs.inputs.weather import load_checked_runs, runs_on_demand
+from windops.models.external.runs import RECORD_SPAN
 from windops.models.history import LOOKBACK_H, RUN_MAX_AGE, RUNS_PER_SOURCE, History
 from windops.models.pretrained.runner import ChronosRunner
 from windops.quality.causal import CONTEXT_H, causal_hours
@@ -62,12 +64,16 @@ class Workspace:
         """
         first = min(since or self.clock.as_of, self.clock.as_of)
         others = tuple(self._recent(other.id, first, LOOKBACK_H) for other in self.neighbours(site))
-        return replace(self._recent(site.id, first, lookback_h), neighbours=others)
+        external = external_shares(self.db, site, self.clock.as_of, first)
+        return replace(self._recent(site.id, first, lookback_h), neighbours=others, external=external)
 
     def training_history(self, site: Site) -> History:
         """The three years up to the newest reading."""
         others = tuple(self._long(other.id) for other in self.neighbours(site))
-        return replace(self._long(site.id), neighbours=others)
+        own = self._long(site.id)
+        newest = own.hourly.index[-1] if len(own.hourly) else self.clock.as_of
+        external = external_shares(self.db, site, self.clock.as_of, newest.floor("D") - RECORD_SPAN)
+        return replace(own, neighbours=others, external=external)
 
     def _load_recent(self, site_id: str, first_as_of: pd.Timestamp, lookback_h: int) -> History:
         first_issue = first_as_of.floor("h")

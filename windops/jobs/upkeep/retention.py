@@ -8,6 +8,7 @@ from windops.models.history import RUN_MAX_AGE
 from windops.models.pretrained.cache import thin_cache
 from windops.store import retention
 from windops.store.connection import Database
+from windops.store.facts.external_runs import thin_external_runs
 from windops.store.facts.readings import last_reading_time
 from windops.store.results.forecasts import forecast_lock
 from windops.times import DAY
@@ -27,9 +28,9 @@ def apply_retention(db: Database, clock: Clock) -> str:
             models += retention.thin_models(db, site_id, before)
             # Training looks back from the newest reading, however old that is.
             newest = last_reading_time(db, site_id, clock.as_of) or clock.as_of
-            runs += retention.thin_weather(
-                db, site_id, newest.floor("D") - TRAINING_SPAN - RUN_MAX_AGE, before
-            )
+            unused_before = newest.floor("D") - TRAINING_SPAN - RUN_MAX_AGE
+            runs += retention.thin_weather(db, site_id, unused_before, before)
+            thin_external_runs(db, site_id, unused_before, before)
     thin_cache(db.settings.chronos_cache, clock.as_of.timestamp())
     logs = retention.thin_logs(db, clock.as_of - LOGS_KEPT)
     return f"thinned {forecasts} forecasts, {runs} weather runs, {models} models and {logs} job records"

@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from windops.models.external.runs import by_source
+from windops.models.external.runs import RECORD_SPAN, by_source
 from windops.models.external.source_view import SourceView, hat_functions
 from windops.models.features.issue_batch import IssueBatch, LeadRows, truth_at
 from windops.models.model_files import pack, unpack
@@ -21,7 +21,6 @@ from windops.models.protocol import TrainingData, ordered_within_bounds
 from windops.records import LEVELS, Floats
 from windops.times import DAY, HOUR
 
-RECORD_SPAN = 365 * DAY
 HALF_LIFE_H = 60 * 24  # of an hour's weight, since a source's bias moves with the season
 FEWEST_RECORD_H = 7 * 24
 ISSUE_EVERY = 7 * HOUR

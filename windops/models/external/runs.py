@@ -11,6 +11,7 @@ from windops.records import ExternalRun, Floats, Plan
 from windops.times import DAY, HOUR, instants
 
 EXTERNAL_MAX_AGE = 10 * DAY  # an older run is not read
+RECORD_SPAN = 365 * DAY  # a source is judged on no more than this
 MEAN, LOW, MEDIAN, HIGH, AGE = range(5)  # the columns of `standing_values`
 FLAT_RUN_H, FLAT_RANGE = 12, 0.002
 LEAST_CEILING = 0.9

@@ -159,12 +159,13 @@ def _encode(run: WeatherRun) -> tuple[object, ...]:
 
 def _decode(row: Any) -> WeatherRun:
     source, issue_time, known_at, members, names, times, numbers = row
-    grid = _elements(numbers, ">f4").astype(np.float32).reshape(len(names), members, -1)
-    valid_times = from_wire_times(_elements(times, ">i8"))
+    grid = array_elements(numbers, ">f4").astype(np.float32).reshape(len(names), members, -1)
+    valid_times = from_wire_times(array_elements(times, ">i8"))
     return WeatherRun(
         source, utc(issue_time), utc(known_at), valid_times, dict(zip(names, grid, strict=True))
     )
 
 
-def _elements(array: bytes, kind: str) -> np.ndarray:
+def array_elements(array: bytes, kind: str) -> np.ndarray:
+    """The elements of a one-dimensional array from `array_send`, each of the NumPy type `kind`."""
     return np.frombuffer(array, [("length", ">i4"), ("value", kind)], offset=ARRAY_HEADER_BYTES)["value"]
