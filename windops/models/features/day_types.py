@@ -1,0 +1,52 @@
+"""Working days, Saturdays and days of rest in a site's own calendar. Demand follows them, and so do cuts."""
+
+import re
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+
+from windops.records import Ints
+from windops.site import Site
+
+WORKING_DAY, SATURDAY, REST_DAY = range(3)  # a day of rest is a Sunday or a public holiday
+
+
+def day_types(site: Site, hours: Ints) -> Ints:
+    """The type of the local day of each hour, for hours counted from 1970 in an array of any shape."""
+    country, zone = _country_and_zone(site.tz, site.lat, site.lon)
+    first = int(hours.min())
+    span = pd.date_range(
+        pd.Timestamp(first, unit="h", tz="UTC"), periods=int(hours.max()) - first + 1, freq="h"
+    )
+    local = span.tz_convert(zone).tz_localize(None)
+    holidays = np.concatenate([_holidays(country, year) for year in range(local[0].year, local[-1].year + 1)])
+    resting = (local.dayofweek == 6) | np.isin(local.to_numpy().astype("M8[D]"), holidays)
+    return np.select([resting, local.dayofweek == 5], [REST_DAY, SATURDAY], WORKING_DAY)[hours - first]
+
+
+@cache
+def _country_and_zone(tz: str, lat: float, lon: float) -> tuple[str, str]:
+    """From the tz database. A zone that names no country, such as UTC, gives way to the nearest that does."""
+    table = files("tzdata").joinpath("zoneinfo", "zone.tab").read_text("utf-8")
+    rows = re.findall(r"^(\w\w)\t([+-]\d\d)\d+([+-]\d\d\d)\d+\t(\S+)", table, re.MULTILINE)
+
+    def remoteness(row: tuple[str, str, str, str]) -> tuple[bool, float]:
+        east = ((int(row[2]) - lon + 180) % 360 - 180) * np.cos(np.radians(lat))
+        return row[3] != tz, float(np.hypot(int(row[1]) - lat, east))
+
+    country, *_, zone = min(rows, key=remoteness)
+    return country, zone
+
+
+@cache
+def _holidays(country: str, year: int) -> np.ndarray:
+    import holidays
+
+    # Carnival and Corpus Christi are only optional holidays in Brazil, but the country stops for them.
+    categories = ("public", "optional") if country == "BR" else None
+    try:
+        return np.array(list(holidays.country_holidays(country, years=year, categories=categories)), "M8[D]")
+    except NotImplementedError:  # a country that the library does not know
+        return np.array([], "M8[D]")
