@@ -115,7 +115,7 @@ def strike_in_mid_write(stack, api, postgres_home):
             first_gate.execute("SELECT pg_advisory_lock(hashtextextended(:lock, 0))", lock=lock)
         wait_for(unpause, "the DAG")
         both_wait_at("advisory")
-        second_gate.execute("BEGIN; LOCK TABLE store.forecast_values IN SHARE MODE")
+        second_gate.execute("BEGIN; LOCK TABLE store.forecast_days IN SHARE MODE")
         first_gate.execute("SELECT pg_advisory_unlock_all()")
         both_wait_at("relation")
         stack.kill(WORKERS[0])

@@ -7,6 +7,8 @@ weather run, and has the default model trained on two years. Copies cost the job
 import os
 import subprocess
 import sys
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +22,8 @@ from windops.store.backup import stored_tables
 from windops.store.connection import Database
 from windops.store.facts.sites import members
 from windops.store.facts.weather import save_runs
-from windops.store.results.forecasts import make_partition
+from windops.store.results.forecast_values import add_hours, save_values
+from windops.store.results.forecasts import forecast_by_id
 from windops.times import DAY, HOUR, iso
 
 GROUP = 10  # sites in a portfolio, so that each has nine neighbours
@@ -118,8 +121,6 @@ def _copied(table: str, column: str) -> str:
 def _add_past_forecasts(db: Database, start: pd.Timestamp) -> None:
     """Repeat the seed's first forecast back in time: hourly for eight days, and daily before that."""
     first = TIMED_AT - 2 * HOUR
-    for month in pd.date_range(start.replace(day=1), first, freq="MS"):
-        make_partition(db, month)
     hours_back = [*range(1, HOURLY_ISSUES - 1), *range(HOURLY_ISSUES, (first - start) // HOUR, 24)]
     db.execute(
         """CREATE TEMPORARY TABLE past AS
@@ -132,7 +133,6 @@ def _add_past_forecasts(db: Database, start: pd.Timestamp) -> None:
     tables = stored_tables(db)
     for table, key in (
         ("forecasts", "id"),
-        ("forecast_values", "forecast_id"),
         ("calibration_memory", "forecast_id"),
     ):
         times = {"issue_time", "valid_time", "known_at", "learnt_until"}
@@ -146,4 +146,8 @@ def _add_past_forecasts(db: Database, start: pd.Timestamp) -> None:
                 SELECT {", ".join(values)} FROM past JOIN store.{table} t ON t.{key} = original {recent}
                 ORDER BY past.id"""
         )
+    original = cache(partial(forecast_by_id, db))
+    for past in db.rows("SELECT id, original, back FROM past ORDER BY id"):
+        add_hours(db, first - past.back)
+        save_values(db, past.id, replace(original(past.original), issue_time=first - past.back))
     db.execute("ANALYZE")

@@ -1,7 +1,7 @@
--- A new label cannot be used before its transaction ends, so the migrations compare variables as text.
+-- A new label cannot be used before its transaction ends, so no migration may name it.
 ALTER TYPE store.variable ADD VALUE 'delivered_mw';
 
--- By lead. It is empty where there is no record of cuts: delivered_mw then equals power_mw, and has no rows of its own.
+-- By lead. It is empty where there is no record of cuts: delivered_mw then equals power_mw.
 -- It is null for the forecasts of 0.1.0, which did not consider cuts.
 ALTER TABLE store.forecasts ADD COLUMN cut_probability real[];
 
@@ -21,20 +21,17 @@ BEGIN
         ('forecasts', 'store.current_forecasts'),
         ('latest_forecasts',
          '(SELECT s.id AS site_id, newest.* FROM store.sites s, LATERAL (
-               SELECT id, issue_time, model, fallback, revision, mode, cut_probability
+               SELECT id, issue_time, model, fallback, revision, mode
                FROM store.forecasts WHERE site_id = s.id
                ORDER BY issue_time DESC, known_at DESC, revision DESC LIMIT 1) newest)')
     ) AS views (name, headers) LOOP
         EXECUTE format($view$
             CREATE OR REPLACE VIEW public.%I AS
-            SELECT f.site_id AS site, shown.variable, f.issue_time, v.valid_time,
+            SELECT f.site_id AS site, v.variable, f.issue_time, v.valid_time,
                    (date_part('epoch', v.valid_time - f.issue_time) / 3600)::integer + 1 AS lead_h, %s,
                    f.model, f.fallback, f.revision, f.mode::text
             FROM %s f JOIN store.forecast_values v ON v.forecast_id = f.id
              AND v.valid_time >= f.issue_time AND v.valid_time < f.issue_time + interval '168 hours'
-            CROSS JOIN LATERAL (
-                SELECT v.variable::text
-                UNION ALL SELECT 'delivered_mw' WHERE v.variable = 'power_mw' AND f.cut_probability = '{}') shown
             $view$, public_view.name,
             (SELECT string_agg(format('v.%1$I::numeric::float8 AS %1$I', attname), ', ' ORDER BY attnum)
              FROM pg_attribute WHERE attrelid = 'store.forecast_values'::regclass AND atttypid = 'real'::regtype),
@@ -53,7 +50,7 @@ FROM store.current_forecasts f
 JOIN store.forecast_values power ON power.forecast_id = f.id AND power.variable = 'power_mw'
  AND power.valid_time >= f.issue_time AND power.valid_time < f.issue_time + interval '168 hours'
 LEFT JOIN store.forecast_values delivered ON delivered.forecast_id = f.id
- AND delivered.variable = 'delivered_mw'::text::store.variable AND delivered.valid_time = power.valid_time
+ AND delivered.variable = 'delivered_mw' AND delivered.valid_time = power.valid_time
 CROSS JOIN LATERAL (SELECT (date_part('epoch', power.valid_time - f.issue_time) / 3600)::integer + 1) AS lead (lead_h)
 WHERE f.cut_probability IS NOT NULL;
 

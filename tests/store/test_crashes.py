@@ -27,8 +27,8 @@ def fail_while_writing_values(db, action):
         f"CREATE FUNCTION fail() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN {action}; RETURN NEW; END $$"
     )
     db.execute(
-        """CREATE TRIGGER fail BEFORE INSERT ON store.forecast_values
-           FOR EACH ROW WHEN (NEW.variable = 'potential_mw') EXECUTE FUNCTION fail()"""
+        """CREATE TRIGGER fail BEFORE INSERT ON store.forecast_days
+           FOR EACH ROW WHEN (NEW.last_hour = 23 AND NEW.day > '2025-01-18') EXECUTE FUNCTION fail()"""
     )
 
 
@@ -68,7 +68,7 @@ def test_a_crash_in_mid_write_and_a_lock_left_by_a_reboot_lose_nothing(windops, 
 
     with open_database() as db:
         with pytest.raises(DatabaseError, match="Nothing was half stored"), db.transaction():
-            db.execute("DELETE FROM store.forecast_values")
+            db.execute("DELETE FROM store.forecast_days")
             crash(home)
             db.execute("DELETE FROM store.readings")
         assert db.value("SELECT count(*) FROM store.readings") == 20 * 24

@@ -17,7 +17,6 @@ from psycopg import DataError, IntegrityError, ProgrammingError, sql
 from windops.errors import BadInput
 from windops.files import atomic_file
 from windops.store.connection import Database
-from windops.store.results.forecasts import make_partition
 from windops.store.schema import SCHEMA_VERSION, migrate, refuse_newer, schema_version
 
 FORMAT = "windops backup 1"
@@ -33,13 +32,11 @@ def write_backup(db: Database, path: Path) -> int:
     ):
         db.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
         tables = [_write_table(db, archive, name, columns) for name, columns in stored_tables(db).items()]
-        months = db.rows("SELECT right(tablename, 7) FROM pg_tables WHERE tablename ~ '^forecast_values_'")
         counters = db.rows("SELECT sequencename, last_value FROM pg_sequences WHERE schemaname = 'store'")
         manifest = {
             "format": FORMAT,
             "schema": schema_version(db),
             "tables": tables,
-            "forecast_months": sorted(month.replace("_", "-") for (month,) in months),
             "sequences": {name: last for name, last in counters if last},
         }
         archive.writestr("manifest.json", json.dumps(manifest, indent=1))
@@ -70,22 +67,28 @@ def restore_backup(db: Database, path: Path) -> int:
     if (schema_version(db) or "") < manifest["schema"]:
         # PostgreSQL takes no row with an enum's new label in the transaction that added the label.
         migrate(db, manifest["schema"])
-    with db.transaction(lock="migrate"), ZipFile(path) as archive:
+    with db.transaction(lock="migrate"):
         current = schema_version(db)
         refuse_newer(current or SCHEMA_VERSION)
         if current != manifest["schema"]:
             db.execute("DROP SCHEMA IF EXISTS store CASCADE")
             migrate(db, manifest["schema"])
+        load_tables(db, path, manifest)
+        migrate(db)
+        db.execute(f"ANALYZE {', '.join(f'store.{name}' for name in stored_tables(db))}")
+    return sum(table["rows"] for table in manifest["tables"])
+
+
+def load_tables(db: Database, path: Path, manifest: dict[str, Any]) -> None:
+    """Replace the rows of a database that has the backup's schema."""
+    with ZipFile(path) as archive:
         db.execute(f"TRUNCATE {', '.join(f'store.{name}' for name in stored_tables(db))} RESTART IDENTITY")
-        for month in manifest["forecast_months"]:
-            make_partition(db, pd.Timestamp(month, tz="UTC"))
+        for month in manifest.get("forecast_months", ()):
+            add_month(db, pd.Timestamp(month, tz="UTC"))
         for table in manifest["tables"]:
             _restore_table(db, archive, table, path)
         for name, last in manifest["sequences"].items():
             db.execute("SELECT setval(format('store.%I', CAST(:name AS text)), :last)", name=name, last=last)
-        migrate(db)
-        db.execute(f"ANALYZE {', '.join(f'store.{name}' for name in stored_tables(db))}")
-    return sum(table["rows"] for table in manifest["tables"])
 
 
 def stored_tables(db: Database) -> dict[str, list[str]]:
@@ -105,6 +108,14 @@ def stored_tables(db: Database) -> dict[str, list[str]]:
         name: columns[name]
         for name in TopologicalSorter({row.name: row.parents for row in rows}).static_order()
     }
+
+
+def add_month(db: Database, month: pd.Timestamp) -> None:
+    """Add a partition of schema 0001, which keeps forecast values by month."""
+    db.execute(
+        f"""CREATE TABLE IF NOT EXISTS store.forecast_values_{month:%Y_%m} PARTITION OF store.forecast_values
+            FOR VALUES FROM ('{month}') TO ('{month + pd.DateOffset(months=1)}')"""
+    )
 
 
 def _write_table(db: Database, archive: ZipFile, name: str, columns: list[str]) -> dict[str, Any]:

@@ -25,7 +25,7 @@ def named_member_forecasts(db: Database) -> dict[str, list[int]]:
 
 def thin_forecasts(db: Database, site_id: str, before: pd.Timestamp, kept_ids: list[int]) -> int:
     """Keep one forecast a day, the newest of all, `kept_ids`, and every one that a bid or report names."""
-    dropped = db.rows(
+    return db.execute(
         f"""WITH ranked AS (
                 SELECT id, issue_time, created_at,
                        row_number() OVER (ORDER BY issue_time DESC, known_at DESC, revision DESC) AS age,
@@ -37,21 +37,11 @@ def thin_forecasts(db: Database, site_id: str, before: pd.Timestamp, kept_ids: l
             DELETE FROM store.forecasts f USING ranked
             WHERE f.id = ranked.id AND ranked.issue_time < :before AND ranked.created_at < :before
               AND age > 1 AND place_in_day > 1 AND NOT ({_is_named(db)})
-              AND f.id <> ALL(CAST(:kept_ids AS bigint[]))
-            RETURNING f.id, f.issue_time""",
+              AND f.id <> ALL(CAST(:kept_ids AS bigint[]))""",
         kept_ids=kept_ids,
         site=site_id,
         before=before,
-    )
-    if dropped:
-        db.execute(
-            """DELETE FROM store.forecast_values WHERE forecast_id = ANY(CAST(:ids AS bigint[]))
-                 AND valid_time >= :first AND valid_time < :last + interval '168 hours'""",
-            ids=[row.id for row in dropped],
-            first=min(row.issue_time for row in dropped),
-            last=max(row.issue_time for row in dropped),
-        )
-    return len(dropped)
+    ).rowcount
 
 
 def forget_calibration(db: Database, site_id: str, span: pd.Timedelta, before: pd.Timestamp) -> None:

@@ -23,7 +23,7 @@ def test_old_forecasts_thin_to_one_a_day_the_newest_and_those_behind_a_bid(windo
 
     left = table(windops("sql", "SELECT issue_time, count(*) FROM forecast_revisions GROUP BY 1 ORDER BY 1"))
     assert left["issue_time"].str[8:13].tolist() == ["21T03", "21T08", "22T16"]
-    assert db.value("SELECT count(*) FROM store.forecast_values") == 3 * 3 * 168
+    assert db.value("SELECT count(*) FROM store.forecast_values") == 3 * 4 * 168
     assert left["count"].sum() == 3 * 4 * 168  # delivered_mw is shown from the rows of power_mw
     assert exported(windops).equals(newest)
     assert db.value("SELECT count(*) FROM store.readings") == readings

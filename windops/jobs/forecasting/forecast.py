@@ -16,7 +16,8 @@ from windops.models.site_model import SiteModel
 from windops.site import Site
 from windops.store.facts.plan import load_plan
 from windops.store.results.calibration import load_memories, save_memories
-from windops.store.results.forecasts import make_partitions, save_forecast
+from windops.store.results.forecast_values import add_hours
+from windops.store.results.forecasts import save_forecast
 from windops.store.results.models import champions
 from windops.times import iso
 
@@ -42,7 +43,7 @@ def issue_and_store(space: Workspace, site: Site) -> tuple[Forecast, bool]:
     [forecast] = issue_forecasts(model, history, plan, pd.DatetimeIndex([clock.as_of]), memories, lacking)
     if used_trained_model(forecast, model):
         forecast = replace(forecast, model_id=model_id)
-    make_partitions(db, clock.issue_time)  # before the transaction, which would hold its lock too long
+    add_hours(db, clock.issue_time)  # before the transaction, which would hold its lock too long
     with db.transaction():
         forecast, is_new = save_forecast(db, forecast, clock)
         if is_new:

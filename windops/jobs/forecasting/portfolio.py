@@ -31,7 +31,8 @@ from windops.site import Site
 from windops.store.connection import Database
 from windops.store.facts.sites import load_site
 from windops.store.operations.job_runs import Outcome
-from windops.store.results.forecasts import load_cut_probabilities, make_partitions, save_forecast
+from windops.store.results.forecast_values import add_hours
+from windops.store.results.forecasts import load_cut_probabilities, save_forecast
 from windops.store.results.scenarios import (
     find_dependence,
     last_issued_at,
@@ -94,7 +95,7 @@ def forecast_portfolio(space: Workspace, portfolio: Site) -> str:
     forecast = Forecast(
         portfolio.id, clock.issue_time, values, "portfolio", fallback, inputs, cut_probability=probability
     )
-    make_partitions(db, clock.issue_time)
+    add_hours(db, clock.issue_time)
     with db.transaction():
         forecast, is_new = save_forecast(db, forecast, clock)
         if is_new:

@@ -26,7 +26,8 @@ from windops.store.connection import Database
 from windops.store.facts.changes import find_backlog, mark_done
 from windops.store.facts.plan import load_plan
 from windops.store.facts.readings import last_reading_time
-from windops.store.results.forecasts import first_issue_time, headers_for_hours, load_values
+from windops.store.results.forecast_values import load_values
+from windops.store.results.forecasts import first_issue_time, headers_for_hours
 from windops.store.results.models import load_files
 from windops.store.results.scores import HourSums, load_sums, save_scores, save_sums
 from windops.times import DAY, HOUR, instants

@@ -11,36 +11,11 @@ import pandas as pd
 
 from windops.clock import Clock
 from windops.errors import NotFound
-from windops.forecast import VALUE_COLUMNS, VARIABLES, Forecast
+from windops.forecast import Forecast
 from windops.records import HORIZON_H, Floats
-from windops.store.connection import Database, read_records
-from windops.times import HOUR, instants, iso, utc
-
-FIELDS = {"forecast_id": "i8", "valid_time": "time"} | dict.fromkeys(VALUE_COLUMNS, "f4")
-_RECORD = f"record_send(ROW({', '.join(f'v.{name}' for name in FIELDS)}))"
-
-
-def make_partitions(db: Database, issue_time: pd.Timestamp) -> None:
-    """Create the monthly partitions of the values that a forecast issued then will need."""
-    for moment in (issue_time, issue_time + (HORIZON_H - 1) * HOUR):
-        make_partition(db, moment.floor("D").replace(day=1))
-
-
-def make_partition(db: Database, month: pd.Timestamp) -> None:
-    """Create one month's partition of the forecast values, unless it exists."""
-    name = f"forecast_values_{month:%Y_%m}"
-    if db.value("SELECT to_regclass(:table)", table=f"store.{name}"):
-        return
-    with db.transaction(lock="partitions"):
-        if not db.value(
-            "SELECT 1 FROM pg_tables WHERE schemaname = 'store' AND tablename = :name", name=name
-        ):
-            # Made apart and then attached, which blocks no reader or writer.
-            db.execute(f"CREATE TABLE store.{name} (LIKE store.forecast_values)")
-            db.execute(
-                f"""ALTER TABLE store.forecast_values ATTACH PARTITION store.{name}
-                    FOR VALUES FROM ('{iso(month)}') TO ('{iso(month + pd.DateOffset(months=1))}')"""
-            )
+from windops.store.connection import Database
+from windops.store.results.forecast_values import add_hours, load_whole, save_values
+from windops.times import HOUR, iso, utc
 
 
 def forecast_lock(site_id: str) -> str:
@@ -50,7 +25,7 @@ def forecast_lock(site_id: str) -> str:
 
 def save_forecast(db: Database, forecast: Forecast, clock: Clock) -> tuple[Forecast, bool]:
     """Store a forecast; return it as stored, and whether it is new. Repeating the current one adds no row."""
-    make_partitions(db, forecast.issue_time)
+    add_hours(db, forecast.issue_time)
     digest = _digest(forecast)
     keys = {"site": forecast.site_id, "issue_time": forecast.issue_time}
     with db.transaction(lock=forecast_lock(forecast.site_id)):
@@ -83,14 +58,7 @@ def save_forecast(db: Database, forecast: Forecast, clock: Clock) -> tuple[Forec
             mode=clock.mode,
             cut_probability=[] if forecast.cut_probability is None else forecast.cut_probability.tolist(),
         )
-        for variable, values in forecast.own_values.items():
-            columns = {
-                "forecast_id": np.full(HORIZON_H, forecast_id, np.int64),
-                "valid_time": instants(forecast.valid_times),
-                "variable": np.full(HORIZON_H, variable.encode()),
-            }
-            numbers = dict(zip(VALUE_COLUMNS, values.astype(np.float32).T, strict=True))
-            db.copy_arrays("store.forecast_values", columns | numbers)
+        save_values(db, forecast_id, forecast)
     return replace(forecast, id=forecast_id, revision=revision, mode=clock.mode), True
 
 
@@ -141,20 +109,6 @@ def headers_for_hours(
     )
 
 
-def load_values(
-    db: Database, forecast_ids: Sequence[int], variable: str, start: pd.Timestamp, end: pd.Timestamp
-) -> dict[str, np.ndarray]:
-    """`FIELDS` of these forecasts' hours in [start, end), ordered by forecast and time."""
-    stored_as = {variable: list(forecast_ids)}
-    if variable == "delivered_mw":
-        own = load_cut_probabilities(db, forecast_ids)
-        stored_as = {variable: list(own), "power_mw": [each for each in forecast_ids if each not in own]}
-    content = b"".join(_records(db, ids, name, start, end) for name, ids in stored_as.items() if ids)
-    columns = read_records(content, FIELDS)
-    order = np.lexsort((columns["valid_time"], columns["forecast_id"]))
-    return {name: values[order] for name, values in columns.items()}
-
-
 def load_cut_probabilities(db: Database, forecast_ids: Sequence[int]) -> dict[int, Floats]:
     """The probability of a cut at each lead, by id, for those of the forecasts that allow for cuts."""
     rows = db.rows(
@@ -178,27 +132,9 @@ def as_issued(stored: Floats) -> Floats:
     return np.asarray(np.round(exact * scale) / scale)
 
 
-def _records(db: Database, ids: list[int], variable: str, start: pd.Timestamp, end: pd.Timestamp) -> bytes:
-    [(content,)] = db.binary_rows(
-        f"""SELECT string_agg({_RECORD}, '') FROM store.forecast_values v
-            WHERE forecast_id = ANY(%(ids)s::bigint[]) AND variable = %(variable)s::store.variable
-              AND valid_time >= %(start)s AND valid_time < %(end)s""",
-        ids=ids,
-        variable=variable,
-        start=start,
-        end=end,
-    )
-    return bytes(content or b"")
-
-
 def _with_values(db: Database, header: Any) -> Forecast:
-    issue_time, values = utc(header.issue_time), {}
-    for variable in VARIABLES:
-        if variable == "delivered_mw" and not header.cut_probability:
-            continue
-        columns = load_values(db, [header.id], variable, issue_time, issue_time + HORIZON_H * HOUR)
-        if len(columns["mean"]):
-            values[variable] = as_issued(np.column_stack([columns[name] for name in VALUE_COLUMNS]))
+    issue_time = utc(header.issue_time)
+    values = {name: as_issued(stored) for name, stored in load_whole(db, header.id).items()}
     facts = ("model", "fallback", "inputs", "model_id", "id", "revision", "mode")
     return Forecast(
         header.site_id,

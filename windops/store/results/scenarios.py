@@ -14,7 +14,7 @@ from windops.scenarios.between_sites import Between
 from windops.scenarios.dependence import Dependence
 from windops.scenarios.in_time import InTime
 from windops.store.connection import Database
-from windops.store.results.forecasts import load_values
+from windops.store.results.forecast_values import load_values
 from windops.times import HOUR, instants, utc
 
 FORECASTS_AT_ONCE = 100
