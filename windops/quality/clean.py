@@ -52,13 +52,15 @@ def clean(
     weather: Iterable[WeatherRun] = (),
     neighbours: Iterable[pd.DataFrame] = (),
     hours: pd.DatetimeIndex | None = None,
+    own_estimate: bool = False,
 ) -> pd.DataFrame:
     """`COLUMNS` for each of `hours`, by default from the first reading's to the last's.
 
     `neighbours` are other sites' causal hours, nearest first. They and `weather` are read only if a gap
-    needs them, so a generator that loads them costs nothing otherwise.
+    needs them, so a generator that loads them costs nothing otherwise. With `own_estimate`, a loss is always
+    estimated, and a `reference_mw` is only one of the series from which it is.
     """
-    return _clean(site, readings, plan, curve, weather, neighbours, hours)[0]
+    return _clean(site, readings, plan, curve, weather, neighbours, hours, own_estimate)[0]
 
 
 def lost_by_reason(
@@ -91,6 +93,7 @@ def _clean(
     weather: Iterable[WeatherRun],
     neighbours: Iterable[pd.DataFrame],
     hours: pd.DatetimeIndex | None,
+    own_estimate: bool = False,
 ) -> tuple[pd.DataFrame, CheckedHours]:
     for_checks, for_fills = tee(weather)
     found = check_hours(site, readings, plan, hindsight=True, cover=hours, weather=for_checks)
@@ -98,7 +101,7 @@ def _clean(
     grid, state = found.grid, assess(site, found, curve)
     asked = np.ones(grid.size, bool) if hours is None else grid.index.isin(hours)
     around = Surroundings(site, grid, for_fills, neighbours)
-    columns = _power(site, found, state, plan, curve, around, asked) | _declared(site, found)
+    columns = _power(site, found, state, plan, curve, around, asked, own_estimate) | _declared(site, found)
     for variable in WEATHER:
         columns |= _weather(site, found, state, variable, around, asked)
     table = {
@@ -172,13 +175,16 @@ def _power(
     curve: PowerCurve,
     around: Surroundings,
     asked: Bools,
+    own_estimate: bool,
 ) -> Columns:
     restricted, installed_mw, flags = found.restricted, found.installed_mw, state.power.flags.copy()
     turbines_mw, partial_hours = np.minimum(all_turbines_mw(found), installed_mw), flags == Flag.PARTIAL
     measured_mw = np.where(partial_hours & np.isfinite(turbines_mw), turbines_mw, state.power.values)
     held = restricted.limited | restricted.out | (flags == Flag.CURTAILED)
 
-    referenced_mwh, by_reason = referenced_losses_mwh(found, plan)
+    referenced_mwh, by_reason = (
+        (found.grid.blank(), {}) if own_estimate else referenced_losses_mwh(found, plan)
+    )
     slack = measured_mw < BINDING_SHARE * restricted.limit_mw - 0.01 * installed_mw
     inferred = (flags == Flag.CURTAILED) & ~restricted.limited
     curtailed = inferred | (restricted.limited & ~slack)

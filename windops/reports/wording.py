@@ -16,6 +16,8 @@ from windops.reports.html import TEMPLATES
 
 @dataclass(frozen=True)
 class Wording:
+    """A report's sentences, and its way of writing numbers and dates."""
+
     language: str
     tz: str
     words: dict[str, str]
@@ -32,21 +34,33 @@ class Wording:
         return self.words.get(f"{kind}_{name.replace('-', '_')}", name)
 
     def power(self, value_mw: float) -> str:
+        """MW, to about three digits of the capacity."""
         return self._number(value_mw, self.capacity_mw)
 
     def energy(self, value_mwh: float, sign: str = "") -> str:
+        """MWh, to about three digits of a day's energy. With `sign="+"` a gain shows its sign."""
         return self._number(value_mwh, 10 * self.capacity_mw, sign)
 
+    def money(self, value: float) -> str:
+        """Whole units of a currency, with the thousands set apart."""
+        return (
+            "–"
+            if pd.isna(value)
+            else f"{value:z,.0f}".replace(",", "," if self("decimal_mark") == "." else ".")
+        )
+
     def _number(self, value: float, scale: float, sign: str = "") -> str:
-        """The decimals that give `scale` three digits, so that a column of numbers lines up."""
+        """A number with the decimals that give `scale` three digits, so that a column lines up."""
         decimals = max(0, 2 - floor(log10(scale)))
         return "–" if pd.isna(value) else f"{value:{sign}z.{decimals}f}".replace(".", self("decimal_mark"))
 
     def day(self, day: date) -> str:
+        """The weekday and the date."""
         weekdays = self("weekdays").split()
         return f"{weekdays[day.weekday() % len(weekdays)]} {day.strftime(self('date_format'))}"
 
     def moment(self, time: pd.Timestamp) -> str:
+        """The local weekday, date and time."""
         local = time.tz_convert(self.tz)
         return f"{self.day(local.date())} {local:%H:%M}"
 
@@ -62,13 +76,16 @@ class Wording:
 
 
 def load_wording(kind: str, language: str, tz: str, folder: Path | None, capacity_mw: float) -> Wording:
-    """A user's file needs only what it changes, except that its `columns` replace all of windops's."""
+    """Read LANGUAGE.toml, KIND.toml and KIND.LANGUAGE.toml, each overriding the last, windops's then the user's.
+
+    A user's file needs only what it changes, except that its `columns` replace all of windops's.
+    """
     if folder and not folder.is_dir():
         raise BadInput(f"report_templates={folder} is no folder. Make it with `windops report templates`.")
     own = (folder,) if folder else ()
     words: dict[str, str] = {}
     layout: dict[str, Any] = {}
-    for name in (language, kind):
+    for name in (language, kind, f"{kind}.{language}"):
         for path in (each / f"{name}.toml" for each in (TEMPLATES, *own)):
             if path.exists():
                 content = _read(path, known_words=set(words) if path.parent != TEMPLATES else None)

@@ -12,6 +12,7 @@ from windops.progress import track
 from windops.quality.causal import CONTEXT_H, causal_hours
 from windops.quality.checks.performance import LONG_STOP_H, TRAINED_OF_LONG_STOP_H
 from windops.quality.clean import clean, lost_by_reason
+from windops.quality.curtailment import Curtailment, curtailment
 from windops.quality.learning import LEARNING_H, WEEK_H
 from windops.records import Plan, PowerCurve, Readings, WeatherRun
 from windops.site import Site
@@ -19,6 +20,7 @@ from windops.store.connection import Database
 from windops.store.facts.changes import BEGINNING, find_backlog, mark_done, note_change
 from windops.store.facts.plan import load_plan
 from windops.store.facts.readings import last_reading_time, load_readings
+from windops.store.facts.reported_cuts import load_reported_cuts
 from windops.store.facts.sites import choose_sites
 from windops.store.results.hourly import last_cleaned_hour, save_hourly
 from windops.times import HOUR
@@ -59,6 +61,15 @@ def cleaned_hours(space: Workspace, site: Site, start: pd.Timestamp, end: pd.Tim
 def lost_hours(space: Workspace, site: Site, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
     """`lost_mwh` of those same hours, a column for each reason."""
     return lost_by_reason(site, *_sources(space, site, start, end)).loc[start : end - HOUR]
+
+
+def curtailed_hours(space: Workspace, site: Site, start: pd.Timestamp, end: pd.Timestamp) -> Curtailment:
+    """The cuts in [start, end), with windops's estimate of each loss beside the grid operator's."""
+    readings, plan, curve, weather, neighbours = _sources(space, site, start, end)
+    hours = pd.date_range(start, end - HOUR, freq="h", unit="us")
+    hourly = clean(site, readings, plan, curve, weather, neighbours, hours, own_estimate=True)
+    reported = load_reported_cuts(space.db, site.id, space.clock.as_of, start, end)
+    return curtailment(site, readings, plan, hourly, reported)
 
 
 def _sources(

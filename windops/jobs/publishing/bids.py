@@ -114,7 +114,7 @@ def _timing_warnings(forecast: Forecast, market: Market, day: date, clock: Clock
         warnings.append(f"The forecast is stale: it is {old} old. Run `windops run {forecast.site_id}`.")
     if forecast.fallback:
         warnings.append(f"The forecast is a fallback ({forecast.fallback}), and less certain than usual.")
-    return warnings
+    return [*warnings, *forecast.inputs.get("warnings", {}).values()]
 
 
 def _day_ahead(
