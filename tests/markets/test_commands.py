@@ -107,6 +107,20 @@ class TestBid:
         order = json.loads(windops(*options, "--period", 60).out)
         assert (order["auctionId"], order["curves"][-1]["contractId"]) == ("mine", "c23")
 
+        def with_limits(**limits):
+            currencies = [
+                {"currencyCode": code, "minPrice": low, "maxPrice": high}
+                for code, (low, high) in limits.items()
+            ]
+            auction = {"id": "mine", "contracts": contracts, "currencies": currencies}
+            (tmp_path / "auctions.json").write_text(json.dumps([auction]))
+            return *options, "--period", 60
+
+        order = json.loads(windops(*with_limits(NOK=(-6000, 48000), EUR=(-700, 5000))).out)
+        assert [point["price"] for point in order["curves"][0]["curvePoints"]] == [-700, -0.01, 0, 5000]
+        assert "trades in GBP, not EUR" in windops(*with_limits(GBP=(-500, 4000)), ok=False).err
+        assert "a minPrice under" in windops(*with_limits(EUR=(4000, None)), ok=False).err
+
     def test_costs_use_only_prices_known_at_the_gate(self, windops, tmp_path):
         after_gate = np.arange(14 * 24) >= 10 * 24 + 11
         path = price_file(

@@ -76,7 +76,7 @@ class Wording:
 
 
 def load_wording(kind: str, language: str, tz: str, folder: Path | None, capacity_mw: float) -> Wording:
-    """Read LANGUAGE.toml, KIND.toml and KIND.LANGUAGE.toml, each overriding the last, windops's then the user's.
+    """Read LANGUAGE.toml, KIND.toml and KIND.LANGUAGE.toml in that order, each windops's then the user's.
 
     A user's file needs only what it changes, except that its `columns` replace all of windops's.
     """

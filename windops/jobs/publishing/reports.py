@@ -18,7 +18,9 @@ from windops.jobs.publishing.report_inputs import (
     plan_for,
 )
 from windops.jobs.publishing.smtp import mail_server
+from windops.jobs.publishing.statement import gather_statement
 from windops.logs import logger
+from windops.reports.curtailment import curtailment_report
 from windops.reports.dispatch import ons_report, ute_report
 from windops.reports.document import email
 from windops.reports.html import TEMPLATES
@@ -37,12 +39,15 @@ from windops.times import DAY, iso
 
 log = logger(__name__)
 
-# Each operator's language, and its zone for a site whose own was left at UTC.
-OPERATORS = {"ons": ("pt", "America/Sao_Paulo"), "ute": ("es", "America/Montevideo")}
+# Other reports are in the site's own language. The zone is for a site whose own was left at UTC.
+LANGUAGES = {"ons": "pt", "ute": "es"}
+ZONES = {"ons": "America/Sao_Paulo", "curtailment": "America/Sao_Paulo", "ute": "America/Montevideo"}
 
 
 @dataclass(frozen=True)
 class IssuedReport:
+    """A report as it was stored."""
+
     site: Site
     day: date
     revision: int
@@ -50,13 +55,21 @@ class IssuedReport:
 
 
 def issue_report(db: Database, site: Site, kind: str, day: date | None, clock: Clock) -> IssuedReport:
-    """Make and store it. `day` is the first day of an ONS report, and the day of issue of the others."""
-    language, usual_tz = OPERATORS.get(kind, (site.language, "UTC"))
-    tz = usual_tz if site.tz == "UTC" else site.tz
+    """Make and store a report.
+
+    `day` is the first day of an ONS report or of a statement's month, and the day of issue of the others.
+    """
+    tz = ZONES.get(kind, "UTC") if site.tz == "UTC" else site.tz
+    wording = load_wording(
+        kind, LANGUAGES.get(kind, site.language), tz, site.report_templates, site.capacity_mw
+    )
+    if kind == "curtailment":
+        assert day
+        report = curtailment_report(gather_statement(db, site, day, wording, clock))
+        return IssuedReport(site, day, save_report(db, site.id, kind, day, report.files, [], clock), report)
     forecast = _forecast_for(db, site, kind, day, tz, clock)
     issue_day = forecast.issue_time.tz_convert(tz).date()
     day = day or (issue_day + timedelta(days=1) if kind == "ons" else issue_day)
-    wording = load_wording(kind, language, tz, site.report_templates, site.capacity_mw)
     reported = gather_reported_forecast(db, site, forecast, wording, clock)
     others: list[Forecast | None] = []
     if kind == "ons":
@@ -98,7 +111,7 @@ def write_revision(
 
 
 def queue_report(db: Database, issued: IssuedReport, clock: Clock, asked: bool) -> int:
-    """One mail for each revision. Returns its number in the outbox."""
+    """Queue the report's mail, once for each revision, and return its number in the outbox."""
     site, document = issued.site, issued.report.document
     note = document.wording("revised", revision=issued.revision) if issued.revision > 1 else ""
     key = f"{document.kind}:{site.id}:{issued.day}:{issued.revision}"
@@ -108,7 +121,7 @@ def queue_report(db: Database, issued: IssuedReport, clock: Clock, asked: bool) 
 
 
 def send_report(db: Database, issued: IssuedReport, clock: Clock, folder: Path) -> str:
-    """Mail it now. If it cannot be mailed for want of a server or recipients, it is put in `folder` too."""
+    """Mail a report now. Without a server or recipients, the mail is written into `folder` too."""
     mail_id = queue_report(db, issued, clock, asked=True)
     note, mail = deliver(db, [mail_id]) or "", load_mail(db, mail_id)
     if mail.state != "written":
@@ -117,12 +130,13 @@ def send_report(db: Database, issued: IssuedReport, clock: Clock, folder: Path) 
 
 
 def write_mail(db: Database, mail_id: int, folder: Path) -> Path:
+    """Write a mail of the outbox into `folder`, as an .eml file."""
     mail = load_mail(db, mail_id)
     return write_files({f"{mail.key.replace(':', '-')}.eml": as_eml(mail, mail_server())}, folder)[0]
 
 
 def publish_report(db: Database, site: Site, kind: str, today: date, clock: Clock) -> str:
-    """The daily job's part: make the report that is due today, and queue its mail."""
+    """Make the report that is due today, and queue its mail."""
     issued = issue_report(db, site, kind, today + timedelta(days=1) if kind == "ons" else today, clock)
     queue_report(db, issued, clock, asked=False)
     return " ".join(
@@ -131,14 +145,14 @@ def publish_report(db: Database, site: Site, kind: str, today: date, clock: Cloc
 
 
 def copy_templates(folder: Path) -> list[Path]:
-    """Those that the folder does not have yet."""
+    """Copy into `folder` the templates that it does not have yet."""
     folder.mkdir(parents=True, exist_ok=True)
     originals = [*sorted(TEMPLATES.glob("*.toml")), TEMPLATES / "report.html"]
     return [Path(shutil.copy(path, folder)) for path in originals if not (folder / path.name).exists()]
 
 
 def _forecast_for(db: Database, site: Site, kind: str, day: date | None, tz: str, clock: Clock) -> Forecast:
-    """The newest one; for a past day, the newest that stood while that day's report could still be made."""
+    """The newest forecast; for a past day, the newest that stood while that day's report could still be made."""
     if day is None:
         return load_forecast(db, site.id, clock.as_of)
     last_chance = start_of_day(day if kind == "ons" else day + timedelta(days=1), tz) - timedelta(
@@ -158,7 +172,7 @@ def _forecast_for(db: Database, site: Site, kind: str, day: date | None, tz: str
 def _ons(
     db: Database, reported: ReportedForecast, day: date, clock: Clock
 ) -> tuple[Report, list[Forecast | None]]:
-    """DESSEM takes plants one by one, so a portfolio's report draws on its members' forecasts too."""
+    """The ONS report, and the forecasts behind it: DESSEM takes a portfolio's plants one by one."""
     shown, known_at = reported.forecast, issued_at(db, reported.forecast)
     farms = farms_of(db, reported.site, shown.id)
     forecasts = [

@@ -1,7 +1,8 @@
-"""Nord Pool's list of auctions, saved from `GET /auctions`, which holds the ids that an order must use."""
+"""Nord Pool's list of auctions, saved from `GET /auctions`, with the ids and price limits for an order."""
 
 import json
 from collections.abc import Iterator
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -26,10 +27,27 @@ def read_auctions(path: Path) -> list[Auction]:
             for contract in _contracts(entry)
         }
         if contracts and "id" in entry:
-            auctions.append(Auction(str(entry["id"]), contracts))
+            auctions.append(Auction(str(entry["id"]), contracts, _price_limits(entry, path)))
     if not auctions:
         raise BadInput(f"{path} lists no auction with contracts. Save the reply to GET /auctions as it came.")
     return auctions
+
+
+def _price_limits(entry: dict[str, Any], path: Path) -> dict[str, tuple[float, float]]:
+    """The auction's lowest and highest price in each of its currencies."""
+    try:
+        limits = {
+            str(each["currencyCode"]).upper(): (float(each["minPrice"]), float(each["maxPrice"]))
+            for each in entry.get("currencies") or ()
+        }
+        if all(-inf < floor < cap < inf for floor, cap in limits.values()):
+            return limits
+    except (KeyError, TypeError, ValueError):
+        pass
+    raise BadInput(
+        f"{path}: each of the currencies of {entry['id']} needs a currencyCode, and a minPrice under its"
+        " maxPrice. Save the reply to GET /auctions as it came."
+    )
 
 
 def _contracts(entry: Any) -> Iterator[dict[str, Any]]:

@@ -11,7 +11,7 @@ COLUMNS = ("reported_loss_mw", "rel_minutes", "cnf_minutes", "ene_minutes", "res
 def load_reported_cuts(
     db: Database, site_id: str, as_of: pd.Timestamp, start: pd.Timestamp, end: pd.Timestamp
 ) -> pd.DataFrame:
-    """`step_s` and `COLUMNS`, by the start of each interval in [start, end) that has any: the newest known."""
+    """The newest known `step_s` and `COLUMNS`, by the start of each interval in [start, end) with any."""
     rows = db.frame(
         f"""SELECT time, step_s, {", ".join(COLUMNS)}
             FROM store.readings JOIN store.sensors s ON s.id = sensor_id
