@@ -152,7 +152,7 @@ def copy_templates(folder: Path) -> list[Path]:
 
 
 def _forecast_for(db: Database, site: Site, kind: str, day: date | None, tz: str, clock: Clock) -> Forecast:
-    """The newest forecast; for a past day, the newest that stood while that day's report could still be made."""
+    """The newest forecast; for a past day, the newest from when that day's report could still be made."""
     if day is None:
         return load_forecast(db, site.id, clock.as_of)
     last_chance = start_of_day(day if kind == "ons" else day + timedelta(days=1), tz) - timedelta(
