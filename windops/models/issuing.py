@@ -12,6 +12,8 @@ from windops.forecast import Forecast, with_mean
 from windops.logs import logger, pass_over
 from windops.models.calibration_memory import LEARNING_WINDOW_H, Memory
 from windops.models.history import LOOKBACK_H, RUN_MAX_AGE, UPPER_BOUND, History, Target
+from windops.models.input_warnings import LABELLED, input_warnings
+from windops.models.long_stop import allow_for_stop, ongoing_stop, without_stop
 from windops.models.protocol import ordered_within_bounds
 from windops.models.site_model import STANDBY, SiteModel, standby_model
 from windops.records import HORIZON_H, PLAN_STEPS_PER_HOUR, Floats, Plan, WeatherRun
@@ -45,6 +47,7 @@ def issue_forecasts(
     # The start of the newest hour that has any reading, usable or not.
     heard_at = history.hourly.index.insert(0, pd.NaT)[history.hours_known(as_of)]
     for place, (moment, issue_time) in enumerate(zip(as_of, as_of.floor("h"), strict=True)):
+        stop = ongoing_stop(history, plan, moment, recent["power_share"][place])
         if model is None or raw is None:
             used, labels = standby_model(history, moment), [lacking or "no-model"]
             quantiles = {t: q[0] for t, q in used.predict(history, as_of[place : place + 1]).items()}
@@ -56,17 +59,22 @@ def issue_forecasts(
                 if target not in memories or memories[target].model != model.name:
                     memories[target] = Memory.fresh(target, model.name, issue_time)
                 outcomes = recent[target][place, -LEARNING_WINDOW_H:]
+                outcomes = outcomes if target == "wind_speed_ms" else without_stop(outcomes, stop)
                 quantiles[target] = ordered_within_bounds(
                     memories[target].calibrate(issue_time, outcomes, predicted[place]), target
                 )
         if "power_share" not in quantiles:
             quantiles["power_share"] = used.power_from_speed(history, quantiles["wind_speed_ms"])
+        if stop:
+            quantiles |= {t: allow_for_stop(q, stop) for t, q in quantiles.items() if t != "wind_speed_ms"}
         last = {target: _last_value(values[place], issue_time) for target, values in recent.items()}
         runs = _runs_covering(history, moment)
         labels += [] if runs else ["no-weather"]
         labels += ["no-telemetry"] if _is_silent(issue_time, heard_at[place], last) else []
         outside = used.outside_inputs(history, moment)
         labels += outside.lacking
+        warnings = input_warnings(history, moment, recent["power_share"][place], stop)
+        labels += [kind for kind in LABELLED if kind in warnings]
         coming = plan.during(issue_time, issue_time + HORIZON_H * HOUR)
         inputs = {
             "last_measured": {target: {"time": iso(v[0]), "value": v[1]} for target, v in last.items() if v},
@@ -75,6 +83,8 @@ def issue_forecasts(
         }
         if outside.used:
             inputs["outside"] = outside.used
+        if warnings:
+            inputs["warnings"] = warnings
         values = _in_units(quantiles, coming, issue_time)
         yield Forecast(history.site.id, issue_time, values, used.name, "+".join(labels) or None, inputs)
 

@@ -10,7 +10,7 @@ from windops.quality.arrays import runs
 from windops.quality.modelled_wind import modelled_speed_ms
 from windops.quality.output import IDLE_SHARE
 from windops.quality.sensor_series import Grid
-from windops.records import HORIZON_H, LEVELS, Bools, Floats
+from windops.records import HORIZON_H, LEVELS, Bools, Floats, Plan
 from windops.times import HOUR
 
 MEASURED_WIND_H = 6  # idle hours in good measured wind that make a stop
@@ -28,7 +28,7 @@ class Stop(NamedTuple):
     unseen_h: int  # from the last of those until the issue time
 
 
-def ongoing_stop(history: History, as_of: pd.Timestamp, shares: Floats) -> Stop | None:
+def ongoing_stop(history: History, plan: Plan, as_of: pd.Timestamp, shares: Floats) -> Stop | None:
     """The stop that the farm is in, if any. `shares` are the `LOOKBACK_H` hours of power before `as_of`."""
     idle, running = shares <= IDLE_SHARE, shares > IDLE_SHARE
     first = int(np.flatnonzero(running)[-1]) + 1 if running.any() else 0
@@ -36,6 +36,8 @@ def ongoing_stop(history: History, as_of: pd.Timestamp, shares: Floats) -> Stop 
         history, as_of, idle & (np.arange(len(idle)) >= first)
     ):
         return None
+    if plan.available_mw(pd.DatetimeIndex([as_of]))[0] == 0:
+        return None  # somebody has declared it, and so said when it ends
     idle_since, running_since = (np.cumsum(each[::-1])[::-1] for each in (idle, running))
     # A calm on the day before the stop is no part of it, so only a whole idle day extends it backwards.
     starts = [start for start, end in runs(~running) if idle[start:end].sum() >= 24]
@@ -63,6 +65,14 @@ def allow_for_stop(quantiles: Floats, stop: Stop) -> Floats:
     levels = (LEVELS - chance) / (1 - chance)
     mixed = [np.interp(own, [0, *LEVELS], [0, *row]) for own, row in zip(levels, quantiles, strict=True)]
     return np.array(mixed, quantiles.dtype)
+
+
+def without_stop(shares: Floats, stop: Stop | None) -> Floats:
+    """The newest hours of power with NaN for the stop's, which say nothing of a model's errors."""
+    if stop is None:
+        return shares
+    during = np.arange(len(shares)) >= len(shares) - stop.idle_h - stop.unseen_h
+    return np.where(during, np.nan, shares)
 
 
 def _had_wind(history: History, as_of: pd.Timestamp, idle: Bools) -> bool:
