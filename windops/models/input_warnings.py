@@ -6,6 +6,7 @@ import pandas as pd
 from windops.models.history import LOOKBACK_H, History
 from windops.models.long_stop import Stop
 from windops.quality.checks.scale import LONGEST_LULL_H, LULL_SHARE, endless_lulls
+from windops.quality.checks.weather_runs import describe_fault
 from windops.quality.flags import PowerFault
 from windops.records import Floats
 from windops.times import DAY, iso
@@ -82,5 +83,5 @@ def _of_weather(history: History, as_of: pd.Timestamp) -> dict[str, str]:
             for run in history.weather
         ):
             continue
-        warnings[fault.kind] = f"{warnings.get(fault.kind, '')} {fault.describe()}".lstrip()
+        warnings[fault.kind] = f"{warnings.get(fault.kind, '')} {describe_fault(fault)}".lstrip()
     return warnings

@@ -33,7 +33,7 @@ def watch(db: Database, site_ids: Sequence[str] = ()) -> list[Outcome]:
 
 
 def update_alerts(db: Database, site_ids: Sequence[str] = ()) -> str:
-    """The changes and their mail are one transaction, so neither can be there without the other."""
+    """Start and clear alerts to match the present problems, and queue their mail in the same transaction."""
     with db.transaction(lock="alerts"):
         clock = clock_at()  # read under the lock, or a rival's newer view could be undone by this older one
         status = site_status(db, site_ids, clock.as_of)

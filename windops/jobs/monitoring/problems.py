@@ -26,7 +26,7 @@ FALLBACK_REMEDIES = {
     "no-telemetry": "No recent measurement is usable, so the first hours are less sure. Check the feed with"
     " `windops feed test {site}`, and the flags in `windops export hourly {site}`.",
     "no-model": "No model has been trained yet. Load the site's history and run `windops train {site}`.",
-    "short-history": "The model has learnt from under 30 days. Load older measurements if there are any;"
+    "short-history": "The model was trained on under 30 days. Load older measurements if there are any;"
     " otherwise this clears by itself.",
     "no-chronos": "Chronos did not run, so the forecast went out without it. The job's log says why, and"
     " so does `windops forecast {site}`.",
@@ -34,13 +34,28 @@ FALLBACK_REMEDIES = {
     "model-failed": "The model raised an error, which is in the job's log. Run"
     " `windops model rollback {site}` or `windops train {site}`.",
 }
+INPUT_REMEDIES = {
+    "farm-stopped": "Ask the farm. Declare the stop and its expected end with `windops outage add {site}`, then"
+    " run `windops run {site}`. If the farm is running, its power reading is at fault.",
+    "wrong-scale": "Check the unit of the power column, and load those days again with `--map"
+    " COLUMN=power_mw:UNIT`. If the output is real, declare the outage or the capacity.",
+    "meter-disagrees": "Have the meter, its unit and its clock checked. The turbines stand in meanwhile.",
+    "turbines-disagree": "Check that every turbine is loaded, and in the right unit. The meter is used meanwhile.",
+    "over-capacity": "If turbines were added or repowered, run `windops site set {site} capacity_mw=MW --from"
+    " DATE`. Otherwise look for a turbine that is loaded under two names.",
+    "turbines-silent": "Mend their feed; such hours are not scored or settled. If they were taken away, run"
+    " `windops site set {site} capacity_mw=MW --from DATE`.",
+    "bad-weather-run": "Check the source with `windops feed test {site}`, or load the run again once it is"
+    " mended. Earlier runs and other sources stand in meanwhile.",
+    "missing-height": "Check the variables that the source delivers with `windops feed test {site}`.",
+}
 MEMBERS_REMEDY = "`windops status {site}` shows which of its sites lack what."
 
 
 def site_problems(
     facts: Facts, as_of: pd.Timestamp, served: Served, alerted: Container[str]
 ) -> list[Problem]:
-    """`alerted` holds the kinds whose alert is open."""
+    """Every problem that a site has at `as_of`. `alerted` holds the kinds whose alert is open."""
     silences = list(_silences(facts, as_of))
     return [
         *silences,
@@ -52,6 +67,7 @@ def site_problems(
 
 
 def job_problem(site_id: str | None, job: str, message: str) -> Problem:
+    """The problem of a job that keeps failing, at one site or for the whole database."""
     again = f"{job} {site_id}" if site_id else "outbox send" if job == "mail" else "db nightly"
     remedy = (
         f"Mend the cause, then run `windops {again}` or wait for the next run."
@@ -61,7 +77,7 @@ def job_problem(site_id: str | None, job: str, message: str) -> Problem:
 
 
 def _silences(facts: Facts, as_of: pd.Timestamp) -> Iterator[Problem]:
-    """Only what has been heard from can fall silent. What never came shows as a fallback."""
+    """Measurements or weather that stopped, and waiting mail. What never came shows as a fallback."""
     site = facts.site
     for what, newest, patience, command in (
         ("measurements", facts.measured_until, site.measurements_silent_after, "ingest"),
@@ -108,6 +124,7 @@ def _silent_feeds(
 
 
 def _forecast_problems(facts: Facts, as_of: pd.Timestamp) -> Iterator[Problem]:
+    """A late forecast, the warnings about its inputs, and its fallbacks."""
     site = facts.site
     run_now = f"Run `windops run {site.id}` now, then check that Airflow or cron is running."
     if facts.issue_time is None:
@@ -119,7 +136,11 @@ def _forecast_problems(facts: Facts, as_of: pd.Timestamp) -> Iterator[Problem]:
         message = f"The forecast of {iso(facts.issue_time)} was issued late."
         remedy = "After a start or an outage, nothing. If it recurs, find the slow step in job_runs."
         yield Problem(site.id, "forecast-late", message, remedy, late=True)
+    for kind, message in facts.warnings.items():
+        yield Problem(site.id, kind, message, INPUT_REMEDIES[kind].format(site=site.id))
     for label in facts.fallback.split("+") if facts.fallback else ():
+        if label in facts.warnings:
+            continue
         remedy = FALLBACK_REMEDIES.get(label, MEMBERS_REMEDY).format(site=site.id)
         yield Problem(site.id, f"fallback:{label}", f"The forecast is on a fallback: {label}.", remedy)
 
@@ -141,7 +162,7 @@ def _skill_drift(facts: Facts, alerted: bool) -> Iterator[Problem]:
 def _deadlines_at_risk(
     facts: Facts, as_of: pd.Timestamp, served: Served, alerted: Container[str]
 ) -> Iterator[Problem]:
-    """At risk once half the lead has passed with nothing made. A missed one lasts until the next is made."""
+    """Deadlines with half their lead gone and nothing made. A missed one lasts until the next is made."""
     site = facts.site
     if not site.deadlines:
         return

@@ -32,6 +32,8 @@ COLUMNS = (
 
 @dataclass(frozen=True)
 class Status:
+    """The health of some sites at one moment, with their problems, late ones first."""
+
     as_of: pd.Timestamp
     sites: list[Facts]
     problems: list[Problem]
@@ -42,7 +44,7 @@ class Status:
 
 
 def site_status(db: Database, site_ids: Sequence[str], as_of: pd.Timestamp) -> Status:
-    """Of the named sites and portfolios, or of all. A paused site is shown, but has no problems."""
+    """The status of the named sites and portfolios, or of all. A paused site is shown without problems."""
     for site_id in site_ids:
         load_site(db, site_id)
     sites, served = load_facts(db, site_ids, as_of), served_lately(db, as_of)
@@ -62,11 +64,13 @@ def site_status(db: Database, site_ids: Sequence[str], as_of: pd.Timestamp) -> S
 
 
 def as_table(status: Status) -> pd.DataFrame:
+    """A row of `COLUMNS` for each site."""
     rows = [row | {"problems": " ".join(row["problems"])} for row in _rows(status)]
     return pd.DataFrame(rows, columns=list(COLUMNS))
 
 
 def as_json(status: Status) -> str:
+    """The same rows as JSON, with each problem's message and remedy."""
     problems = [
         {"site": site, "kind": kind, "late": late, "message": message, "remedy": remedy}
         for site, kind, message, remedy, late in status.problems
@@ -76,7 +80,7 @@ def as_json(status: Status) -> str:
 
 
 def as_prometheus(status: Status) -> str:
-    """The text exposition format. A value that is not known has no sample."""
+    """The status in Prometheus's text format. A value that is not known has no sample."""
     from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
     rows, registry = _rows(status), CollectorRegistry()

@@ -14,6 +14,7 @@ from windops.quality.arrays import runs as stretches
 from windops.quality.heights import Heights
 from windops.quality.modelled_wind import run_speed_ms, speed_heights_m
 from windops.records import Floats, RunFault, WeatherRun
+from windops.times import iso
 
 COMPARED_AT_M = 100
 COMPARED_H, FEWEST_COMPARED_H = 96, 18
@@ -75,6 +76,14 @@ def check_runs(runs: Iterable[WeatherRun]) -> tuple[tuple[WeatherRun, ...], tupl
             kind = "missing-height" if usable and lacking else "bad-weather-run"
             faults.append(RunFault(run.source, run.issue_time, run.known_at, kind, text))
     return tuple(kept), tuple(faults)
+
+
+def describe_fault(fault: RunFault) -> str:
+    """The fault and what was done about it, in two sentences."""
+    done = (
+        "It is estimated from another height" if fault.kind == "missing-height" else "That wind is set aside"
+    )
+    return f"The {fault.source} run of {iso(fault.issue_time)} {fault.reason}. {done}."
 
 
 def _without_impossible_wind(run: WeatherRun) -> tuple[WeatherRun, str | None]:

@@ -17,6 +17,9 @@ _VALUES = ", ".join(f"coalesce({name}, 'NaN')" for name in MEASURED)
 _KNOWN = f"known_at <= %(as_of)s AND {reading_not_undone('%(as_of)s')}"
 _READINGS = f"""
     SELECT s.turbine, s.height_m, s.name, first.time,
+           (SELECT time FROM store.readings
+            WHERE s.turbine <> '' AND sensor_id = s.id AND time < %(start)s AND {_KNOWN}
+            ORDER BY time DESC LIMIT 1),
            (SELECT string_agg(record_send(ROW(time, known_at, change_id, step_s, {_VALUES})), '')
             FROM store.readings
             WHERE sensor_id = s.id AND time >= %(start)s AND time < %(end)s AND {_KNOWN})
@@ -38,9 +41,11 @@ def load_readings(
         _READINGS, site=site_id, as_of=as_of, start=start or BEGINNING, end=min(end or as_of, as_of)
     )
     readings = Readings()
-    for turbine, height_m, name, since, content in rows:
+    for turbine, height_m, name, since, before, content in rows:
         sensor = Sensor(turbine, height_m, name)
         readings.since[sensor] = utc(since)
+        if before:
+            readings.before[sensor] = utc(before)
         if content:
             readings.frames[sensor] = _newest_versions(read_records(content, FIELDS))
     return readings

@@ -35,6 +35,7 @@ class Facts(NamedTuple):
     model: str | None
     fallback: str | None
     mode: str | None
+    warnings: dict[str, str]  # about the newest forecast's inputs: a sentence for each kind
     skill: float | None  # over climatology, in the last seven days
     skill_before: float | None  # in the 28 days before those
     coverage: float | None
@@ -67,7 +68,7 @@ _FACTS = f"""
         (SELECT v.known_at FROM store.model_decisions d JOIN store.model_versions v ON v.id = d.model_id
          WHERE d.site_id = s.id AND d.action <> 'rejected' AND d.known_at <= :as_of
          ORDER BY d.known_at DESC, d.id DESC LIMIT 1),
-        f.issue_time, f.model, f.fallback, f.mode, scored.*, mail.since
+        f.issue_time, f.model, f.fallback, f.mode, coalesce(f.inputs -> 'warnings', '{{}}'), scored.*, mail.since
     FROM store.sites s
     LEFT JOIN LATERAL (
         SELECT * FROM store.forecasts WHERE site_id = s.id AND issue_time <= :as_of AND known_at <= :as_of
