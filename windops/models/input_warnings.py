@@ -34,7 +34,7 @@ POWER_WARNINGS = {
         "The sum of the turbines contradicts the meter, and was set aside",
     ),
     PowerFault.OVER_CAPACITY: ("over-capacity", 3, "Power was over the site's capacity"),
-    PowerFault.TURBINES_SILENT: ("turbines-silent", 36, "Turbines are silent, and the others stood in"),
+    PowerFault.TURBINES_SILENT: ("turbines-silent", 36, "Turbines were silent"),
 }
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windops.quality.arrays import lately, ratio, runs, trailing_count, trailing_sum
+from windops.quality.learning import LEARNING_H
 from windops.quality.output import IDLE_SHARE
 from windops.records import Bools, Floats
 
@@ -26,11 +27,15 @@ class Witness(NamedTuple):
     ceiling: float  # the output's highest share of capacity
     greatest_ratio: float  # of output to expected output
     fewest_hours: int  # of wind
+    holds_h: int  # how long a verdict outlasts its evidence, unless output recovers
+    usual_from_h: int  # the hours before a fall that show the site's usual ratio; 0 takes it as 1
 
 
 # Energy per quarter of an hour is a quarter of the power. A half could as well be turbines out of service.
-MEASURED = Witness(ceiling=0.27, greatest_ratio=0.33, fewest_hours=6)
-MODELLED = Witness(ceiling=0.18, greatest_ratio=0.22, fewest_hours=18)
+MEASURED = Witness(ceiling=0.27, greatest_ratio=0.33, fewest_hours=6, holds_h=18, usual_from_h=0)
+MODELLED = Witness(
+    ceiling=0.18, greatest_ratio=0.22, fewest_hours=12, holds_h=LEARNING_H, usual_from_h=LEARNING_H
+)
 # No lull keeps a running farm under this share of its capacity for this many producing hours.
 LULL_SHARE, LONGEST_LULL_H = 0.09, 7 * 24
 
@@ -92,15 +97,27 @@ def _following_the_wind(
         windy = (expected >= WINDY_SHARE) & ~np.isnan(made)
         if windy.sum() < witness.fewest_hours:
             continue
-        shown = _in_proportion(made, expected, windy, witness)
+        before = slice(max(start - witness.usual_from_h, 0), start)
+        greatest_ratio = witness.greatest_ratio * _usual_ratio(share[before], expect()[before])
+        shown = lately(
+            _in_proportion(made, expected, windy, witness.fewest_hours, greatest_ratio), witness.holds_h
+        )
         if hindsight and shown.any():
-            short = np.flatnonzero((expected > 0.02) & (made < witness.greatest_ratio * expected))
+            short = np.flatnonzero((expected > 0.02) & (made < greatest_ratio * expected))
             shown[short[0] : None if end == len(share) else short[-1] + 1] = True
         found[start:end] = shown
     return found
 
 
-def _in_proportion(made: Floats, expected: Floats, windy: Bools, witness: Witness) -> Bools:
+def _usual_ratio(share: Floats, expected: Floats) -> float:
+    """Output over expected output, at most 1. A weather model's point may be far windier than the farm."""
+    windy = (expected >= WINDY_SHARE) & ~np.isnan(share)
+    return min(float(share[windy].sum() / expected[windy].sum()), 1.0) if windy.any() else 1.0
+
+
+def _in_proportion(
+    made: Floats, expected: Floats, windy: Bools, fewest_hours: int, greatest_ratio: float
+) -> Bools:
     """Whether, over the windy hours of the window up to each hour, output is small and correlated."""
 
     def total(values: Floats | Bools) -> Floats:
@@ -111,9 +128,9 @@ def _in_proportion(made: Floats, expected: Floats, windy: Bools, witness: Witnes
     variances = (hours * total(made**2) - made_sum**2) * (hours * total(expected**2) - expected_sum**2)
     r = ratio(covariance, np.sqrt(np.maximum(variances, 0)))
     return np.asarray(
-        (hours >= witness.fewest_hours)
+        (hours >= fewest_hours)
         & (total(made > 0) >= 0.9 * hours)
-        & (made_sum < witness.greatest_ratio * expected_sum)
+        & (made_sum < greatest_ratio * expected_sum)
         & (r >= LEAST_CORRELATION)
         & (r**2 * (hours - 2) >= LEAST_T_STATISTIC**2 * (1 - r**2))
     )

@@ -4,7 +4,7 @@ A run is judged only by the runs that were known before it, so a verdict never c
 """
 
 from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -21,8 +21,8 @@ COMPARED_H, FEWEST_COMPARED_H = 96, 18
 # A model's wind never rests on one value for this long. Fewer steps than this may agree by rounding.
 LONGEST_LEVEL_H, FEWEST_LEVEL_STEPS = 24, 5
 HIGHEST_SPEED_MS = 75.0
-UNIT_FACTOR = 1.7  # knots, the nearest unit, are 1.94 to 1 m/s
-SHAPE_TOLERANCE = 0.3  # the root mean square difference after scaling, as a share of the mean speed
+UNIT_FACTOR, LEAST_CHANGE_MS = 1.6, 2.5  # knots, the nearest unit, are 1.94 to 1 m/s
+SHAPE_TOLERANCE = 0.5  # the root mean square difference after scaling, as a share of the mean speed
 USUAL_MEANS_MS = (2.5, 13.0)  # of several days at 100 m
 FAR_MS, FAR_FACTOR = 4.0, 2.5
 REMEMBERED_RUNS = 60
@@ -62,8 +62,9 @@ def check_runs(runs: Iterable[WeatherRun]) -> tuple[tuple[WeatherRun, ...], tupl
         usable = reason is None
         if len(times_h):
             wind = Wind(times_h, speed_ms, float(speed_ms.sum()) / len(speed_ms))
-            others = [each.accepted for each in sources.values() if each is not source and each.accepted]
-            verdict = _repeated(wind, source) or _in_another_unit(wind, source, others)
+            others = [each for each in sources.values() if each is not source]
+            accepted = [each.accepted for each in others if each.accepted]
+            verdict = _repeated(wind, source) or _in_another_unit(wind, source, accepted)
             verdict = verdict or _far_from_the_rest(wind, source, others)
             usable, reason, source.previous = verdict is None, verdict or reason, wind
             if usable:
@@ -126,49 +127,68 @@ def _repeated(wind: Wind, source: _Source) -> str | None:
 
 
 def _in_another_unit(wind: Wind, source: _Source, others: list[Wind]) -> str | None:
-    factor = _unit_factor(wind, source.accepted) if source.accepted else None
-    if source.rescaled_means_ms and source.previous and source.means_ms:
-        # The good runs no longer reach these hours, so the new unit is followed from run to run.
-        drift = np.mean([*source.rescaled_means_ms, wind.mean_ms]) / np.mean(source.means_ms)
-        step = _factor(*_paired(wind, source.previous)) or wind.mean_ms / source.previous.mean_ms
-        returned = abs(np.log(step)) > np.log(1.5) and (step > 1) != (drift > 1)
-        if factor is None and not returned and abs(np.log(drift)) > np.log(1.4):
-            overlaps = source.accepted is not None and len(_paired(wind, source.accepted)[0]) > 0
-            factor = None if overlaps and _agree(wind, source.accepted) else float(drift)
-    elif source.accepted is None and others:
-        factors = [_unit_factor(wind, other) for other in others]
-        factor = factors[0] if all(factors) and wind.mean_ms > USUAL_MEANS_MS[1] else None
+    if source.rescaled_means_ms:
+        factor = _continued_factor(wind, source)
+    elif source.accepted:
+        factor = _unit_factor(wind, source.accepted, source.means_ms)
+    else:
+        factors = [_unit_factor(wind, other, ()) for other in others]
+        factor = factors[0] if factors and all(factors) and wind.mean_ms > USUAL_MEANS_MS[1] else None
     if factor is None or any(_agree(wind, other) for other in others):
         source.rescaled_means_ms = []
         return None
     source.rescaled_means_ms.append(wind.mean_ms)
-    return f"has {factor:.2g} times the wind of the runs before it, as if in another unit"
+    return f"has {factor:.2g} times the wind of other runs, as if in another unit"
 
 
-def _unit_factor(wind: Wind, other: Wind) -> float | None:
+def _unit_factor(wind: Wind, other: Wind, usual_means_ms: Sequence[float]) -> float | None:
     """The factor, if a run is another's shape at another size, and the other's size is the likelier."""
     own_ms, other_ms = _paired(wind, other)
     factor = _factor(own_ms, other_ms)
-    if factor is None or 1 / UNIT_FACTOR < factor < UNIT_FACTOR:
+    if (
+        factor is None
+        or 1 / 2 < factor < UNIT_FACTOR
+        or abs(own_ms.mean() - other_ms.mean()) < LEAST_CHANGE_MS
+    ):
         return None
     misfit = np.sqrt(np.mean((own_ms / factor - other_ms) ** 2)) / other_ms.mean()
-    if misfit > SHAPE_TOLERANCE * max(1.0, abs(np.log(factor)) / np.log(2)):
+    if misfit > SHAPE_TOLERANCE * max(1.0, abs(np.log2(factor))):
         return None
     lowest_ms, highest_ms = USUAL_MEANS_MS
     if factor > 1:
         return factor if other.mean_ms > lowest_ms or wind.mean_ms > highest_ms else None
-    return factor if other.mean_ms < highest_ms or wind.mean_ms < 1.5 * lowest_ms else None
+    # Other units give larger numbers than m/s, so a fall is as likely the end of a fault as its start.
+    usual_ms = min(float(np.median(usual_means_ms or [highest_ms])), highest_ms / 2)
+    return factor if wind.mean_ms * other.mean_ms < usual_ms**2 else None
 
 
-def _far_from_the_rest(wind: Wind, source: _Source, others: list[Wind]) -> str | None:
+def _continued_factor(wind: Wind, source: _Source) -> float | None:
+    """The factor, if a run is still in the unit of those set aside before it."""
+    if source.previous is None:
+        return None
+    usual_ms = np.mean(source.means_ms or USUAL_MEANS_MS)
+    drift = float(np.mean([*source.rescaled_means_ms, wind.mean_ms]) / usual_ms)
+    step = _factor(*_paired(wind, source.previous)) or 1.0
+    undone = -np.log(step) / np.log(drift)  # the share of the change that this run takes back
+    if undone > 0.6 or (undone > 0.3 and _agree(wind, source.accepted)):
+        return None
+    # The last good run soon ends. Beyond it the runs must stay unusual, so that a wrong verdict cannot last.
+    factor = source.accepted and _factor(*_paired(wind, source.accepted))
+    return next((each for each in (factor, drift) if each and abs(np.log(each)) > np.log(1.3)), None)
+
+
+def _far_from_the_rest(wind: Wind, source: _Source, others: list[_Source]) -> str | None:
     """Far from two witnesses or more that agree with each other. The source's last good run is one."""
-    witnesses = [*others, *([source.accepted] if source.accepted else [])]
-    if len(witnesses) < 2:
+    witnesses = [each.accepted for each in (*others, source) if each.accepted]
+    if len(witnesses) < 2 or any(_distance_ms(wind, each) < FAR_MS for each in reversed(witnesses)):
         return None
-    distances_ms = [_distance_ms(wind, each) for each in witnesses]
-    witnesses = [each for each, distance_ms in zip(witnesses, distances_ms, strict=True) if distance_ms >= 0]
-    if len(witnesses) < 2 or (nearest_ms := np.nanmin(distances_ms)) < FAR_MS:
+    witnesses = [each for each in witnesses if len(_paired(wind, each)[0])]
+    # When the weather really changes, the first source to see it is set aside, and bears out the second.
+    if len(witnesses) < 2 or any(
+        each.previous and _distance_ms(wind, each.previous) < FAR_MS for each in others
+    ):
         return None
+    nearest_ms = min(_distance_ms(wind, each) for each in witnesses)
     between_ms = [_distance_ms(witnesses[0], other, wind.times_h[0]) for other in witnesses[1:]]
     if not any(nearest_ms > FAR_FACTOR * each_ms for each_ms in between_ms):
         return None

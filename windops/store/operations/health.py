@@ -68,7 +68,8 @@ _FACTS = f"""
         (SELECT v.known_at FROM store.model_decisions d JOIN store.model_versions v ON v.id = d.model_id
          WHERE d.site_id = s.id AND d.action <> 'rejected' AND d.known_at <= :as_of
          ORDER BY d.known_at DESC, d.id DESC LIMIT 1),
-        f.issue_time, f.model, f.fallback, f.mode, coalesce(f.inputs -> 'warnings', '{{}}'), scored.*, mail.since
+        f.issue_time, f.model, f.fallback, f.mode, coalesce(f.inputs -> 'warnings', '{{}}'),
+        scored.*, mail.since
     FROM store.sites s
     LEFT JOIN LATERAL (
         SELECT * FROM store.forecasts WHERE site_id = s.id AND issue_time <= :as_of AND known_at <= :as_of
