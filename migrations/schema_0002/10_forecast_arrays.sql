@@ -25,13 +25,16 @@ INSERT INTO store.forecast_hours
 SELECT DISTINCT generate_series(issue_time, issue_time + interval '167 hours', interval '1 hour')
 FROM (SELECT DISTINCT issue_time FROM store.forecasts) issues ORDER BY 1;
 
+-- A row for each hour and variable. Written with unnest or BETWEEN, it is planned badly and takes up to three times as long.
 DO $$
 BEGIN
     EXECUTE format($view$
         CREATE VIEW store.forecast_values AS
         SELECT d.forecast_id, h.valid_time, variable, %s
-        FROM store.forecast_days d CROSS JOIN unnest(d.variables) AS variable
-        JOIN store.forecast_hours h ON h.day = d.day AND h.hour BETWEEN d.first_hour AND d.last_hour
+        FROM store.forecast_days d
+        JOIN (VALUES ('power_mw'), ('potential_mw'), ('delivered_mw'), ('wind_speed_ms')) AS names (variable)
+          ON variable = ANY(d.variables)
+        JOIN store.forecast_hours h ON h.day = d.day AND d.numbers[h.hour - d.first_hour + 1][1] IS NOT NULL
         $view$,
         (SELECT string_agg(format('d.numbers[h.hour - d.first_hour + 1][%s] AS %I', attnum - 3, attname), ', ' ORDER BY attnum)
          FROM pg_attribute WHERE attrelid = 'store.forecast_rows'::regclass AND atttypid = 'real'::regtype));

@@ -25,6 +25,7 @@ BEGIN
                FROM store.forecasts WHERE site_id = s.id
                ORDER BY issue_time DESC, known_at DESC, revision DESC LIMIT 1) newest)')
     ) AS views (name, headers) LOOP
+        -- Going through text gives the decimals that were issued, without binary noise after them.
         EXECUTE format($view$
             CREATE OR REPLACE VIEW public.%I AS
             SELECT f.site_id AS site, v.variable, f.issue_time, v.valid_time,
@@ -33,7 +34,7 @@ BEGIN
             FROM %s f JOIN store.forecast_values v ON v.forecast_id = f.id
              AND v.valid_time >= f.issue_time AND v.valid_time < f.issue_time + interval '168 hours'
             $view$, public_view.name,
-            (SELECT string_agg(format('v.%1$I::numeric::float8 AS %1$I', attname), ', ' ORDER BY attnum)
+            (SELECT string_agg(format('v.%1$I::text::float8 AS %1$I', attname), ', ' ORDER BY attnum)
              FROM pg_attribute WHERE attrelid = 'store.forecast_values'::regclass AND atttypid = 'real'::regtype),
             public_view.headers);
         EXECUTE format('COMMENT ON COLUMN public.%I.variable IS %L', public_view.name,
