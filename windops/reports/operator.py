@@ -10,6 +10,7 @@ from windops.forecast import Forecast
 from windops.records import Floats
 from windops.reports.curtailment_risk import risk_section
 from windops.reports.document import Section
+from windops.reports.other_forecasters import other_forecasters
 from windops.reports.reported_forecast import (
     Report,
     ReportedForecast,
@@ -55,6 +56,7 @@ class ReportInputs:
     ramps: pd.DataFrame
     day_before: Forecast | None  # the forecast that stood 24 hours before this one
     for_yesterday: Forecast | None  # the one that stood when yesterday began
+    source_scores: pd.DataFrame  # see `other_forecasters`
 
     @property
     def is_portfolio(self) -> bool:
@@ -80,6 +82,7 @@ def operator_report(report_inputs: ReportInputs, day: date) -> Report:
         **{k: words.energy(week[q]) for k, q in (("mean", "mean"), ("low", lower), ("high", upper))},
     )
     chart = fan_chart(words, forecast, "delivered_mw", report_inputs.measured_mw.iloc[-48:])
+    titles = {farm.site.id: farm.site.title for farm in report_inputs.farms}
     sections = [
         *([_attention(report_inputs)] if report_inputs.is_portfolio else []),
         Section(words("week"), [total, *filter(None, [site.note])], chart),
@@ -88,6 +91,7 @@ def operator_report(report_inputs: ReportInputs, day: date) -> Report:
         _energy_and_change(report_inputs),
         _maintenance(reported),
         _yesterday(report_inputs),
+        *other_forecasters(words, report_inputs.source_scores, titles),
         _health(report_inputs),
     ]
     steps = forecast_steps(site, forecast, reported.plans, words.tz, per_hour=1)

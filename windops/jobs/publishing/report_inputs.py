@@ -12,6 +12,7 @@ from windops.jobs.inputs.workspace import Workspace, load_truth
 from windops.jobs.intake.clean import lost_hours
 from windops.records import HORIZON_H, Plan
 from windops.reports.operator import RECENT, Farm, ReportInputs, yesterday_hours
+from windops.reports.other_forecasters import DAYS_SCORED
 from windops.reports.reported_forecast import ReportedForecast
 from windops.reports.wording import Wording
 from windops.scenarios.storms import storm_chances
@@ -21,6 +22,7 @@ from windops.store.facts.plan import load_plan
 from windops.store.facts.readings import last_reading_time
 from windops.store.results.forecasts import find_forecast, issued_at
 from windops.store.results.ramps import load_ramps
+from windops.store.results.source_scores import pooled_source_scores
 from windops.times import DAY, HOUR
 
 STALE_AFTER = 3 * HOUR
@@ -60,13 +62,16 @@ def gather_report_inputs(db: Database, reported: ReportedForecast, clock: Clock)
     then = Workspace(db, Clock(issued_at(db, forecast), clock.mode))
     yesterday = yesterday_hours(forecast.issue_time, reported.wording.tz)
     day_before = find_forecast(db, site.id, forecast.issue_time - DAY + ALMOST_AN_HOUR)
+    farms = farms_of(db, site, forecast.id)
+    scored_days = [(forecast.issue_time - days * DAY).date() for days in (DAYS_SCORED, 1)]
     return ReportInputs(
         reported,
         paths_of(db, forecast, "delivered_mw"),
-        [_farm(then, farm, forecast, clock.as_of) for farm in farms_of(db, site, forecast.id)],
+        [_farm(then, farm, forecast, clock.as_of) for farm in farms],
         load_ramps(db, forecast.id),
         day_before if day_before and day_before.issue_time > forecast.issue_time - 3 * DAY else None,
         find_forecast(db, site.id, yesterday[0] + ALMOST_AN_HOUR) or day_before,
+        pooled_source_scores(db, [farm.id for farm in farms], *scored_days),
     )
 
 
