@@ -9,9 +9,10 @@ import zlib
 from graphlib import TopologicalSorter
 from pathlib import Path
 from typing import Any, LiteralString
-from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
+from zipfile import BadZipFile, ZipFile
 
 import pandas as pd
+import pyarrow as pa
 from psycopg import DataError, IntegrityError, ProgrammingError, sql
 
 from windops.errors import BadInput
@@ -19,15 +20,17 @@ from windops.files import atomic_file
 from windops.store.connection import Database
 from windops.store.schema import SCHEMA_VERSION, migrate, refuse_newer, schema_version
 
-FORMAT = "windops backup 1"
+# Format 1 has each table as COPY's text, deflated by the zip. Format 2 has COPY's binary form, compressed by
+# Zstandard, which is several times faster both ways.
+TEXT_FORMAT, FORMAT = "windops backup 1", "windops backup 2"
 BLOCK_BYTES = 1 << 20
 
 
 def write_backup(db: Database, path: Path) -> int:
-    """Returns the rows written. The file is private, and appears only once it is whole and on disk."""
+    """Write a private file, which appears only once it is whole and on disk. Returns the rows written."""
     with (
         atomic_file(path, private=True) as draft,
-        ZipFile(draft, "w", ZIP_DEFLATED, compresslevel=1) as archive,
+        ZipFile(draft, "w") as archive,
         db.transaction(),
     ):
         db.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
@@ -47,7 +50,7 @@ def read_manifest(path: Path) -> dict[str, Any]:
     try:
         with ZipFile(path) as archive:
             manifest: dict[str, Any] = json.loads(archive.read("manifest.json"))
-        known_format, version = manifest["format"] == FORMAT, str(manifest["schema"])
+        known_format, version = manifest["format"] in (TEXT_FORMAT, FORMAT), str(manifest["schema"])
     except (BadZipFile, KeyError, ValueError, TypeError, zlib.error):
         raise BadInput(f"{path} is not a whole windops backup. Give a file that `db backup` wrote.") from None
     if not known_format or version > SCHEMA_VERSION:
@@ -86,7 +89,7 @@ def load_tables(db: Database, path: Path, manifest: dict[str, Any]) -> None:
         for month in manifest.get("forecast_months", ()):
             add_month(db, pd.Timestamp(month, tz="UTC"))
         for table in manifest["tables"]:
-            _restore_table(db, archive, table, path)
+            _restore_table(db, archive, table, path, as_text=manifest["format"] == TEXT_FORMAT)
         for name, last in manifest["sequences"].items():
             db.execute("SELECT setval(format('store.%I', CAST(:name AS text)), :last)", name=name, last=last)
 
@@ -119,11 +122,12 @@ def add_month(db: Database, month: pd.Timestamp) -> None:
 
 
 def _write_table(db: Database, archive: ZipFile, name: str, columns: list[str]) -> dict[str, Any]:
-    statement = _statement("COPY (SELECT {columns} FROM {table}) TO STDOUT", name, columns)
+    statement = _statement("COPY (SELECT {columns} FROM {table}) TO STDOUT (FORMAT binary)", name, columns)
     with (
         db.driver() as driver,
         driver.cursor() as cursor,
-        archive.open(f"{name}.copy", "w", force_zip64=True) as entry,
+        archive.open(f"{name}.copy.zst", "w", force_zip64=True) as stored,
+        pa.CompressedOutputStream(stored, "zstd") as entry,
     ):
         block = bytearray()
         with cursor.copy(statement) as rows:
@@ -136,17 +140,25 @@ def _write_table(db: Database, archive: ZipFile, name: str, columns: list[str]) 
         return {"name": name, "columns": columns, "rows": cursor.rowcount}
 
 
-def _restore_table(db: Database, archive: ZipFile, table: dict[str, Any], path: Path) -> None:
-    statement = _statement("COPY {table} ({columns}) FROM STDIN", table["name"], table["columns"])
+def _restore_table(db: Database, archive: ZipFile, table: dict[str, Any], path: Path, as_text: bool) -> None:
+    form: LiteralString = "text" if as_text else "binary"
+    statement = _statement(
+        "COPY {table} ({columns}) FROM STDIN (FORMAT " + form + ")", table["name"], table["columns"]
+    )
     damaged = f"{path} is damaged in the table {table['name']}. Nothing was changed; use another backup."
     try:
-        with db.driver() as driver, driver.cursor() as cursor, archive.open(f"{table['name']}.copy") as entry:
+        with (
+            db.driver() as driver,
+            driver.cursor() as cursor,
+            archive.open(f"{table['name']}.copy{'' if as_text else '.zst'}") as stored,
+        ):
+            entry = stored if as_text else pa.CompressedInputStream(stored, "zstd")
             with cursor.copy(statement) as rows:
                 while block := entry.read(BLOCK_BYTES):
                     rows.write(block)
             if cursor.rowcount != table["rows"]:
                 raise BadInput(damaged)
-    except (BadZipFile, KeyError, EOFError, zlib.error, DataError, IntegrityError, ProgrammingError):
+    except (BadZipFile, KeyError, EOFError, OSError, zlib.error, DataError, IntegrityError, ProgrammingError):
         raise BadInput(damaged) from None
 
 
