@@ -38,5 +38,5 @@ def whole_forecasts(db):
         """SELECT f.site_id, count(v.*) AS cells FROM store.forecasts f
            LEFT JOIN store.forecast_values v ON v.forecast_id = f.id GROUP BY f.id"""
     )
-    assert {row.cells for row in rows} <= {2 * 168, 3 * 168}
+    assert {row.cells for row in rows} <= {3 * 168, 4 * 168}
     return pd.Series([row.site_id for row in rows]).value_counts().to_dict()

@@ -28,13 +28,18 @@ class Clock:
     def issue_time(self) -> pd.Timestamp:
         return self.as_of.floor("h")
 
+    @property
+    def is_live(self) -> bool:
+        """True if on time or late. Such a job prefers live rows to any that a replay made."""
+        return self.mode != "replay"
+
 
 def clock_at(as_of: str | datetime | None = None) -> Clock:
     """The clock of a command: live without a time, a replay with one."""
     if as_of is None:
         return Clock(now(), "live")
     moment = parse_time(as_of, "--as-of") if isinstance(as_of, str) else utc(as_of)
-    # A mistyped year would otherwise stand as the newest model and forecast until it came.
+    # A replay may look a little ahead, but further is a mistyped date.
     if moment > now() + DAY:
         raise BadInput(f"--as-of {iso(moment)} is in the future. Leave it out to use the present time.")
     return Clock(moment, "replay")

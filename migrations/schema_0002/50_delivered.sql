@@ -10,7 +10,19 @@ SELECT f.* FROM store.forecasts f
 WHERE NOT EXISTS (
     SELECT FROM store.forecasts newer
     WHERE (newer.site_id, newer.issue_time) = (f.site_id, f.issue_time)
-      AND (newer.known_at, newer.revision) > (f.known_at, f.revision));
+      AND (newer.mode <> 'replay', newer.known_at, newer.revision) > (f.mode <> 'replay', f.known_at, f.revision));
+
+-- Each site's newest live forecast. A replay's stands in only where that has run out, and never ahead of its time.
+CREATE VIEW store.latest_forecasts AS
+SELECT newest.* FROM store.sites s, LATERAL (
+    SELECT * FROM (
+        (SELECT * FROM store.forecasts WHERE site_id = s.id AND mode <> 'replay'
+         ORDER BY issue_time DESC, known_at DESC, revision DESC LIMIT 1)
+        UNION ALL
+        (SELECT * FROM store.forecasts WHERE site_id = s.id AND mode = 'replay' AND known_at <= now()
+         ORDER BY issue_time DESC, known_at DESC, revision DESC LIMIT 1)) candidates
+    ORDER BY issue_time + CASE WHEN mode = 'replay' THEN interval '0' ELSE interval '167.5 hours' END DESC
+    LIMIT 1) newest;
 
 DO $$
 DECLARE
@@ -19,11 +31,7 @@ BEGIN
     FOR public_view IN SELECT * FROM (VALUES
         ('forecast_revisions', 'store.forecasts'),
         ('forecasts', 'store.current_forecasts'),
-        ('latest_forecasts',
-         '(SELECT s.id AS site_id, newest.* FROM store.sites s, LATERAL (
-               SELECT id, issue_time, model, fallback, revision, mode
-               FROM store.forecasts WHERE site_id = s.id
-               ORDER BY issue_time DESC, known_at DESC, revision DESC LIMIT 1) newest)')
+        ('latest_forecasts', 'store.latest_forecasts')
     ) AS views (name, headers) LOOP
         -- Going through text gives the decimals that were issued, without binary noise after them.
         EXECUTE format($view$

@@ -1,5 +1,6 @@
 """`windops site ...`"""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,7 @@ import typer
 
 from windops.cli.help import WholeSummaries, example
 from windops.cli.options import SiteId, database, print_table
+from windops.errors import BadInput
 from windops.logs import logger
 
 log = logger(__name__)
@@ -90,6 +92,45 @@ def import_file(file: Path) -> None:
 
     with database() as db:
         log.info(f"Imported {import_sites(db, file)} sites.")
+
+
+@app.command()
+def history(site_id: SiteId) -> None:
+    """Print every change of a site's settings, with the value that it replaced."""
+    from windops.jobs import listings
+
+    with database() as db:
+        print_table(listings.setting_changes(db, site_id))
+
+
+@app.command()
+def rename(
+    old: Annotated[str, typer.Argument(metavar="OLD")], new: Annotated[str, typer.Argument(metavar="NEW")]
+) -> None:
+    """Give a site or portfolio another id. It keeps its data, models and results."""
+    from windops.jobs.intake.site_history import rename_site
+
+    with database() as db:
+        log.info(rename_site(db, old, new))
+
+
+@app.command()
+def remove(site_id: SiteId, yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False) -> None:
+    """Delete a site or portfolio with all that it has, after a backup of the database."""
+    from windops.jobs.intake.site_history import describe_removal, remove_site
+
+    with database() as db:
+        print(describe_removal(db, site_id), file=sys.stderr)
+        if not yes and not _confirmed(f"Remove {site_id}?"):
+            raise BadInput("Nothing was removed. Answer yes, or give --yes.")
+        log.info(remove_site(db, site_id))
+
+
+def _confirmed(question: str) -> bool:
+    try:
+        return typer.confirm(question, err=True)
+    except typer.Abort:  # there is nobody to answer
+        return False
 
 
 @app.command()

@@ -4,21 +4,19 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
 from functools import partial
 from multiprocessing import get_context, parent_process
 from threading import Thread
-from time import monotonic
 
-from windops.clock import Clock, now
+from windops.clock import Clock
 from windops.environment import Environment
-from windops.errors import DatabaseError, WindopsError
 from windops.jobs.inputs.workspace import Workspace, by_neighbourhood
+from windops.jobs.records import failure, recorded
 from windops.logs import log_to_stderr, logger, running, stderr_level
 from windops.progress import track
 from windops.site import Site
 from windops.store.connection import Database
-from windops.store.operations.job_runs import Outcome, record_run
+from windops.store.operations.job_runs import Outcome
 
 log = logger(__name__)
 
@@ -57,20 +55,14 @@ def attempt(
     db: Database, job: str, site_id: str | None, clock: Clock, work: Callable[[], str | None]
 ) -> Outcome | None:
     """Do the work and record its duration and outcome. A failure is returned, not raised."""
-    started_at, started_s = now(), monotonic()
-    with running(job, site_id) as current:
-        try:
-            message = work()
-            if message is None:
-                return None
-            outcome = Outcome(site_id, job, True, message)
-        except Exception as error:
+    try:
+        with recorded(db, job, site_id, clock) as record:
+            record.message = work()
+    except Exception as error:
+        with running(job, site_id):
             log.debug("The traceback:", exc_info=True)
-            reason = str(error) if isinstance(error, WindopsError) else f"{type(error).__name__}: {error}"
-            outcome = Outcome(site_id, job, False, reason, isinstance(error, DatabaseError))
-    with suppress(DatabaseError):  # with the database down, the caller is the only one left to tell
-        record_run(db, outcome, clock, started_at, monotonic() - started_s, current.passed_over)
-    return outcome
+        return failure(job, site_id, error)
+    return None if record.message is None else Outcome(site_id, job, True, record.message)
 
 
 def log_outcome(outcome: Outcome, subject: str | None = None) -> None:

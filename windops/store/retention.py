@@ -3,12 +3,14 @@
 import pandas as pd
 
 from windops.store.connection import Database
+from windops.store.facts.loads import not_undone
 
 KEPT_ISSUE_HOUR_UTC = 9  # the last issue before the European gate all year round, and morning in Brazil
 FORMER_CHAMPIONS_KEPT = 4
 
 
 def all_site_ids(db: Database) -> list[str]:
+    """Every site and portfolio, paused or not."""
     return [row.id for row in db.rows("SELECT id FROM store.sites ORDER BY id")]
 
 
@@ -24,27 +26,43 @@ def named_member_forecasts(db: Database) -> dict[str, list[int]]:
 
 
 def thin_forecasts(db: Database, site_id: str, before: pd.Timestamp, kept_ids: list[int]) -> int:
-    """Keep one forecast a day, the newest of all, `kept_ids`, and every one that a bid or report names."""
-    return db.execute(
+    """Keep one forecast a day, the newest of all, `kept_ids`, and every one that a bid or report names.
+
+    The days that lose a forecast are noted, so that their scores stay as they are.
+    """
+    newest = "mode = 'replay', known_at DESC, revision DESC"
+    dropped: int = db.value(
         f"""WITH ranked AS (
                 SELECT id, issue_time, created_at,
-                       row_number() OVER (ORDER BY issue_time DESC, known_at DESC, revision DESC) AS age,
+                       row_number() OVER (
+                           PARTITION BY mode = 'replay' ORDER BY issue_time DESC, {newest}) AS age,
+                       row_number() OVER (PARTITION BY issue_time ORDER BY {newest}) AS place_in_hour,
                        row_number() OVER (
                            PARTITION BY issue_time::date
-                           ORDER BY ({KEPT_ISSUE_HOUR_UTC} + 24 - extract(hour FROM issue_time)) % 24,
-                                    known_at DESC, revision DESC) AS place_in_day
-                FROM store.forecasts WHERE site_id = :site)
-            DELETE FROM store.forecasts f USING ranked
-            WHERE f.id = ranked.id AND ranked.issue_time < :before AND ranked.created_at < :before
-              AND age > 1 AND place_in_day > 1 AND NOT ({_is_named(db)})
-              AND f.id <> ALL(CAST(:kept_ids AS bigint[]))""",
+                           ORDER BY mode = 'replay',
+                                    ({KEPT_ISSUE_HOUR_UTC} + 24 - extract(hour FROM issue_time)) % 24,
+                                    {newest}) AS place_in_day
+                FROM store.forecasts WHERE site_id = :site),
+            dropped AS (
+                DELETE FROM store.forecasts f USING ranked
+                WHERE f.id = ranked.id AND ranked.issue_time < :before AND ranked.created_at < :before
+                  AND (age > 1 OR place_in_hour > 1) AND place_in_day > 1 AND NOT ({_is_named(db)})
+                  AND f.id <> ALL(CAST(:kept_ids AS bigint[]))
+                RETURNING f.issue_time::date AS day, place_in_hour),
+            noted AS (
+                INSERT INTO store.thinned SELECT :site, range_agg(daterange(day, day + 1))
+                FROM dropped WHERE place_in_hour = 1 HAVING count(*) > 0
+                ON CONFLICT (site_id) DO UPDATE SET issue_days = thinned.issue_days + excluded.issue_days)
+            SELECT count(*) FROM dropped""",
         kept_ids=kept_ids,
         site=site_id,
         before=before,
-    ).rowcount
+    )
+    return dropped
 
 
 def forget_calibration(db: Database, site_id: str, span: pd.Timedelta, before: pd.Timestamp) -> None:
+    """Drop calibration's states that are `span` older than the newest, and were made before `before`."""
     db.execute(
         """DELETE FROM store.calibration_memory m USING (
                SELECT max(issue_time) AS newest FROM store.calibration_memory WHERE site_id = :site) last
@@ -73,10 +91,19 @@ def thin_dependence(db: Database, site_id: str, lasts: pd.Timedelta, before: pd.
 
 def thin_weather(db: Database, site_id: str, issued_before: pd.Timestamp, before: pd.Timestamp) -> int:
     """Keep each source's first run of the day, with its corrections."""
+    db.execute(
+        """DELETE FROM store.weather_parts p USING store.loads l
+           WHERE p.site_id = :site AND issue_time < :issued_before
+             AND l.id = load_id AND loaded_at < :before""",
+        site=site_id,
+        issued_before=issued_before,
+        before=before,
+    )
     return db.execute(
-        """DELETE FROM store.weather_runs r USING (
+        f"""DELETE FROM store.weather_runs r USING (
                SELECT id, issue_time > min(issue_time) OVER (PARTITION BY source, issue_time::date) AS later
-               FROM store.weather_runs WHERE site_id = :site AND issue_time < :issued_before) old
+               FROM store.weather_runs WHERE site_id = :site AND issue_time < :issued_before
+                AND {not_undone()}) old
            WHERE r.id = old.id AND old.later AND r.created_at < :before""",
         site=site_id,
         issued_before=issued_before,
@@ -93,7 +120,8 @@ def thin_models(db: Database, site_id: str, before: pd.Timestamp) -> int:
               AND v.id NOT IN (
                   SELECT model_id FROM store.model_decisions
                   WHERE site_id = :site AND action <> 'rejected' GROUP BY model_id
-                  ORDER BY max(known_at) DESC, max(id) DESC LIMIT {FORMER_CHAMPIONS_KEPT + 1})
+                  ORDER BY bool_and(withdrawn_with IS NOT NULL), bool_and(mode = 'replay'),
+                           max(known_at) DESC, max(id) DESC LIMIT {FORMER_CHAMPIONS_KEPT + 1})
             RETURNING model_id""",
         site=site_id,
         before=before,
@@ -102,10 +130,13 @@ def thin_models(db: Database, site_id: str, before: pd.Timestamp) -> int:
 
 
 def thin_logs(db: Database, before: pd.Timestamp) -> int:
-    """A sent mail keeps its row, since that is what stops it from being sent again."""
+    """Drop old job records, cleared alerts and the content of mail that has been dealt with.
+
+    A mail keeps its row, since that is what stops it from being sent again.
+    """
     db.execute(
         """UPDATE store.outbox SET content = ''
-           WHERE state IN ('sent', 'written') AND created_at < :before AND content <> ''""",
+           WHERE state <> 'pending' AND created_at < :before AND content <> ''""",
         before=before,
     )
     db.execute("DELETE FROM store.alerts WHERE cleared_at < :before", before=before)

@@ -68,7 +68,7 @@ def _replay(db: Database, site: Site, moments: pd.DatetimeIndex) -> str:
     next_try = moments[0]
     for moment in track(missing, "replay", len(missing)):
         space = Workspace(db, Clock(moment, "replay"))
-        fitted = last_full_fit(db, site.id, moment)
+        fitted = last_full_fit(db, site.id, space.clock)
         if moment >= next_try and (fitted is None or moment - fitted >= RETRAIN):
             next_try = moment + DAY
             with suppress(NotEnoughHistory):  # the forecast then says that it had no model

@@ -6,6 +6,7 @@ import pandas as pd
 
 from windops.errors import UnreadableModel
 from windops.forecast import Forecast
+from windops.jobs.forecasting.lateness import on_time_or_late
 from windops.jobs.forecasting.ramps import store_ramps
 from windops.jobs.inputs.models import load_model
 from windops.jobs.inputs.workspace import Workspace
@@ -39,13 +40,13 @@ def issue_and_store(space: Workspace, site: Site) -> tuple[Forecast, bool]:
     since = model.trained_until if model and model.learns_online else None
     history = space.history(site, since, model.lookback_h if model else LOOKBACK_H)
     plan = load_plan(db, site, clock.as_of, clock.issue_time)
-    memories = load_memories(db, site.id, clock.as_of)
+    memories = load_memories(db, site.id, clock)
     [forecast] = issue_forecasts(model, history, plan, pd.DatetimeIndex([clock.as_of]), memories, lacking)
     if used_trained_model(forecast, model):
         forecast = replace(forecast, model_id=model_id)
     add_hours(db, clock.issue_time)  # before the transaction, which would hold its lock too long
     with db.transaction():
-        forecast, is_new = save_forecast(db, forecast, clock)
+        forecast, is_new = save_forecast(db, forecast, on_time_or_late(db, site, clock))
         if is_new:
             save_memories(db, forecast, memories, clock.as_of)
             store_ramps(space, site, forecast, plan.installed_mw(forecast.valid_times)[0])
@@ -55,7 +56,7 @@ def issue_and_store(space: Workspace, site: Site) -> tuple[Forecast, bool]:
 def _best_model(space: Workspace, site: Site) -> tuple[int | None, SiteModel | None, str | None]:
     """The champion, else the newest one before it that can be read; and what went wrong on the way."""
     lacking = None
-    for champion in champions(space.db, site.id, space.clock.as_of, CHAMPIONS_TRIED):
+    for champion in champions(space.db, site.id, space.clock, CHAMPIONS_TRIED):
         try:
             return champion.id, load_model(space.db, champion.id), lacking
         except UnreadableModel as error:

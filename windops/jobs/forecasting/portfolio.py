@@ -12,6 +12,7 @@ from windops.clock import Clock
 from windops.errors import NotFound
 from windops.forecast import Forecast, rounded
 from windops.jobs.batch import run_steps
+from windops.jobs.forecasting.lateness import on_time_or_late
 from windops.jobs.forecasting.ramps import save_ramp_forecast, score_ramps
 from windops.jobs.forecasting.scenarios import (
     had_weather,
@@ -97,7 +98,7 @@ def forecast_portfolio(space: Workspace, portfolio: Site) -> str:
     )
     add_hours(db, clock.issue_time)
     with db.transaction():
-        forecast, is_new = save_forecast(db, forecast, clock)
+        forecast, is_new = save_forecast(db, forecast, on_time_or_late(db, portfolio, clock))
         if is_new:
             save_ramp_forecast(db, portfolio, forecast, dependence, members["capacity_mw"].sum())
     done = "issued" if is_new else "unchanged:"
@@ -174,7 +175,7 @@ def _dependence(
     places = np.sort(np.random.default_rng(0).permutation(len(members))[:SAMPLED_MEMBERS])
     sample = members.iloc[places]
     found = find_dependence(
-        db, portfolio.id, with_weather, renewed_at(portfolio.id, clock.as_of), clock.as_of
+        db, portfolio.id, with_weather, renewed_at(portfolio.id, clock.as_of), clock.as_of, clock.is_live
     )
     if found and found.between.site_ids == tuple(sample.index):
         return found

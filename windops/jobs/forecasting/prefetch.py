@@ -30,7 +30,7 @@ def prefetch_chronos(db: Database, sites: Sequence[Site], clock: Clock) -> None:
 
 def _requests(space: Workspace, site: Site) -> list[Request]:
     """For the main target, if the site's champion has Chronos in it."""
-    if not any(CHRONOS in champion.spec for champion in champions(space.db, site.id, space.clock.as_of)):
+    if not any(CHRONOS in champion.spec for champion in champions(space.db, site.id, space.clock)):
         return []
     history = space.own_history(site, CONTEXT_H)
     target: Target = "power_share" if history.hourly["power_share"].count() else "wind_speed_ms"

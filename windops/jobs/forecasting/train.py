@@ -28,10 +28,10 @@ def training_inputs(space: Workspace, site: Site) -> tuple[History, pd.DataFrame
 
 def train_if_due(space: Workspace, site: Site) -> str | None:
     """Once a day, and at once when the site has no model or a new one is set, or history was backfilled."""
-    db, as_of = space.db, space.clock.as_of
-    current = models.champions(db, site.id, as_of)
+    db, clock = space.db, space.clock
+    current = models.champions(db, site.id, clock)
     suits = current and site.model in (None, current[0].spec)
-    if suits and models.trained_recently(db, site.id, as_of - DAY, as_of):
+    if suits and models.trained_recently(db, site.id, clock.as_of - DAY, clock):
         return None
     return train_site(space, site)
 
@@ -39,7 +39,7 @@ def train_if_due(space: Workspace, site: Site) -> str | None:
 def train_site(space: Workspace, site: Site, spec: str | None = None) -> str:
     db, clock = space.db, space.clock
     with db.transaction(lock=training_lock(site.id)):
-        current = next(iter(models.champions(db, site.id, clock.as_of)), None)
+        current = next(iter(models.champions(db, site.id, clock)), None)
         if current and current.action == "pinned":
             return f"version {current.version} is pinned; `windops model unpin {site.id}` resumes training"
         spec = spec or site.model or (current.spec if current else DEFAULT_MODEL)
@@ -47,15 +47,17 @@ def train_site(space: Workspace, site: Site, spec: str | None = None) -> str:
             champion = load_model(db, current.id) if current else None
         except UnreadableModel:
             champion = None
+        if current and models.trained_on_undone_load(db, current.id, clock.as_of):
+            champion = None  # it is replaced outright, since a refresh would keep what it learnt
         history, truth = training_inputs(space, site)
         digest = _digest(spec, history, truth)
         # Of two live runs at once, the one whose clock is a moment later may have come first.
-        overtaken = clock.mode != "replay" and models.take_later_verdict(db, site.id, digest, clock)
-        repeated = models.last_inputs_digest(db, site.id, clock.as_of) == digest
+        overtaken = clock.is_live and models.take_later_verdict(db, site.id, digest, clock)
+        repeated = models.last_inputs_digest(db, site.id, clock) == digest
         if overtaken or (repeated and (current is None or (champion and champion.spec == spec))):
             return "nothing new to learn from"
         verdict = challenge(
-            champion, spec, history, truth, clock.as_of, models.last_full_fit(db, site.id, clock.as_of)
+            champion, spec, history, truth, clock.as_of, models.last_full_fit(db, site.id, clock)
         )
         if verdict is None:
             return "too few new hours to fit and judge a challenger; the champion stays"

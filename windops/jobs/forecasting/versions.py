@@ -56,7 +56,7 @@ def explain(db: Database, site_id: str, version: int | None, clock: Clock) -> pd
 
 
 def _champion(db: Database, site_id: str, clock: Clock) -> models.Champion:
-    if found := models.champions(db, load_farm(db, site_id).id, clock.as_of):
+    if found := models.champions(db, load_farm(db, site_id).id, clock):
         return found[0]
     raise NotFound(f"{site_id} has no model yet. Run `windops train {site_id}`.")
 

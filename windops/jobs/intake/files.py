@@ -6,6 +6,7 @@ from pathlib import Path
 
 from windops.jobs.intake.ingest import Loaded, printable, rehearsal
 from windops.jobs.intake.ingest_weather import LoadedRuns
+from windops.jobs.records import recorded
 from windops.logs import logger
 from windops.progress import track
 from windops.site import Site
@@ -27,16 +28,23 @@ def load_files(
     forget: bool = False,
 ) -> None:
     """Load each file with `load` in one transaction, and only then log how it was understood."""
-    files = [
-        Source(path, printable(path if part == sheet else path / str(part)), part)
-        for path in paths
-        for part in parts_named(path, sheet)
-    ]
-    with rehearsal(db) if dry_run else nullcontext(), db.transaction():
+    with (
+        rehearsal(db) if dry_run else nullcontext(),
+        recorded(db, "ingest", site_id) as record,
+        db.transaction(),
+    ):
+        files = [
+            Source(path, printable(path if part == sheet else path / str(part)), part)
+            for path in paths
+            for part in parts_named(path, sheet)
+        ]
         site = load_farm(db, site_id)
         if forget:
             forget_options(db, site.id)
         results = [load(site, file) for file in track(files, "Loading files", len(files))]
+        record.message = " ".join(
+            f"{file.name}: {loaded.summary()}." for file, loaded in zip(files, results, strict=True)
+        )
     said: list[str] = []
     for file, loaded in zip(files, results, strict=True):
         log.info(f"{file.name}: {loaded.summary()}.")

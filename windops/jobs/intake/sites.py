@@ -8,12 +8,14 @@ import pandas as pd
 
 from windops.clock import now
 from windops.errors import BadInput
+from windops.logs import logger
 from windops.models.registry import check_spec
 from windops.settings.quality import QualitySettings
 from windops.settings.turbine import TurbineSettings
 from windops.site import Site, build_site
 from windops.store.connection import Database
 from windops.store.facts.changes import BEGINNING, note_change
+from windops.store.facts.loads import new_load
 from windops.store.facts.plan import add_capacity, load_plan
 from windops.store.facts.sites import (
     find_site,
@@ -26,6 +28,8 @@ from windops.store.facts.sites import (
 )
 from windops.times import iso
 
+log = logger(__name__)
+
 # Changing one of these changes what past readings mean.
 CLEANING_SETTINGS = {
     "capacity_mw",
@@ -36,7 +40,7 @@ CLEANING_SETTINGS = {
 
 
 def add_site(db: Database, settings: Mapping[str, object]) -> bool:
-    """False if the site exists with these settings, so that a set-up script can be run again."""
+    """Add a site. False if it exists with these settings, so that a set-up script can be run again."""
     site = build_site(settings)
     with db.transaction(lock="sites"):
         existing = find_site(db, site.id)
@@ -50,6 +54,7 @@ def add_site(db: Database, settings: Mapping[str, object]) -> bool:
 
 
 def read_pairs(pairs: Sequence[str]) -> dict[str, str]:
+    """Settings typed as KEY=VALUE, by key."""
     for pair in pairs:
         if "=" not in pair:
             raise BadInput(f"Write {pair!r} as KEY=VALUE. `windops site settings` lists the keys.")
@@ -59,7 +64,7 @@ def read_pairs(pairs: Sequence[str]) -> dict[str, str]:
 def change_site(
     db: Database, site_id: str, changes: Mapping[str, str], start: pd.Timestamp | None = None
 ) -> None:
-    """An empty value returns a setting to its default. With `start`, capacity changes from then on."""
+    """Change settings; an empty value means the default. With `start`, capacity changes from then on."""
     with db.transaction(lock="sites"):
         before = load_site(db, site_id)
         after = with_changes(before, changes)
@@ -68,20 +73,27 @@ def change_site(
                 raise BadInput("--from goes with capacity_mw alone. Set the other keys in a second command.")
             add_capacity(db, load_farm(db, site_id).id, start, after.capacity_mw, now())
         else:
-            _save_changed(db, before, after)
+            save_changed(db, before, after)
+            if "capacity_mw" in changes and (dated := load_plan(db, after, now()).changes):
+                log.warning(
+                    f"This is the capacity until {iso(dated[0][0])}. Later ones were set with --from, and"
+                    f" stay: see `windops site show {site_id}`."
+                )
 
 
 def import_sites(db: Database, path: Path) -> int:
-    """All of the file or none of it. An empty cell leaves a setting as it is."""
+    """Add or change the sites of a table, all or none. An empty cell leaves a setting as it is."""
     from windops.sources.plans.site_list import read_site_list
 
     rows = read_site_list(path)
-    with db.transaction(lock="sites"):
+    name = str(path).encode(errors="replace").decode()
+    with db.transaction(lock="sites"), new_load(db, None, "sites", name) as load:
+        load.count(len(rows), [])
         added = []
         for line, cells in rows.items():
             try:
                 if before := find_site(db, cells["id"]):
-                    _save_changed(db, before, with_changes(before, cells))
+                    save_changed(db, before, with_changes(before, cells))
                 else:
                     added.append(_checked(cells))
             except BadInput as error:
@@ -91,6 +103,7 @@ def import_sites(db: Database, path: Path) -> int:
 
 
 def describe_site(db: Database, site_id: str) -> list[str]:
+    """Every setting of a site as KEY=VALUE, defaults included."""
     site = load_site(db, site_id)
     values = site.model_dump(mode="json")
     lines = [f"{key}={_as_typed(values[key])}" for key in _keys()]
@@ -100,6 +113,7 @@ def describe_site(db: Database, site_id: str) -> list[str]:
 
 
 def settings_table() -> pd.DataFrame:
+    """Every setting's key, default and meaning."""
     defaults = Site(id="x", capacity_mw=1, lat=0, lon=0).model_dump(mode="json")
     fields = Site.model_fields
     rows = [
@@ -129,8 +143,9 @@ def _as_typed(value: object) -> str:
 
 
 def with_changes(site: Site, changes: Mapping[str, str]) -> Site:
+    """The site with these settings, as typed, checked but not stored."""
     if changes.get("id", site.id) != site.id:
-        raise BadInput("A site's id cannot change. Set `name` to change what reports call it.")
+        raise BadInput("A site's id is no setting. Change it with `windops site rename`.")
     merged = site.model_dump(mode="json", exclude_unset=True) | dict(changes)
     return _checked(
         {key: value for key, value in merged.items() if value != "" or key not in Site.model_fields}
@@ -149,7 +164,8 @@ def _checked(settings: Mapping[str, object]) -> Site:
     return site
 
 
-def _save_changed(db: Database, before: Site, after: Site) -> None:
+def save_changed(db: Database, before: Site, after: Site) -> None:
+    """Store a site's new settings, and have its past cleaned again if they change what it means."""
     if after.capacity_mw != before.capacity_mw and is_portfolio(db, after.id):
         raise BadInput(f"{after.id} is a portfolio, whose capacity is the sum of its sites'.")
     save_sites(db, [after])
@@ -163,4 +179,5 @@ def pause_site(db: Database, site_id: str, paused: bool) -> None:
 
 
 def site_exists(db: Database, site_id: str) -> bool:
+    """Whether a site or portfolio has this id."""
     return find_site(db, site_id) is not None

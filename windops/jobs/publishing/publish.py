@@ -24,7 +24,7 @@ def find_due(db: Database, site_ids: Sequence[str], clock: Clock) -> list[Deadli
     """Of the named sites and portfolios, or of all that are not paused; the most urgent first."""
     for site_id in site_ids:
         load_site(db, site_id)
-    served, sites = served_lately(db, clock.as_of), sites_with_deadlines(db, site_ids)
+    served, sites = served_lately(db, clock.as_of, not clock.is_live), sites_with_deadlines(db, site_ids)
     due = [deadline for site in sites for deadline in due_deadlines(site, clock.as_of, served)]
     return sorted(due, key=lambda deadline: deadline.moment)
 
@@ -65,5 +65,6 @@ def _bid(db: Database, deadline: Deadline, clock: Clock) -> str:
     )
     message.set_content("\n\n".join([*warnings, bid.summary, ending]))
     message.add_attachment(bid.text, subtype="csv", filename=f"{site.id}-{market}-{day}.csv")
-    enqueue(db, message, f"bid:{site.id}:{deadline.name}:{day}", site.recipients, clock, site.id)
+    key = f"bid:{site.id}:{deadline.name}:{day}{'' if clock.is_live else ':replay'}"
+    enqueue(db, message, key, site.recipients, clock, site.id)
     return " ".join([bid.summary, *warnings])

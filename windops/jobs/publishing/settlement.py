@@ -33,6 +33,7 @@ from windops.store.results.bids import (
     mark_settled,
     save_settlement,
     sites_with_bids,
+    withdraw_settlement,
 )
 
 log = logger(__name__)
@@ -52,6 +53,8 @@ def settle_bids(db: Database, site: Site, clock: Clock, everything: bool = False
             try:
                 if settlement := _settle(db, site, header, clock.as_of):
                     changed += save_settlement(db, header.id, settlement, clock)
+                else:  # its prices or readings may have been undone
+                    changed += withdraw_settlement(db, header.id, clock)
             except BadInput as error:  # one market's doubtful prices must not hold up the other's bids
                 faults.add(str(error))
         if not faults:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from windops.clock import now
 from windops.store.connection import Database
 from windops.store.facts.loads import load_number
 from windops.times import utc
@@ -51,7 +52,7 @@ def find_backlog(db: Database, site_id: str, job: str, as_of: pd.Timestamp) -> B
     before, change_id, forecast_id = (
         (mark.as_of, mark.change_id, mark.forecast_id) if mark else (BEGINNING, 0, 0)
     )
-    as_of = max(as_of, utc(before))
+    as_of = mark_time(as_of, utc(before))
     found = db.row(
         """SELECT least(fresh.start, ripened.start) AS changed_from, fresh.id AS change_id,
                   issued.start AS issued_from, issued.id AS forecast_id
@@ -77,6 +78,19 @@ def find_backlog(db: Database, site_id: str, job: str, as_of: pd.Timestamp) -> B
         found.change_id or change_id,
         found.forecast_id or forecast_id,
     )
+
+
+def mark_time(as_of: pd.Timestamp, reached: pd.Timestamp) -> pd.Timestamp:
+    """The clock of an incremental job: never before its last run, nor ahead of the wall clock."""
+    return min(max(as_of, reached), now())
+
+
+def last_run(db: Database, site_id: str, job: str) -> pd.Timestamp | None:
+    """The `as_of` that an incremental job has reached; None if it has never run."""
+    as_of = db.value(
+        "SELECT as_of FROM store.marks WHERE site_id = :site AND job = :job", site=site_id, job=job
+    )
+    return None if as_of is None else utc(as_of)
 
 
 def mark_done(db: Database, site_id: str, job: str, backlog: Backlog) -> None:

@@ -1,5 +1,7 @@
 """Power curves fitted to a site's measurements."""
 
+from typing import Any
+
 import pandas as pd
 
 from windops.clock import Clock
@@ -9,19 +11,28 @@ from windops.store.facts.changes import BEGINNING, note_change, past_lock
 
 
 def load_curve(db: Database, site_id: str, as_of: pd.Timestamp) -> PowerCurve | None:
+    """The newest curve known by `as_of`; a replay's only if there is no live one."""
     row = db.row(
         """SELECT name, speeds_ms, shares FROM store.curves WHERE site_id = :site AND known_at <= :as_of
-           ORDER BY known_at DESC, id DESC LIMIT 1""",
+           ORDER BY mode = 'replay', known_at DESC, id DESC LIMIT 1""",
         site=site_id,
         as_of=as_of,
     )
-    return None if row is None else PowerCurve(row.name, tuple(row.speeds_ms), tuple(row.shares))
+    return _curve(row)
 
 
 def save_curve(db: Database, site_id: str, curve: PowerCurve, clock: Clock) -> bool:
-    """False if the site has this curve already."""
+    """Store a fitted curve. False if the site has it already."""
     with db.transaction(lock=past_lock(site_id)):
-        if load_curve(db, site_id, clock.as_of) == curve:
+        last = db.row(
+            """SELECT name, speeds_ms, shares FROM store.curves
+               WHERE site_id = :site AND known_at <= :as_of AND NOT (:is_live AND mode = 'replay')
+               ORDER BY known_at DESC, id DESC LIMIT 1""",
+            site=site_id,
+            as_of=clock.as_of,
+            is_live=clock.is_live,
+        )
+        if _curve(last) == curve:
             return False
         db.execute(
             """INSERT INTO store.curves (site_id, name, speeds_ms, shares, known_at, mode)
@@ -35,3 +46,7 @@ def save_curve(db: Database, site_id: str, curve: PowerCurve, clock: Clock) -> b
         )
         note_change(db, site_id, "curve", BEGINNING, clock.as_of, clock.as_of)
     return True
+
+
+def _curve(row: Any) -> PowerCurve | None:
+    return None if row is None else PowerCurve(row.name, tuple(row.speeds_ms), tuple(row.shares))

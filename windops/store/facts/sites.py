@@ -10,18 +10,20 @@ import pandas as pd
 from windops.errors import BadInput, NotFound
 from windops.site import Site
 from windops.store.connection import Database
+from windops.store.facts.setting_changes import record_settings
 
 # Written even when left at their defaults, since the view `sites` shows them.
 ALWAYS_STORED = {"tz", "hub_height_m"}
 
 
 def find_site(db: Database, site_id: str) -> Site | None:
-    settings = db.value("SELECT settings FROM store.sites WHERE id = :id", id=site_id)
+    """The site or portfolio with this id, if there is one."""
+    settings = db.value("SELECT settings FROM store.current_sites WHERE id = :id", id=site_id)
     return None if settings is None else Site(id=site_id, **settings)
 
 
 def load_site(db: Database, site_id: str) -> Site:
-    """A site or a portfolio."""
+    """The site or portfolio with this id, or `NotFound`."""
     if site := find_site(db, site_id):
         return site
     close = get_close_matches(site_id, [row.id for row in db.rows("SELECT id FROM store.sites")], n=1)
@@ -30,7 +32,7 @@ def load_site(db: Database, site_id: str) -> Site:
 
 
 def load_farm(db: Database, site_id: str) -> Site:
-    """A site that is no portfolio."""
+    """The site with this id. A portfolio is refused."""
     site = load_site(db, site_id)
     if is_portfolio(db, site_id):
         raise BadInput(f"{site_id} is a portfolio. Name one of its sites.")
@@ -38,6 +40,7 @@ def load_farm(db: Database, site_id: str) -> Site:
 
 
 def is_portfolio(db: Database, site_id: str) -> bool:
+    """Whether this id is a portfolio's."""
     return bool(db.value("SELECT kind = 'portfolio' FROM store.sites WHERE id = :id", id=site_id))
 
 
@@ -53,7 +56,7 @@ def choose_sites(db: Database, ids: Sequence[str] = ()) -> list[Site]:
 
 
 def members(db: Database, portfolio: str) -> list[Site]:
-    """Paused ones included."""
+    """A portfolio's sites, paused ones included."""
     return _select(db, "portfolio = :portfolio", portfolio=portfolio)
 
 
@@ -66,16 +69,25 @@ def member_places(db: Database, portfolio: str) -> pd.DataFrame:
 
 
 def is_paused(db: Database, site_id: str) -> bool:
+    """Whether jobs that do not name the site leave it out."""
     return bool(db.value("SELECT paused FROM store.sites WHERE id = :id", id=site_id))
 
 
 def set_paused(db: Database, site_id: str, paused: bool) -> None:
-    db.execute(
-        "UPDATE store.sites SET paused = :paused WHERE id = :id OR portfolio = :id", id=site_id, paused=paused
-    )
+    """Pause or resume a site, or a portfolio with its sites."""
+    with db.transaction():
+        changed = db.rows(
+            """UPDATE store.sites SET paused = :paused
+               WHERE (id = :id OR portfolio = :id) AND paused <> :paused RETURNING id""",
+            id=site_id,
+            paused=paused,
+        )
+        for row in changed:
+            record_settings(db, row.id, {"paused": not paused}, {"paused": paused})
 
 
 def list_sites(db: Database) -> pd.DataFrame:
+    """The view `sites`, without its column of settings."""
     return db.frame("SELECT * FROM sites ORDER BY site").drop(columns="settings")
 
 
@@ -87,13 +99,16 @@ def save_sites(db: Database, sites: Sequence[Site]) -> None:
             before = find_site(db, site.id)
             if site.portfolio and is_portfolio(db, site.id):
                 raise BadInput(f"{site.id} is a portfolio, and cannot belong to another.")
+            earlier = {"id": site.id, **_stored(before)} if before else {}
             _write(db, site, "site")
+            record_settings(db, site.id, earlier, {"id": site.id, **_stored(site)})
             touched |= {site.portfolio, before.portfolio if before else None}
         for portfolio in sorted(filter(None, touched)):
-            _sum_portfolio(db, portfolio)
+            sum_portfolio(db, portfolio)
 
 
-def _sum_portfolio(db: Database, portfolio: str) -> None:
+def sum_portfolio(db: Database, portfolio: str) -> None:
+    """Create the portfolio, or bring its capacity and its centre up to date with its sites."""
     current, farms = find_site(db, portfolio), members(db, portfolio)
     if current and not is_portfolio(db, portfolio):
         raise BadInput(f"{portfolio} is already a site. Give the portfolio a name of its own.")
@@ -107,14 +122,17 @@ def _sum_portfolio(db: Database, portfolio: str) -> None:
         _write(db, Site(**settings | totals), "portfolio")
 
 
+def _stored(site: Site) -> dict[str, object]:
+    return site.model_dump(mode="json", include=(site.model_fields_set | ALWAYS_STORED) - {"id"})
+
+
 def _write(db: Database, site: Site, kind: str) -> None:
-    settings = site.model_dump(mode="json", include=(site.model_fields_set | ALWAYS_STORED) - {"id"})
     db.execute(
         """INSERT INTO store.sites (id, kind, settings) VALUES (:id, :kind, CAST(:settings AS jsonb))
            ON CONFLICT (id) DO UPDATE SET settings = excluded.settings""",
         id=site.id,
         kind=kind,
-        settings=json.dumps(settings),
+        settings=json.dumps(_stored(site)),
     )
 
 

@@ -10,6 +10,8 @@ from windops.store.connection import Database
 
 
 class Outcome(NamedTuple):
+    """How a job fared at one site, or on the whole database."""
+
     site_id: str | None
     job: str
     ok: bool
@@ -25,10 +27,12 @@ def record_run(
     duration_s: float,
     passed_over: Sequence[str] = (),
 ) -> None:
+    """Add a row to `job_runs`. It names no site if the site is gone, or was mistyped."""
     db.execute(
         """INSERT INTO store.job_runs
                (site_id, job, as_of, mode, started_at, duration_s, outcome, message, passed_over)
-           VALUES (:site, :job, :as_of, :mode, :started_at, :duration_s, :outcome, :message, :passed_over)""",
+           VALUES ((SELECT id FROM store.sites WHERE id = :site), :job, :as_of, :mode, :started_at,
+                   :duration_s, :outcome, :message, :passed_over)""",
         site=outcome.site_id,
         job=outcome.job,
         as_of=clock.as_of,
@@ -45,7 +49,8 @@ def sites_done(db: Database, job: str, site_ids: Sequence[str], clock: Clock) ->
     """The sites at which this very job, at this `as_of`, has already succeeded."""
     rows = db.rows(
         """SELECT site_id FROM store.job_runs
-           WHERE site_id = ANY(:ids) AND job = :job AND as_of = :as_of AND outcome = 'ok'""",
+           WHERE site_id = ANY(:ids) AND job = :job AND as_of = :as_of AND outcome = 'ok'
+             AND mode <> 'replay'""",
         ids=list(site_ids),
         job=job,
         as_of=clock.as_of,

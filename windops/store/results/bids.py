@@ -12,30 +12,36 @@ from windops.clock import Clock
 from windops.markets.bid import PERIOD_COLUMNS, Bid
 from windops.markets.settlement import Settlement
 from windops.store.connection import Database
-from windops.store.facts.changes import BEGINNING
+from windops.store.facts.changes import BEGINNING, mark_time
 from windops.times import utc
 
 SETTLEMENT_COLUMNS = [field.name for field in fields(Settlement)]
 
 
 def save_bid(db: Database, bid: Bid, clock: Clock) -> tuple[Bid, pd.Timestamp, bool]:
-    """The bid as stored, when it became known, and whether it is new. A repeat adds no row."""
+    """Store a bid. Returns it as stored, when it became known, and whether it is new."""
     content = (bid.forecast.id, bid.currency, bid.strategy, bid.periods.to_csv())
     digest = sha256(repr(content).encode()).hexdigest()
     keys = {"site": bid.forecast.site_id, "market": bid.market.name, "day": bid.day}
     with db.transaction(lock=bids_lock(bid.forecast.site_id)):
         revisions = db.rows(
             """SELECT revision, digest, known_at FROM store.bids
-               WHERE site_id = :site AND market = :market AND day = :day ORDER BY known_at, revision""",
+               WHERE site_id = :site AND market = :market AND day = :day
+                 AND NOT (:is_live AND mode = 'replay') ORDER BY known_at, revision""",
             **keys,
+            is_live=clock.is_live,
         )
         earlier = [row for row in revisions if row.known_at <= clock.as_of]
         # Of two live runs at once, the one whose clock is a moment later may have come first.
-        rivals = revisions[len(earlier) :] if clock.mode != "replay" else []
+        rivals = revisions[len(earlier) :] if clock.is_live else []
         for row in (*earlier[-1:], *rivals):
             if row.digest == digest:
                 return replace(bid, revision=row.revision), utc(row.known_at), False
-        bid = replace(bid, revision=max((row.revision for row in revisions), default=0) + 1)
+        last = db.value(
+            "SELECT max(revision) FROM store.bids WHERE (site_id, market, day) = (:site, :market, :day)",
+            **keys,
+        )
+        bid = replace(bid, revision=(last or 0) + 1)
         bid_id = db.value(
             """INSERT INTO store.bids (site_id, market, day, revision, forecast_id, start_time, end_time,
                                        gate, currency, strategy, inputs, digest, known_at, mode)
@@ -61,20 +67,23 @@ def save_bid(db: Database, bid: Bid, clock: Clock) -> tuple[Bid, pd.Timestamp, b
 
 
 def bids_lock(site_id: str) -> str:
+    """The lock that whoever writes a site's bids or settlements holds."""
     return f"bids:{site_id}"
 
 
 def has_bids(db: Database, site_id: str) -> bool:
+    """Whether the site has ever bid."""
     return bool(db.value("SELECT EXISTS (SELECT FROM store.bids WHERE site_id = :site)", site=site_id))
 
 
 def delivered_bids(
     db: Database, site_id: str, ended_after: pd.Timestamp, as_of: pd.Timestamp
 ) -> Sequence[Any]:
-    """Every revision known by `as_of` whose day is over by then."""
+    """Every revision known by `as_of` whose day is over by then, unless one of its farms was removed."""
     return db.rows(
         """SELECT id, market, day, forecast_id, currency FROM store.bids
            WHERE site_id = :site AND end_time > :after AND end_time <= :as_of AND known_at <= :as_of
+             AND NOT (SELECT inputs ? 'removed_members' FROM store.forecasts WHERE id = forecast_id)
            ORDER BY day, id""",
         site=site_id,
         after=ended_after,
@@ -83,6 +92,7 @@ def delivered_bids(
 
 
 def load_periods(db: Database, bid_id: int) -> pd.DataFrame:
+    """A bid's `PERIOD_COLUMNS`, in order of time."""
     periods = db.frame(
         f"SELECT {', '.join(PERIOD_COLUMNS)} FROM store.bid_periods WHERE bid_id = :id ORDER BY 1",
         id=bid_id,
@@ -91,9 +101,13 @@ def load_periods(db: Database, bid_id: int) -> pd.DataFrame:
 
 
 def save_settlement(db: Database, bid_id: int, settlement: Settlement, clock: Clock) -> bool:
-    """Returns whether it differs from the bid's last one, and so was added."""
+    """Store a settlement, unless it equals the bid's last one. Returns whether it was added."""
     columns = ", ".join(SETTLEMENT_COLUMNS)
-    last = db.row(f"SELECT {columns} FROM store.settlements WHERE bid_id = :id ORDER BY id DESC", id=bid_id)
+    last = db.row(
+        f"""SELECT {columns} FROM store.settlements WHERE bid_id = :id AND withdrawn_at IS NULL
+            ORDER BY id DESC""",
+        id=bid_id,
+    )
     if last is not None and tuple(last) == astuple(settlement):
         return False
     db.execute(
@@ -107,14 +121,23 @@ def save_settlement(db: Database, bid_id: int, settlement: Settlement, clock: Cl
     return True
 
 
+def withdraw_settlement(db: Database, bid_id: int, clock: Clock) -> bool:
+    """Take a bid's settlements out of the view. Returns whether it had any."""
+    statement = (
+        "UPDATE store.settlements SET withdrawn_at = :as_of WHERE bid_id = :id AND withdrawn_at IS NULL"
+    )
+    return bool(db.execute(statement, id=bid_id, as_of=clock.as_of).rowcount)
+
+
 def list_settlements(db: Database, site_ids: Sequence[str]) -> pd.DataFrame:
+    """These sites' rows of the view `settlements`."""
     return db.frame(
         "SELECT * FROM settlements WHERE site = ANY(:ids) ORDER BY site, market, day", ids=[*site_ids]
     )
 
 
 def sites_with_bids(db: Database) -> list[str]:
-    """Sites and portfolios that are not paused."""
+    """The sites and portfolios that have bids and are not paused."""
     rows = db.rows(
         """SELECT id FROM store.sites s
            WHERE NOT paused AND EXISTS (SELECT FROM store.bids WHERE site_id = s.id) ORDER BY id"""
@@ -132,11 +155,12 @@ class Unsettled:
 
 
 def find_unsettled(db: Database, site_id: str, as_of: pd.Timestamp) -> Unsettled:
+    """The readings, prices, contracts and bids that are new since the site was last settled."""
     ids = ("change_id", "price_id", "contract_id", "bid_id")
     mark = db.row("SELECT * FROM store.settlement_marks WHERE site_id = :site", site=site_id)
     before = utc(mark.as_of) if mark else BEGINNING
     seen = {name: getattr(mark, name, 0) for name in ids}
-    as_of = max(as_of, before)
+    as_of = mark_time(as_of, before)
     # Each kind of fact is new if it was stored since the last run, or came into view as the clock moved.
     found = db.row(
         """WITH farms AS (SELECT id FROM store.sites WHERE id = :site OR portfolio = :site)
@@ -164,6 +188,7 @@ def find_unsettled(db: Database, site_id: str, as_of: pd.Timestamp) -> Unsettled
 
 
 def mark_settled(db: Database, site_id: str, unsettled: Unsettled) -> None:
+    """Move the site's mark past what has now been settled."""
     db.execute(
         """INSERT INTO store.settlement_marks
            VALUES (:site, :as_of, :change_id, :price_id, :contract_id, :bid_id)

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pandas as pd
 
+from windops.clock import Clock
 from windops.forecast import Forecast
 from windops.logs import logger, pass_over
 from windops.models.calibration import Calibration
@@ -19,26 +20,32 @@ log = logger(__name__)
 BYTES_PER_LEAD = 4 * len(LEVELS)
 
 
-def load_memories(db: Database, site_id: str, as_of: pd.Timestamp) -> dict[Target, Memory]:
-    """As the last forecast before this hour left them, so that a revision learns nothing twice."""
-    memories = {target: _load(db, site_id, target, as_of) for target in UPPER_BOUND}
+def load_memories(db: Database, site_id: str, clock: Clock) -> dict[Target, Memory]:
+    """The memories as the last forecast before this hour left them, so that a revision learns nothing twice.
+
+    A live clock takes a replay's only where no live forecast has left one.
+    """
+    memories = {target: _load(db, site_id, target, clock) for target in UPPER_BOUND}
     return {target: memory for target, memory in memories.items() if memory}
 
 
 def save_memories(
     db: Database, forecast: Forecast, memories: dict[Target, Memory], as_of: pd.Timestamp
 ) -> None:
+    """Store the memories beside the stored forecast that they come from."""
     for target, memory in memories.items():
         raw = memory.pending.get(hour_number(forecast.issue_time))
         if raw is not None:
             db.execute(
                 """INSERT INTO store.calibration_memory
-                   VALUES (:site, :target, :issue_time, :as_of, :forecast, :model, :until, :state, :raw)""",
+                   VALUES (:site, :target, :issue_time, :as_of, :forecast, :model, :until, :state, :raw,
+                           :is_replay)""",
                 site=forecast.site_id,
                 target=target,
                 issue_time=forecast.issue_time,
                 as_of=as_of,
                 forecast=forecast.id,
+                is_replay=forecast.mode == "replay",
                 model=memory.model,
                 until=datetime.fromtimestamp(3600 * memory.learnt_until_h, UTC),
                 state=memory.calibration.to_bytes(),
@@ -46,14 +53,15 @@ def save_memories(
             )
 
 
-def _load(db: Database, site_id: str, target: Target, as_of: pd.Timestamp) -> Memory | None:
-    issue_time = as_of.floor("h")
+def _load(db: Database, site_id: str, target: Target, clock: Clock) -> Memory | None:
+    issue_time = clock.issue_time
     keys = {"site": site_id, "target": target, "issue_time": issue_time}
     last = db.row(
-        """SELECT model, learnt_until, state FROM store.calibration_memory
+        """SELECT model, learnt_until, state, is_replay FROM store.calibration_memory
            WHERE site_id = :site AND target = :target AND issue_time < :issue_time AND issue_time >= :oldest
-           ORDER BY issue_time DESC, known_at DESC, forecast_id DESC LIMIT 1""",
+           ORDER BY :is_live AND is_replay, issue_time DESC, known_at DESC, forecast_id DESC LIMIT 1""",
         **keys,
+        is_live=clock.is_live,
         oldest=issue_time - MEMORY_SPAN,
     )
     if last is None:
@@ -74,9 +82,11 @@ def _load(db: Database, site_id: str, target: Target, as_of: pd.Timestamp) -> Me
                 greatest(0, (date_part('epoch', %(start)s - issue_time) / 3600)::integer) AS skipped
            WHERE site_id = %(site)s AND target = %(target)s AND model = %(model)s
              AND issue_time > %(oldest)s AND issue_time < %(issue_time)s
+             AND NOT (%(live_only)s AND is_replay)
            ORDER BY issue_time, known_at DESC, forecast_id DESC""",
         **keys,
         model=last.model,
+        live_only=clock.is_live and not last.is_replay,
         start=start,
         oldest=start - HORIZON_H * HOUR,
         hours=(issue_time - start) // HOUR,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windops.clock import Clock
+from windops.clock import Clock, now
 from windops.errors import NotFound
 from windops.forecast import Forecast
 from windops.records import HORIZON_H, Floats
@@ -34,13 +34,14 @@ def save_forecast(db: Database, forecast: Forecast, clock: Clock) -> tuple[Forec
                WHERE site_id = :site AND issue_time = :issue_time ORDER BY known_at, revision""",
             **keys,
         )
+        revision = max((row.revision for row in revisions), default=0) + 1
+        revisions = [row for row in revisions if not (clock.is_live and row.mode == "replay")]
         earlier = [row for row in revisions if row.known_at <= clock.as_of]
         # Of two live runs at once, the one whose clock is a moment later may have come first.
-        rivals = revisions[len(earlier) :] if clock.mode != "replay" else []
+        rivals = revisions[len(earlier) :] if clock.is_live else []
         for row in (*earlier[-1:], *rivals):
             if row.digest == digest:
                 return replace(forecast, id=row.id, revision=row.revision, mode=row.mode), False
-        revision = max((row.revision for row in revisions), default=0) + 1
         forecast_id = db.value(
             """INSERT INTO store.forecasts
                    (site_id, issue_time, revision, model, model_id, fallback, inputs, digest, known_at, mode,
@@ -62,21 +63,42 @@ def save_forecast(db: Database, forecast: Forecast, clock: Clock) -> tuple[Forec
     return replace(forecast, id=forecast_id, revision=revision, mode=clock.mode), True
 
 
-def find_forecast(db: Database, site_id: str, as_of: pd.Timestamp | None = None) -> Forecast | None:
-    """The newest forecast known by `as_of`; without one, the newest stored."""
+def newest_forecast(site: str, is_live: str, live_until: str = ":as_of") -> str:
+    """SQL for the row of the newest forecast known by `:as_of`. The arguments are SQL expressions.
+
+    Within an hour, a live forecast goes before a replay's. Where `is_live`, so does any that has not run out.
+    """
+    newest = "ORDER BY issue_time DESC, known_at DESC, revision DESC LIMIT 1"
+    return f"""
+        SELECT * FROM (
+            (SELECT * FROM store.forecasts WHERE site_id = {site} AND mode <> 'replay'
+              AND issue_time <= {live_until} AND known_at <= {live_until} {newest})
+            UNION ALL
+            (SELECT * FROM store.forecasts WHERE site_id = {site} AND mode = 'replay'
+              AND issue_time <= :as_of AND known_at <= :as_of {newest})) candidates
+        ORDER BY issue_time + interval '1 hour' * CASE WHEN {is_live} AND mode <> 'replay'
+                                                       THEN {HORIZON_H - 1} ELSE 0 END DESC, mode = 'replay'
+        LIMIT 1"""
+
+
+def find_forecast(
+    db: Database, site_id: str, as_of: pd.Timestamp | None = None, is_live: bool = False
+) -> Forecast | None:
+    """The newest forecast known by `as_of`; without one, that of the view `latest_forecasts`."""
     header = db.row(
-        """SELECT * FROM store.forecasts
-           WHERE site_id = :site AND issue_time <= :as_of AND known_at <= :as_of
-           ORDER BY issue_time DESC, known_at DESC, revision DESC LIMIT 1""",
+        newest_forecast(":site", ":is_live", ":as_of" if as_of else "'infinity'"),
         site=site_id,
-        as_of=as_of or pd.Timestamp("9999-01-01", tz="UTC"),
+        as_of=as_of or now(),
+        is_live=is_live or as_of is None,
     )
     return None if header is None else _with_values(db, header)
 
 
-def load_forecast(db: Database, site_id: str, as_of: pd.Timestamp | None = None) -> Forecast:
+def load_forecast(
+    db: Database, site_id: str, as_of: pd.Timestamp | None = None, is_live: bool = False
+) -> Forecast:
     """As `find_forecast`, but raises `NotFound` if there is none."""
-    if forecast := find_forecast(db, site_id, as_of):
+    if forecast := find_forecast(db, site_id, as_of, is_live):
         return forecast
     when, option = (f" known by {iso(as_of)}", f" --as-of {iso(as_of)}") if as_of else ("", "")
     raise NotFound(f"{site_id} has no forecast{when}. Issue one with `windops run {site_id}{option}`.")
@@ -101,7 +123,7 @@ def headers_for_hours(
                   cardinality(cut_probability) > 0 AS has_cuts
            FROM store.forecasts
            WHERE site_id = :site AND issue_time > :earliest AND issue_time < :end AND known_at <= :as_of
-           ORDER BY issue_time, known_at DESC, revision DESC""",
+           ORDER BY issue_time, mode = 'replay', known_at DESC, revision DESC""",
         site=site_id,
         earliest=start - HORIZON_H * HOUR,
         end=end,
@@ -117,6 +139,14 @@ def load_cut_probabilities(db: Database, forecast_ids: Sequence[int]) -> dict[in
         ids=list(forecast_ids),
     )
     return {row.id: as_issued(np.array(row.cut_probability)) for row in rows}
+
+
+def last_live_issue(db: Database, site_id: str) -> pd.Timestamp | None:
+    """The issue time of the site's newest forecast that is no replay, if it has one."""
+    last = db.value(
+        "SELECT max(issue_time) FROM store.forecasts WHERE site_id = :site AND mode <> 'replay'", site=site_id
+    )
+    return None if last is None else utc(last)
 
 
 def first_issue_time(db: Database, site_id: str) -> pd.Timestamp | None:

@@ -38,7 +38,13 @@ def save_hourly(db: Database, site_id: str, table: pd.DataFrame, clock: Clock) -
 
 
 def last_cleaned_hour(db: Database, site_id: str) -> pd.Timestamp | None:
-    last = db.value("SELECT max(time) FROM store.hourly WHERE site_id = :site", site=site_id)
+    """Start of the last hour that the table has."""
+    last = db.value(
+        """SELECT time FROM store.hourly h WHERE site_id = :site AND NOT withdrawn AND NOT EXISTS (
+               SELECT FROM store.hourly WHERE site_id = :site AND time = h.time AND version > h.version)
+           ORDER BY time DESC LIMIT 1""",
+        site=site_id,
+    )
     return None if last is None else utc(last)
 
 
@@ -51,11 +57,13 @@ def read_hourly(
 ) -> pd.DataFrame:
     """The columns of the view `hourly` for [start, end), as they stood at `as_of`."""
     rows = db.binary_rows(
-        f"""SELECT DISTINCT ON (time) site_id, time, {", ".join(COLUMNS)} FROM store.hourly
-            WHERE site_id = %(site)s AND time >= coalesce(%(start)s::timestamptz, '-infinity')
-              AND time < coalesce(%(end)s::timestamptz, 'infinity')
-              AND known_at <= coalesce(%(as_of)s::timestamptz, 'infinity')
-            ORDER BY time, version DESC""",
+        f"""SELECT site_id, time, {", ".join(COLUMNS)} FROM (
+                SELECT DISTINCT ON (time) * FROM store.hourly
+                WHERE site_id = %(site)s AND time >= coalesce(%(start)s::timestamptz, '-infinity')
+                  AND time < coalesce(%(end)s::timestamptz, 'infinity')
+                  AND known_at <= coalesce(%(as_of)s::timestamptz, 'infinity')
+                ORDER BY time, version DESC) newest
+            WHERE NOT withdrawn ORDER BY time""",
         site=site_id,
         start=start,
         end=end,

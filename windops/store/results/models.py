@@ -1,6 +1,6 @@
 """Trained models, as hashed files, and the decisions about them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from hashlib import sha256
 from typing import NamedTuple
 
@@ -9,10 +9,21 @@ import pandas as pd
 from windops.clock import Clock
 from windops.errors import NotFound, UnreadableModel
 from windops.store.connection import Database
+from windops.store.facts.loads import not_undone
 from windops.times import utc
+
+MODEL_INPUT_KINDS = ["measurements", "weather", "forecasts", "outages"]
+# SQL: the model `v` was trained while the undone load `l` stood, by the wall clock or by its own.
+SAW_LOAD = """(v.created_at > l.loaded_at
+               AND (v.created_at < l.undone_at OR v.known_at >= l.loaded_at AND v.known_at < l.undone_at))"""
+_VERSIONS_BY_CLOCK = """store.model_versions v WHERE site_id = :site AND known_at <= :as_of AND NOT EXISTS (
+    SELECT FROM store.model_decisions
+    WHERE model_id = v.id AND withdrawn_with IN (SELECT * FROM store.hidden_loads(:as_of)))"""
 
 
 class Champion(NamedTuple):
+    """A model version that issues, or issued, a site's forecasts."""
+
     id: int
     version: int
     spec: str
@@ -20,21 +31,60 @@ class Champion(NamedTuple):
     since: pd.Timestamp
 
 
-def champions(db: Database, site_id: str, as_of: pd.Timestamp, most: int = 1) -> list[Champion]:
-    """The champion at `as_of`, then those before it."""
+def champions(db: Database, site_id: str, clock: Clock, most: int = 1) -> list[Champion]:
+    """The champion by the clock, then those before it. For a live clock, replays' come last."""
     rows = db.rows(
-        """SELECT v.id, v.version, v.spec, d.action, d.known_at
+        f"""SELECT v.id, v.version, v.spec, d.action, d.known_at
            FROM store.model_decisions d JOIN store.model_versions v ON v.id = d.model_id
            WHERE d.site_id = :site AND d.known_at <= :as_of AND d.action <> 'rejected'
-           ORDER BY d.known_at DESC, d.id DESC LIMIT :most""",
+             AND {not_undone(":as_of", "withdrawn_with")}
+           ORDER BY :is_live AND d.mode = 'replay', d.known_at DESC, d.id DESC LIMIT :most""",
         site=site_id,
-        as_of=as_of,
+        as_of=clock.as_of,
+        is_live=clock.is_live,
         most=most,
     )
     return [Champion(row.id, row.version, row.spec, row.action, utc(row.known_at)) for row in rows]
 
 
+def trained_on_undone_load(db: Database, model_id: int, as_of: pd.Timestamp) -> bool:
+    """Whether the model may have learnt from a load that is undone for this clock."""
+    return bool(
+        db.value(
+            f"""SELECT true FROM store.model_versions v JOIN store.loads l USING (site_id)
+                WHERE v.id = :model AND l.id IN (SELECT * FROM store.hidden_loads(:as_of))
+                  AND l.kind = ANY(:kinds) AND {SAW_LOAD}""",
+            model=model_id,
+            as_of=as_of,
+            kinds=MODEL_INPUT_KINDS,
+        )
+    )
+
+
+def rewrite_json_files(db: Database, site_ids: Sequence[str], rewrite: Callable[[bytes], bytes]) -> None:
+    """Pass every sound JSON file of these sites' models through `rewrite`."""
+    for site_id in site_ids:
+        files = db.rows(
+            """SELECT model_id, name, content FROM store.model_files
+               JOIN store.model_versions v ON v.id = model_id
+               WHERE site_id = :site AND name LIKE '%.json' AND NOT starts_with(name, 'references/')
+                 AND sha256 = encode(sha256(content), 'hex')""",
+            site=site_id,
+        )
+        for model_id, name, content in files:
+            if (rewritten := rewrite(content)) != content:
+                db.execute(
+                    """UPDATE store.model_files SET content = :content, sha256 = :digest
+                       WHERE model_id = :model AND name = :name""",
+                    content=rewritten,
+                    digest=sha256(rewritten).hexdigest(),
+                    model=model_id,
+                    name=name,
+                )
+
+
 def load_files(db: Database, model_id: int, folder: str = "") -> dict[str, bytes]:
+    """A model's files by name, each checked against its hash."""
     rows = db.binary_rows(
         """SELECT name, sha256, content FROM store.model_files
            WHERE model_id = %(model)s AND starts_with(name, %(folder)s)""",
@@ -58,7 +108,7 @@ def save_version(
     full_fit: bool,
     inputs_digest: str,
 ) -> tuple[int, int]:
-    """Returns its id and its version number. The caller holds the site's training lock."""
+    """Store a model, and return its id and version number. Hold the site's training lock."""
     model_id, version = db.row(
         """INSERT INTO store.model_versions
                (site_id, version, spec, trained_until, full_fit, inputs_digest, known_at, mode)
@@ -78,6 +128,7 @@ def save_version(
 
 
 def save_decision(db: Database, site_id: str, model_id: int, action: str, reason: str, clock: Clock) -> None:
+    """Record that a model was promoted, rejected, pinned, unpinned or restored."""
     db.execute(
         """INSERT INTO store.model_decisions (site_id, model_id, action, reason, known_at, mode)
            VALUES (:site, :model, :action, :reason, :as_of, :mode)""",
@@ -91,6 +142,7 @@ def save_decision(db: Database, site_id: str, model_id: int, action: str, reason
 
 
 def find_version(db: Database, site_id: str, version: int, as_of: pd.Timestamp) -> int:
+    """The id of a version known by `as_of`, or `NotFound`."""
     model_id: int | None = db.value(
         """SELECT id FROM store.model_versions
            WHERE site_id = :site AND version = :version AND known_at <= :as_of""",
@@ -108,9 +160,9 @@ def version_before(db: Database, site_id: str, model_id: int) -> int | None:
     version: int | None = db.value(
         """SELECT v.version FROM store.model_versions v
            JOIN store.model_decisions d ON d.model_id = v.id AND d.action = 'promoted'
-           WHERE v.site_id = :site
+           WHERE v.site_id = :site AND d.withdrawn_with IS NULL
              AND (v.known_at, v.id) < (SELECT known_at, id FROM store.model_versions WHERE id = :model)
-           ORDER BY v.known_at DESC, v.id DESC LIMIT 1""",
+           ORDER BY v.mode = 'replay', v.known_at DESC, v.id DESC LIMIT 1""",
         site=site_id,
         model=model_id,
     )
@@ -118,15 +170,18 @@ def version_before(db: Database, site_id: str, model_id: int) -> int | None:
 
 
 def list_versions(db: Database, site_id: str) -> pd.DataFrame:
+    """The site's rows of the view `model_versions`."""
     return db.frame("SELECT * FROM model_versions WHERE site = :site ORDER BY version", site=site_id)
 
 
-def last_inputs_digest(db: Database, site_id: str, as_of: pd.Timestamp) -> str | None:
+def last_inputs_digest(db: Database, site_id: str, clock: Clock) -> str | None:
+    """The digest of what the newest version was trained on."""
     digest: str | None = db.value(
-        """SELECT inputs_digest FROM store.model_versions WHERE site_id = :site AND known_at <= :as_of
-           ORDER BY known_at DESC, id DESC LIMIT 1""",
+        f"""SELECT inputs_digest FROM {_VERSIONS_BY_CLOCK}
+            ORDER BY :is_live AND mode = 'replay', known_at DESC, id DESC LIMIT 1""",
         site=site_id,
-        as_of=as_of,
+        as_of=clock.as_of,
+        is_live=clock.is_live,
     )
     return digest
 
@@ -140,6 +195,7 @@ def take_later_verdict(db: Database, site_id: str, inputs_digest: str, clock: Cl
         """SELECT v.id, d.action, d.reason, d.known_at
            FROM store.model_versions v JOIN store.model_decisions d ON d.model_id = v.id
            WHERE v.site_id = :site AND v.inputs_digest = :digest AND v.known_at > :as_of
+             AND v.mode <> 'replay' AND d.withdrawn_with IS NULL
            ORDER BY d.known_at, d.id LIMIT 1""",
         site=site_id,
         digest=inputs_digest,
@@ -150,17 +206,19 @@ def take_later_verdict(db: Database, site_id: str, inputs_digest: str, clock: Cl
     return later is not None
 
 
-def last_full_fit(db: Database, site_id: str, as_of: pd.Timestamp) -> pd.Timestamp | None:
+def last_full_fit(db: Database, site_id: str, clock: Clock) -> pd.Timestamp | None:
+    """When a version was last fitted afresh, rather than refreshed."""
     known_at = db.value(
-        """SELECT max(known_at) FROM store.model_versions
-           WHERE site_id = :site AND full_fit AND known_at <= :as_of""",
+        f"""SELECT known_at FROM {_VERSIONS_BY_CLOCK} AND full_fit
+            ORDER BY :is_live AND mode = 'replay', known_at DESC LIMIT 1""",
         site=site_id,
-        as_of=as_of,
+        as_of=clock.as_of,
+        is_live=clock.is_live,
     )
     return None if known_at is None else utc(known_at)
 
 
-def trained_recently(db: Database, site_id: str, after: pd.Timestamp, as_of: pd.Timestamp) -> bool:
+def trained_recently(db: Database, site_id: str, after: pd.Timestamp, clock: Clock) -> bool:
     """Whether training succeeded in (after, as_of], and nothing that it should have seen was loaded since."""
     return bool(
         db.value(
@@ -170,10 +228,11 @@ def trained_recently(db: Database, site_id: str, after: pd.Timestamp, as_of: pd.
                                   AND created_at > run.started_at AND known_at <= run.as_of)
                FROM store.job_runs run
                WHERE site_id = :site AND job = 'train' AND outcome = 'ok'
-                 AND as_of > :after AND as_of <= :as_of
+                 AND as_of > :after AND as_of <= :as_of AND NOT (:is_live AND mode = 'replay')
                ORDER BY as_of DESC, id DESC LIMIT 1""",
             site=site_id,
             after=after,
-            as_of=as_of,
+            as_of=clock.as_of,
+            is_live=clock.is_live,
         )
     )

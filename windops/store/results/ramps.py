@@ -21,12 +21,13 @@ CHANCE_STEPS = 250
 
 
 def save_ramps(
-    db: Database, forecast_id: int, dependence: Dependence, rule: RampRule, outlook: RampForecast
+    db: Database, forecast_id: int, dependence: Dependence, rule: RampRule, ramps: RampForecast
 ) -> None:
-    chances = np.concatenate([outlook.chances[direction] for direction in DIRECTIONS])
+    """Store a forecast's ramps, with the correlation and the rule that they were found by."""
+    chances = np.concatenate([ramps.chances[direction] for direction in DIRECTIONS])
     # Array literals, which cost far less to send than lists.
     arrays = {
-        name: "{" + ",".join(str(getattr(warning, name)) for warning in outlook.warnings) + "}"
+        name: "{" + ",".join(str(getattr(warning, name)) for warning in ramps.warnings) + "}"
         for name in RampWarning._fields
     }
     db.execute(
@@ -57,13 +58,13 @@ def load_ramps(db: Database, forecast_id: int) -> pd.DataFrame:
 def load_ramp_forecasts(
     db: Database, site_id: str, start: pd.Timestamp, end: pd.Timestamp, as_of: pd.Timestamp
 ) -> Iterator[tuple[pd.Timestamp, RampRule, RampForecast]]:
-    """Of the newest revision known by `as_of` of each forecast that reaches into [start, end)."""
+    """The ramps of each forecast that reaches into [start, end), in its newest revision by `as_of`."""
     rows = db.binary_rows(
         """SELECT DISTINCT ON (issue_time) issue_time, rule, chances,
                   directions, starts_h, ends_h, sizes_mw, probabilities, storms
            FROM store.forecasts f JOIN store.scenarios s ON s.forecast_id = f.id
            WHERE site_id = %(site)s AND issue_time > %(earliest)s AND issue_time < %(end)s
-             AND known_at <= %(as_of)s ORDER BY issue_time, known_at DESC, revision DESC""",
+             AND known_at <= %(as_of)s ORDER BY issue_time, mode = 'replay', known_at DESC, revision DESC""",
         site=site_id,
         earliest=start - HORIZON_H * HOUR,
         end=end,
@@ -71,8 +72,8 @@ def load_ramp_forecasts(
     )
     for issue_time, rule, content, *arrays in rows:
         chances = np.frombuffer(content, np.uint8).reshape(len(DIRECTIONS), -1) / CHANCE_STEPS
-        outlook = RampForecast(list(map(RampWarning, *arrays)), dict(zip(DIRECTIONS, chances, strict=True)))
-        yield utc(issue_time), RampRule(**rule), outlook
+        ramps = RampForecast(list(map(RampWarning, *arrays)), dict(zip(DIRECTIONS, chances, strict=True)))
+        yield utc(issue_time), RampRule(**rule), ramps
 
 
 def save_ramp_scores(
@@ -82,25 +83,31 @@ def save_ramp_scores(
     tallies: Mapping[tuple[Direction, tuple[int, int]], Counter[str]],
     clock: Clock,
 ) -> None:
-    """Replace the day's rows. Call it inside a transaction."""
+    """Replace the day's rows, but for those that counted forecasts which have been thinned since.
+
+    Call it inside a transaction.
+    """
+    rows = [
+        {"direction": direction, "lead_from_h": first_h, "lead_to_h": last_h}
+        | {name: np.asarray(tally[name]).item() for name in COUNTS}
+        for (direction, (first_h, last_h)), tally in tallies.items()
+    ]
+    keys = {"site": site_id, "day": day.date()}
     db.execute(
-        "DELETE FROM store.ramp_scores WHERE site_id = :site AND day = :day", site=site_id, day=day.date()
+        """DELETE FROM store.ramp_scores WHERE site_id = :site AND day = :day
+             AND NOT (windows > 0 AND store.was_thinned(site_id, day, lead_from_h, lead_to_h))""",
+        **keys,
     )
-    db.copy_rows(
-        "store.ramp_scores",
-        ("site_id", "day", "direction", "lead_from_h", "lead_to_h", *COUNTS, "known_at", "mode"),
-        (
-            (
-                site_id,
-                day.date(),
-                direction,
-                *band,
-                *(tally[name] for name in COUNTS),
-                clock.as_of,
-                clock.mode,
-            )
-            for (direction, band), tally in tallies.items()
-        ),
+    columns = ", ".join(("direction", "lead_from_h", "lead_to_h", *COUNTS))
+    db.execute(
+        f"""INSERT INTO store.ramp_scores (site_id, day, {columns}, known_at, mode)
+            SELECT :site, :day, {columns}, :as_of, :mode
+            FROM json_populate_recordset(NULL::store.ramp_scores, CAST(:rows AS json))
+            ON CONFLICT DO NOTHING""",
+        **keys,
+        rows=json.dumps(rows),
+        as_of=clock.as_of,
+        mode=clock.mode,
     )
 
 

@@ -18,25 +18,29 @@ def save_report(
     forecast_ids: Sequence[int],
     clock: Clock,
 ) -> int:
-    """Returns its revision; the same files add no row. The first forecast is the report's own."""
+    """Store a report, and return its revision. The first forecast is the report's own.
+
+    The same files add no row, unless only a replay has made them and this run is live.
+    """
     digest = sha256(
         repr([(name, sha256(files[name]).digest()) for name in sorted(files)]).encode()
     ).hexdigest()
     keys = {"site": site_id, "kind": kind, "day": day}
     with db.transaction(lock=f"report:{site_id}"):
         stored = db.rows(
-            "SELECT revision, digest FROM store.reports WHERE (site_id, kind, day) = (:site, :kind, :day)",
+            """SELECT revision, digest, mode FROM store.reports
+               WHERE (site_id, kind, day) = (:site, :kind, :day) ORDER BY revision""",
             **keys,
         )
         for row in stored:
-            if row.digest == digest:
+            if row.digest == digest and not (clock.is_live and row.mode == "replay"):
                 return int(row.revision)
         report_id = db.value(
             """INSERT INTO store.reports (site_id, kind, day, revision, forecast_id, digest, known_at, mode)
                VALUES (:site, :kind, :day, :revision, :forecast, :digest, :as_of, :mode) RETURNING id""",
             **keys,
             revision=len(stored) + 1,
-            forecast=forecast_ids[0],
+            forecast=forecast_ids[0] if forecast_ids else None,
             digest=digest,
             as_of=clock.as_of,
             mode=clock.mode,
@@ -51,7 +55,25 @@ def save_report(
     return len(stored) + 1
 
 
+def revises_another(db: Database, site_id: str, kind: str, day: date, revision: int) -> bool:
+    """Whether an earlier revision may have reached its readers: one that was live, or that was mailed."""
+    return bool(
+        db.value(
+            """SELECT true FROM store.reports r
+               WHERE (site_id, kind, day) = (:site, :kind, :day) AND revision < :revision
+                 AND (mode <> 'replay' OR EXISTS (
+                     SELECT FROM store.outbox
+                     WHERE key = concat_ws(':', kind, r.site_id, day, revision) AND state <> 'held'))""",
+            site=site_id,
+            kind=kind,
+            day=day,
+            revision=revision,
+        )
+    )
+
+
 def load_report(db: Database, site_id: str, kind: str, day: date, revision: int) -> dict[str, bytes]:
+    """The files of a stored revision by name, or `NotFound`."""
     rows = db.rows(
         """SELECT name, content FROM store.report_files JOIN store.reports r ON r.id = report_id
            WHERE (site_id, kind, day, revision) = (:site, :kind, :day, :revision) ORDER BY name""",

@@ -15,22 +15,30 @@ from windops.scenarios.dependence import Dependence
 from windops.scenarios.in_time import InTime
 from windops.store.connection import Database
 from windops.store.results.forecast_values import load_values
+from windops.store.results.forecasts import newest_forecast
 from windops.times import HOUR, instants, utc
 
 FORECASTS_AT_ONCE = 100
 
 
 def find_dependence(
-    db: Database, site_id: str, with_weather: bool, since: pd.Timestamp, as_of: pd.Timestamp
+    db: Database,
+    site_id: str,
+    with_weather: bool,
+    since: pd.Timestamp,
+    as_of: pd.Timestamp,
+    is_live: bool = False,
 ) -> Dependence | None:
-    """The newest estimate made from `since` to `as_of`."""
+    """The newest estimate made from `since` to `as_of`; where `is_live`, by no replay."""
     stored = db.value(
         """SELECT estimate FROM store.dependence WHERE site_id = :site AND with_weather = :with_weather
-             AND known_at >= :since AND known_at <= :as_of ORDER BY known_at DESC LIMIT 1""",
+             AND known_at >= :since AND known_at <= :as_of AND NOT (:is_live AND mode = 'replay')
+           ORDER BY known_at DESC LIMIT 1""",
         site=site_id,
         with_weather=with_weather,
         since=since,
         as_of=as_of,
+        is_live=is_live,
     )
     if stored is None:
         return None
@@ -40,6 +48,7 @@ def find_dependence(
 
 
 def save_dependence(db: Database, site_id: str, with_weather: bool, found: Dependence, clock: Clock) -> None:
+    """Store an estimate of the correlation of a site's or portfolio's errors."""
     estimate = {
         "basis": found.basis,
         "in_time": asdict(found.in_time),
@@ -49,7 +58,8 @@ def save_dependence(db: Database, site_id: str, with_weather: bool, found: Depen
     db.execute(
         """INSERT INTO store.dependence (site_id, known_at, with_weather, estimate, mode)
            VALUES (:site, :as_of, :with_weather, CAST(:estimate AS jsonb), :mode)
-           ON CONFLICT (site_id, with_weather, known_at) DO UPDATE SET estimate = excluded.estimate""",
+           ON CONFLICT (site_id, with_weather, known_at) DO UPDATE SET estimate = excluded.estimate
+           WHERE dependence.mode = 'replay' OR excluded.mode <> 'replay'""",
         site=site_id,
         as_of=clock.as_of,
         with_weather=with_weather,
@@ -59,12 +69,13 @@ def save_dependence(db: Database, site_id: str, with_weather: bool, found: Depen
 
 
 def in_time_of(db: Database, forecast_id: int) -> InTime:
-    """What the forecast's ramps were drawn with, so that all paths of one forecast agree."""
+    """The correlation in time that a forecast's ramps were drawn with, so that all its paths agree."""
     stored = db.value("SELECT in_time FROM store.scenarios WHERE forecast_id = :id", id=forecast_id)
     return read_in_time(stored) if stored else InTime()
 
 
 def read_in_time(stored: dict[str, Any]) -> InTime:
+    """The correlation in time, from its stored JSON."""
     return InTime(tuple(stored["memory_h"]), stored["smoothness"], stored["slow_share"])
 
 
@@ -78,7 +89,7 @@ def past_issues(
            FROM store.forecasts
            WHERE site_id = :site AND issue_time >= :start AND issue_time < :issue_time AND known_at <= :as_of
              AND (coalesce(fallback, '') NOT LIKE '%no-weather%') = :with_weather
-           ORDER BY slot, issue_time, known_at DESC, revision DESC""",
+           ORDER BY slot, mode = 'replay', issue_time, known_at DESC, revision DESC""",
         site=site_id,
         with_weather=with_weather,
         start=start,
@@ -104,7 +115,7 @@ def load_quantiles(db: Database, ids: Sequence[int], variable: str, firsts: pd.D
 def member_forecasts(db: Database, portfolio: str, clock: Clock) -> pd.DataFrame:
     """By member: its place and capacity, and its newest forecast that reaches the present hour, if any."""
     table = db.frame(
-        """SELECT s.id AS site, s.paused, (settings ->> 'lat')::float8 AS lat,
+        f"""SELECT s.id AS site, s.paused, (settings ->> 'lat')::float8 AS lat,
                   (settings ->> 'lon')::float8 AS lon,
                   coalesce((SELECT capacity_mw FROM store.capacities
                             WHERE site_id = s.id AND valid_from <= :issue_time AND known_at <= :as_of
@@ -112,14 +123,13 @@ def member_forecasts(db: Database, portfolio: str, clock: Clock) -> pd.DataFrame
                            (settings ->> 'capacity_mw')::float8) AS capacity_mw,
                   coalesce(f.id, 0) AS forecast_id, coalesce(f.issue_time = :issue_time, false) AS current,
                   f.issue_time,
-                  coalesce(f.fallback, '') AS fallback, coalesce(f.inputs, '{}') AS inputs
-           FROM store.sites s LEFT JOIN LATERAL (
-               SELECT * FROM store.forecasts
-               WHERE site_id = s.id AND issue_time > :oldest AND issue_time <= :as_of AND known_at <= :as_of
-               ORDER BY issue_time DESC, known_at DESC, revision DESC LIMIT 1) f ON true
+                  coalesce(f.fallback, '') AS fallback, coalesce(f.inputs, '{{}}') AS inputs
+           FROM store.sites s LEFT JOIN LATERAL ({newest_forecast("s.id", ":is_live")}) f
+             ON f.issue_time > :oldest
            WHERE s.portfolio = :portfolio ORDER BY s.id""",
         portfolio=portfolio,
         issue_time=clock.issue_time,
+        is_live=clock.is_live,
         oldest=clock.issue_time - HORIZON_H * HOUR,
         as_of=clock.as_of,
     )
@@ -138,7 +148,7 @@ def last_issued_at(db: Database, portfolio: str, issue_time: pd.Timestamp) -> pd
 
 
 def portfolios_of(db: Database, site_ids: Sequence[str]) -> list[str]:
-    """Those named, and those not paused that a named site belongs to; with no names, all not paused."""
+    """The portfolios named, and the unpaused ones of named sites; with no names, all that are not paused."""
     rows = db.rows(
         """SELECT id FROM store.sites p WHERE kind = 'portfolio' AND EXISTS (
                SELECT FROM store.sites m WHERE m.portfolio = p.id
@@ -152,10 +162,10 @@ def portfolios_of(db: Database, site_ids: Sequence[str]) -> list[str]:
 
 
 def newest_forecast_id(db: Database, site_id: str, before: pd.Timestamp) -> int:
-    """Of the last one issued before then; 0 if there is none."""
+    """The id of the last forecast issued before `before`; 0 if there is none."""
     found = db.value(
         """SELECT id FROM store.forecasts WHERE site_id = :site AND issue_time < :before
-           ORDER BY issue_time DESC, known_at DESC, revision DESC LIMIT 1""",
+           ORDER BY issue_time DESC, mode = 'replay', known_at DESC, revision DESC LIMIT 1""",
         site=site_id,
         before=before,
     )

@@ -20,7 +20,10 @@ HourSums = dict[tuple[str, pd.Timestamp], tuple[bytes, Floats]]
 
 
 def save_scores(db: Database, site_id: str, rows: Sequence[Mapping[str, object]], clock: Clock) -> None:
-    """Rows have `KEYS` and `FIGURES`. One whose figures have not changed is left alone."""
+    """Store rows that have `KEYS` and `FIGURES`. One whose figures have not changed is left alone.
+
+    So is one that counted forecasts which have been thinned since, unless the rest now score more hours.
+    """
     columns = ", ".join((*KEYS, *FIGURES))
     new = ", ".join(f"excluded.{name}" for name in FIGURES)
     db.execute(
@@ -29,7 +32,9 @@ def save_scores(db: Database, site_id: str, rows: Sequence[Mapping[str, object]]
             FROM json_populate_recordset(NULL::store.scores, CAST(:rows AS json))
             ON CONFLICT (site_id, day, variable, lead_from_h) DO UPDATE
             SET ({", ".join(FIGURES)}, known_at, mode, created_at) = ({new}, :as_of, excluded.mode, now())
-            WHERE ({", ".join(f"old.{name}" for name in FIGURES)}) IS DISTINCT FROM ({new})""",
+            WHERE ({", ".join(f"old.{name}" for name in FIGURES)}) IS DISTINCT FROM ({new})
+              AND (excluded.hours > old.hours
+                   OR NOT store.was_thinned(:site, old.day, old.lead_from_h, old.lead_to_h))""",
         site=site_id,
         rows=json.dumps(rows),
         as_of=clock.as_of,
@@ -38,6 +43,7 @@ def save_scores(db: Database, site_id: str, rows: Sequence[Mapping[str, object]]
 
 
 def load_sums(db: Database, site_id: str, start: pd.Timestamp) -> HourSums:
+    """The stored sums of the hours from `start` on."""
     rows = db.binary_rows(
         """SELECT variable::text, valid_time, digest, sums FROM store.score_sums
            WHERE site_id = %(site)s AND valid_time >= %(start)s""",
