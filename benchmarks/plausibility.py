@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.clocks import clocks_table
 from benchmarks.real_sets import RealSet, real_sets
 from benchmarks.tables import markdown
 from windops.models.history import LOOKBACK_H, History
@@ -167,8 +168,12 @@ def stops(sets: list[RealSet]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def clocks(sets: list[RealSet]) -> pd.DataFrame:
+    return clocks_table(sets)
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (alarms, units, runs, heights, stops)}
+    parts = {part.__name__: part for part in (alarms, units, runs, heights, stops, clocks)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, required=True, help="the folder of data sets")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")

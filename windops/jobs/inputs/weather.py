@@ -24,7 +24,7 @@ def load_checked_runs(
     is spared that if its few runs are sound, and like the oldest run of those months.
     """
     if newest:
-        runs = load_runs(db, site_id, as_of, as_of - REMEMBERED, newest)
+        runs = load_runs(db, site_id, as_of, as_of - REMEMBERED, newest, with_oldest=True)
         kept, faults = check_runs(runs)
     if not newest or faults or _level_changed(runs):
         kept, faults = check_runs(load_runs(db, site_id, as_of, start - REMEMBERED))

@@ -29,22 +29,29 @@ def load_runs(
     start: pd.Timestamp | None = None,
     newest: int | None = None,
     end: pd.Timestamp | None = None,
+    with_oldest: bool = False,
 ) -> tuple[WeatherRun, ...]:
-    """Runs issued from `start` to `end` and known by `as_of`, oldest known first; `newest` a source."""
+    """Runs issued from `start` to `end` and known by `as_of`, in the order of `known_at`.
+
+    With `newest`, only that many of each source, and `with_oldest` its oldest as well.
+    """
     rows = db.binary_rows(
         f"""SELECT {_COLUMNS} FROM (
                 SELECT DISTINCT ON (source, issue_time, known_at) *,
-                       dense_rank() OVER (PARTITION BY source ORDER BY issue_time DESC) AS age
+                       dense_rank() OVER (PARTITION BY source ORDER BY issue_time DESC) AS age,
+                       min(issue_time) OVER (PARTITION BY source) AS oldest
                 FROM store.weather_runs
                 WHERE site_id = %(site)s AND issue_time BETWEEN %(start)s AND %(end)s
                   AND known_at <= %(as_of)s AND {not_undone("%(as_of)s")}
                 ORDER BY source, issue_time, known_at, id DESC) runs
-            WHERE age <= coalesce(%(newest)s::integer, age) ORDER BY known_at, issue_time, source""",
+            WHERE age <= coalesce(%(newest)s::integer, age) OR (%(with_oldest)s AND issue_time = oldest)
+            ORDER BY known_at, issue_time, source""",
         site=site_id,
         as_of=as_of,
         start=start or BEGINNING,
         end=min(end or as_of, as_of),
         newest=newest,
+        with_oldest=with_oldest,
     )
     return tuple(_decode(row) for row in rows)
 
