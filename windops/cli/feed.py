@@ -13,7 +13,7 @@ log = logger(__name__)
 app = typer.Typer(
     name="feed",
     cls=WholeSummaries,
-    help="Live sources of measurements, weather and outages.",
+    help="Live sources of measurements, weather, outages and prices.",
     no_args_is_help=True,
 )
 
@@ -27,7 +27,7 @@ def add(
     kind: Annotated[
         str,
         typer.Argument(
-            metavar="KIND", help="folder, sftp, url, ons, adme, sql, open-meteo, ecmwf, gfs or grib."
+            metavar="KIND", help="folder, sftp, url, ons, ccee, adme, sql, open-meteo, ecmwf, gfs or grib."
         ),
     ],
     settings: Annotated[

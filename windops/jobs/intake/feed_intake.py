@@ -14,7 +14,9 @@ from windops.jobs.intake.feed_fetching import Fetch, describe_bug
 from windops.jobs.intake.ingest import Loaded, ingest_file, ingest_rows
 from windops.jobs.intake.ingest_weather import ingest_weather_file
 from windops.jobs.intake.outages import import_outages
+from windops.jobs.intake.prices import ingest_prices
 from windops.logs import logger
+from windops.markets.calendar import market_named
 from windops.progress import LOG_EVERY_S
 from windops.records import WeatherRun
 from windops.sources.feeds.deliveries import Fault, FeedError, File, Listing, Note, Rows, Runs
@@ -23,12 +25,14 @@ from windops.sources.feeds.settings import TableSettings, WindowSettings
 from windops.store.connection import Database
 from windops.store.facts.feeds import keep_items, note_item, note_pull
 from windops.store.facts.loads import delivered_by, new_load
+from windops.store.facts.prices import last_price_time
 from windops.store.facts.weather import save_runs
 from windops.times import iso
 
 log = logger(__name__)
 
 MOST_REMARKS = 3
+PLURAL = re.compile("(reading|run|row|outage|file)s")
 
 
 @dataclass
@@ -133,6 +137,12 @@ def _store(db: Database, fetch: Fetch, delivery: File | Rows | Runs, intake: Int
     elif settings.holds == "outages":
         planned = import_outages(db, site, delivery.path, options, origin, (fetch.feed.id, delivery.item))
         intake.add({"outages declared": planned.declared, "outages cancelled": planned.cancelled}, [])
+    elif settings.holds == "prices":
+        market, arrival = market_named(settings.market or ""), now() if live else None
+        intake.understood = ingest_prices(
+            db, market, [delivery.path], options, settings.area, delay=delay, known_at=arrival, origin=origin
+        )
+        intake.add({"price files": 1}, list(filter(None, [last_price_time(db, market.name, now())])))
     elif settings.holds == "weather":
         source = settings.source or fetch.feed.name
         read = ingest_weather_file(db, site, delivery.path, source, delay, options, live=live, origin=origin)
@@ -166,7 +176,7 @@ def _describe_run(run: WeatherRun) -> str:
 
 def _summary(intake: Intake) -> str:
     brought = ", ".join(
-        f"{count} {re.sub('(reading|run|row|outage)s', lambda noun: noun[1], what) if count == 1 else what}"
+        f"{count} {PLURAL.sub(lambda noun: noun[1], what) if count == 1 else what}"
         for what, count in intake.counts.items()
         if count
     )

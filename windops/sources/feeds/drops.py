@@ -25,11 +25,15 @@ SELF_CHECKING = (ZIP, GZIP, b"PAR1", b"GRIB")
 
 
 class DropSettings(TableSettings):
+    """Settings of every drop folder, local or not."""
+
     pattern: str = Field("*", description="Which names to take, such as *.csv; case does not matter.")
     settle: Duration = Field(MINUTE, description="A file younger than this may still be being written.")
 
 
 class FolderSettings(DropSettings):
+    """Settings of the kind `folder`."""
+
     main = "path"
 
     path: str = Field(min_length=1, description="The folder. Its subfolders are not read.")
@@ -41,10 +45,14 @@ class FolderSettings(DropSettings):
 
 
 class GribFolderSettings(FolderSettings):
+    """Settings of the kind `grib`."""
+
     holds: Literal["weather"] = Field("weather", description="Always weather.")
 
 
 class Entry(NamedTuple):
+    """A file in a folder's listing."""
+
     modified_s: float
     name: str
     size: int
@@ -59,6 +67,7 @@ class Entry(NamedTuple):
 
 
 def fetch_folder(settings: FolderSettings, request: Request) -> Iterator[Delivery]:
+    """Take the new and changed files of a local folder."""
     try:
         with os.scandir(settings.path) as found:
             entries = [entry for each in found if (entry := _entry(each))]
@@ -79,7 +88,7 @@ def new_files(
     entries: Iterable[Entry],
     copy: Callable[[str, Path], None],
 ) -> Iterator[Delivery]:
-    """Oldest first, so that a correction follows what it corrects. A copy cannot grow while it is read."""
+    """Copy the new and changed files, oldest first, so that a correction follows what it corrects."""
     wanted = sorted(entry for entry in entries if _is_wanted(entry, settings.pattern))
     fresh = [entry for entry in wanted if request.taken.get(entry.item) != entry.version]
     if request.purpose == "test":
@@ -126,7 +135,7 @@ def _is_wanted(entry: Entry, pattern: str) -> bool:
 
 
 def _may_be_whole(path: Path) -> bool:
-    """Text that stops within a line may have lost the last digits of a number."""
+    """Whether a file could be complete. Text that stops within a line may have lost a number's digits."""
     with path.open("rb") as file:
         start = file.read(4)
         file.seek(max(0, path.stat().st_size - 2))

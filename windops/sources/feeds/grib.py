@@ -22,6 +22,8 @@ _DECODING = Lock()  # not every build of eccodes is safe in threads
 
 
 class Field(NamedTuple):
+    """One GRIB message, at the places of the pull."""
+
     issue_time: pd.Timestamp
     valid_time: pd.Timestamp
     member: int
@@ -30,6 +32,7 @@ class Field(NamedTuple):
 
 
 def load_eccodes() -> Any:
+    """Import eccodes, or say how to install it."""
     try:
         import eccodes
     except (ImportError, RuntimeError):
@@ -38,7 +41,7 @@ def load_eccodes() -> Any:
 
 
 def read_fields(path: Path, origin: str, places: Sequence[Place]) -> list[Field]:
-    """Wind above the ground, temperature, humidity and surface pressure. All else is passed over."""
+    """Read a file's wind above the ground, temperature, humidity and surface pressure at `places`."""
     codes, fields = load_eccodes(), []
     try:
         with _DECODING, path.open("rb") as file:
@@ -53,7 +56,7 @@ def read_fields(path: Path, origin: str, places: Sequence[Place]) -> list[Field]
 
 
 def build_runs(source: str, delay: timedelta, fields: Iterable[Field], request: Request) -> list[WeatherRun]:
-    """At the request's site, with speed and direction in place of components."""
+    """The fields as runs at the request's site, with speed and direction in place of components."""
     place, of_run = request.shared.places.index((request.site.lat, request.site.lon)), defaultdict(list)
     for field in fields:
         of_run[field.issue_time].append(field)
@@ -123,7 +126,7 @@ def _usable_fields(file: File, request: Request) -> list[Field]:
 
 
 def _hand_over(pending: dict[File, list[Field]], source: str, delay: timedelta, request: Request) -> Runs:
-    """Files whose wind is whole leave `pending`. The others are not noted as taken, and so are read again."""
+    """The runs of the files whose wind is whole, which leave `pending`. The others will be read again."""
     fields = [field for found in pending.values() for field in found]
     present, other = {field[:4] for field in fields}, {"u_": "v_", "v_": "u_"}
     taken = {}
@@ -157,7 +160,7 @@ def _field(codes: Any, message: int, places: Sequence[Place]) -> list[Field]:
 
 
 def _at_places(codes: Any, message: int, places: Sequence[Place]) -> Floats:
-    """Between the four points around on a grid of latitudes and longitudes; on any other, the nearest."""
+    """A message's values: bilinear on a grid of latitudes and longitudes, and the nearest on any other."""
 
     def get(name: str) -> Any:
         return codes.codes_get(message, name)

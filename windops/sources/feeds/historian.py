@@ -24,6 +24,8 @@ URL_FORM = "postgresql://USER@HOST/DATABASE"
 
 
 class SqlSettings(WindowSettings):
+    """Settings of the kind `sql`."""
+
     main = "url"
 
     url: str | None = Field(None, description=f"As SQLAlchemy writes it, without a password: {URL_FORM}.")
@@ -57,6 +59,7 @@ class SqlSettings(WindowSettings):
 
 
 def fetch_sql(settings: SqlSettings, request: Request) -> Iterator[Delivery]:
+    """Query the request's period, one `span` at a time."""
     engine = request.shared.once(
         ("engine", settings.url, settings.timeout, *settings.variables()), lambda: _engine(settings)
     )
@@ -92,7 +95,7 @@ def _engine(settings: SqlSettings) -> sa.Engine:
 
 
 def _bound(moment: pd.Timestamp, zone: tzinfo, engine: sa.Engine) -> str | datetime:
-    """PostgreSQL heeds the offset in a text for a column with a zone, and ignores it for one without."""
+    """A time as a parameter. PostgreSQL heeds a text's offset only for a column that has a zone."""
     local: datetime = moment.tz_convert(zone).to_pydatetime()
     if engine.name == "postgresql":
         return local.isoformat(" ")
@@ -131,7 +134,7 @@ def _read(engine: sa.Engine, settings: SqlSettings, period: dict[str, Any]) -> p
 
 
 def _tags_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """Many historians keep a row for each time and tag."""
+    """Turn a row for each time and tag, as many historians keep, into a column for each tag."""
     frame = frame.rename(columns={name: name.lower() for name in frame if name.lower() in ("tag", "value")})
     if not {"tag", "value"} <= set(frame) or len(frame.columns) != 3:
         return frame

@@ -16,7 +16,7 @@ Fetch = Callable[[Any, Request], Iterator[Delivery]]
 
 
 class Kind(NamedTuple):
-    """Named by text, so that a pull imports only the libraries that its feeds need."""
+    """A kind of feed. Its parts are named by text, so that a pull imports only the libraries it needs."""
 
     module: str
     settings: str
@@ -29,6 +29,7 @@ KINDS = {
     "sftp": Kind("sftp", "SftpSettings", "fetch_sftp", "Files in a folder of an SFTP server."),
     "url": Kind("urls", "UrlSettings", "fetch_url", "Files at an HTTP(S) address, which may hold dates."),
     "ons": Kind("presets", "OnsSettings", "fetch_ons", "A plant in the open data of Brazil's ONS."),
+    "ccee": Kind("ccee", "CceeSettings", "fetch_ccee", "The hourly PLD in the open data of Brazil's CCEE."),
     "adme": Kind("presets", "AdmeSettings", "fetch_adme", "A plant in the open data of Uruguay's ADME."),
     "sql": Kind("historian", "SqlSettings", "fetch_sql", "A table or query in an SQL historian."),
     "open-meteo": Kind(
@@ -41,6 +42,7 @@ KINDS = {
 
 
 def settings_class(kind: str) -> type[FeedSettings]:
+    """The class of a kind's settings."""
     if kind not in KINDS:
         raise BadInput(f"There is no such kind of feed. Choose one of: {', '.join(KINDS)}.")
     found: type[FeedSettings] = _part(kind, KINDS[kind].settings)
@@ -48,12 +50,13 @@ def settings_class(kind: str) -> type[FeedSettings]:
 
 
 def fetch(kind: str, settings: FeedSettings, request: Request) -> Iterator[Delivery]:
+    """Ask a feed of this kind for its deliveries."""
     function: Fetch = _part(kind, KINDS[kind].fetch)
     return function(settings, request)
 
 
 def read_words(kind: str, words: Sequence[str]) -> dict[str, Any]:
-    """`KEY=VALUE...`, or `--KEY VALUE` as `ingest` has it. The kind's main setting needs no key."""
+    """Parse `KEY=VALUE...`, or `--KEY VALUE` as `ingest` has it. The kind's main setting needs no key."""
     main, given = settings_class(kind).main, dict[str, Any]()
     rest = iter(words)
     for word in rest:
@@ -70,7 +73,7 @@ def read_words(kind: str, words: Sequence[str]) -> dict[str, Any]:
 
 
 def build_settings(kind: str, given: Mapping[str, object]) -> FeedSettings:
-    """No message repeats a value, since it may be a secret that was typed in the wrong place."""
+    """Check a feed's settings. No message repeats a value, which may be a secret in the wrong place."""
     model = settings_class(kind)
     for key in given.keys() - model.model_fields.keys():
         if f"{key}_env" in model.model_fields:

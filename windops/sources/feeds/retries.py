@@ -1,4 +1,4 @@
-"""Trying again after a fault that may pass."""
+"""Retries with exponential back-off."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -14,15 +14,16 @@ LONGEST_WAIT_S = 60
 
 
 class TransientFeedError(FeedError):
-    """Such as a time-out or an overloaded server. Its message has no full stop yet."""
+    """A fault that a retry may mend, such as a time-out. Its message has no full stop yet."""
 
     def __init__(self, problem: str, status: int | None = None) -> None:
         super().__init__(problem)
         self.status = status  # of the reply, if there was one
 
 
-def with_retries(work: Callable[[], Value], settings: FeedSettings, patient: bool = True) -> Value:
-    tries, wait_s = 1 + settings.retries * patient, settings.retry_wait.total_seconds()
+def with_retries(work: Callable[[], Value], settings: FeedSettings, retry: bool = True) -> Value:
+    """Do `work`. With `retry`, do it again after each `TransientFeedError`, as the settings allow."""
+    tries, wait_s = 1 + settings.retries * retry, settings.retry_wait.total_seconds()
     retrying = Retrying(
         retry=retry_if_exception_type(TransientFeedError),
         stop=stop_after_attempt(tries),

@@ -20,13 +20,14 @@ _PARAMETER = re.compile(
 
 
 def secret(variable: str) -> str:
+    """The value of an environment variable, which must be set."""
     if value := os.environ.get(variable, "").strip("\r\n"):
         return value
     raise BadInput(f"The environment variable {variable} is not set. Set it wherever windops runs.")
 
 
 def check_variable_name(name: str) -> str:
-    """The shell turns `$KEY` into the secret itself, which must then be neither stored nor repeated."""
+    """Refuse what is no variable's name, such as the secret itself, which the shell puts in for `$KEY`."""
     is_a_value = name not in os.environ and name in os.environ.values()
     if is_a_value or not re.fullmatch(r"[A-Z_][A-Z\d_]*", name):
         raise ValueError("give the name of an environment variable, in capitals and without a $")
@@ -40,6 +41,7 @@ def secrets_written_in(url: str) -> list[str]:
 
 
 def with_secrets(url: str) -> str:
+    """The address with each `{env:NAME}` filled in."""
     return IN_URL.sub(lambda match: quote(secret(match[1]), safe=""), url)
 
 
@@ -62,6 +64,7 @@ def spellings(variables: Iterable[str], user: str | None = None) -> list[str]:
 
 
 def scrub(text: str, hidden: Iterable[str]) -> str:
+    """The text with each of `hidden` masked, even where it is cut short."""
     for value in hidden:
         text = text.replace(value, MASK)
         if "://" not in value:  # the start of an address is no secret, and says which server failed

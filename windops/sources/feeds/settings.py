@@ -1,9 +1,9 @@
-"""What every kind of feed can be told, and what those that bring tables can."""
+"""The settings that all feeds have, and those of the feeds that bring tables."""
 
 from datetime import timedelta
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, field_validator, model_validator
 
 from windops.errors import BadInput
 from windops.settings.base import Duration, Settings
@@ -12,7 +12,7 @@ from windops.sources.measurements.maps import split_maps
 from windops.sources.parsing.zones import find_zone
 from windops.sources.tables.options import ReadOptions
 
-Holds = Literal["measurements", "weather", "outages"]
+Holds = Literal["measurements", "weather", "outages", "prices"]
 Variable = Annotated[str, AfterValidator(check_variable_name)]
 SourceName = Annotated[str, Field(pattern=r"^\w[\w .-]{0,63}$")]
 
@@ -28,11 +28,13 @@ Numbers = Annotated[tuple[PositiveInt, ...], BeforeValidator(_split_numbers)]
 
 
 class FeedSettings(Settings):
-    """A setting whose name ends in `_env` names the environment variable that holds a secret."""
+    """Settings of every feed. One that ends in `_env` names the environment variable that holds a secret."""
 
     main: ClassVar[str]  # the setting that may be given without its name
 
-    holds: Holds = Field("measurements", description="What it brings: measurements, weather or outages.")
+    holds: Holds = Field(
+        "measurements", description="What it brings: measurements, weather, outages or prices."
+    )
     delay: Duration | None = Field(
         None, description="In a backfill, how long after its interval or issue time a value became known."
     )
@@ -48,6 +50,7 @@ class FeedSettings(Settings):
     )
 
     def history_delay(self) -> timedelta:
+        """How long after its time a backfilled value counts as known."""
         if self.delay is not None:
             return self.delay
         return WEATHER_DELAY if self.holds == "weather" else timedelta(0)
@@ -59,12 +62,12 @@ class FeedSettings(Settings):
         return named + IN_URL.findall(texts.get("url", ""))
 
     def hidden(self) -> list[str]:
-        """What no message about this feed may hold."""
+        """The feed's secrets, in each spelling that must be masked in messages."""
         return spellings(self.variables(), getattr(self, "user", None))
 
 
 class TableSettings(FeedSettings):
-    """As the options of `windops ingest`."""
+    """Settings of a feed that brings tables: the options of `windops ingest`."""
 
     tz: str | None = Field(None, description="Zone of times that carry none: America/Bahia, UTC, UTC-3.")
     stamp: Literal["start", "end"] | None = Field(None, description="Which end of its interval a time marks.")
@@ -79,6 +82,16 @@ class TableSettings(FeedSettings):
     source: SourceName | None = Field(
         None, description="With holds=weather, the model or provider; by default the feed's name."
     )
+    market: Literal["ccee", "day-ahead"] | None = Field(
+        None, description="With holds=prices: ccee or day-ahead."
+    )
+    area: str | None = Field(None, description="With holds=prices, the area to keep, or the file's only one.")
+
+    @model_validator(mode="after")
+    def _prices_of_a_market(self) -> Self:
+        if self.holds == "prices" and not self.market:
+            raise ValueError("holds=prices needs market=ccee or market=day-ahead")
+        return self
 
     @field_validator("tz")
     @classmethod
@@ -97,6 +110,7 @@ class TableSettings(FeedSettings):
         return maps
 
     def read_options(self) -> ReadOptions:
+        """The settings as the file readers take them."""
         step_s = int(self.step.total_seconds()) if self.step else None
         return ReadOptions(
             self.tz, self.stamp, step_s, self.map, self.plant, self.sheet, self.date_order, self.decimal
@@ -104,7 +118,7 @@ class TableSettings(FeedSettings):
 
 
 class WindowSettings(TableSettings):
-    """For a source that is asked for a period."""
+    """Settings of a feed that asks its source for a period."""
 
     lookback: Duration = Field(7 * DAY, description="How far back the first pull reads.")
     overlap: Duration = Field(DAY, description="How far behind the mark each pull starts, for late data.")

@@ -33,6 +33,8 @@ logging.getLogger("paramiko").setLevel(logging.CRITICAL)
 
 
 class Address(NamedTuple):
+    """The parts of an sftp:// address."""
+
     user: str
     host: str
     port: int
@@ -40,11 +42,13 @@ class Address(NamedTuple):
 
     @property
     def server(self) -> str:
-        """As known_hosts writes it."""
+        """The server's name as known_hosts writes it."""
         return self.host if self.port == SSH_PORT else f"[{self.host}]:{self.port}"
 
 
 class SftpSettings(DropSettings):
+    """Settings of the kind `sftp`."""
+
     main = "url"
 
     url: str = Field(description="sftp://USER@HOST[:PORT]/FOLDER; /~/FOLDER is one in the user's home.")
@@ -81,6 +85,7 @@ class SftpSettings(DropSettings):
 
 
 def fetch_sftp(settings: SftpSettings, request: Request) -> Iterator[Delivery]:
+    """Take the new and changed files of the server's folder."""
     address = _address(settings.url)
     turns = request.shared.once(("sftp", address.server), lambda: Semaphore(SESSIONS_PER_SERVER))
     with closing(_Session(settings, address, turns)) as session:
@@ -93,11 +98,12 @@ def fetch_sftp(settings: SftpSettings, request: Request) -> Iterator[Delivery]:
 
 
 def fingerprint(key: paramiko.PKey) -> str:
+    """A key's SHA-256 fingerprint, as OpenSSH prints it."""
     return f"SHA256:{b64encode(hashlib.sha256(key.asbytes()).digest()).decode().rstrip('=')}"
 
 
 class _Session:
-    """Connects when first used, and again after the connection broke."""
+    """An SFTP session, which connects when first used, and again after the connection broke."""
 
     def __init__(self, settings: SftpSettings, address: Address, turns: Semaphore) -> None:
         self.settings, self.address, self.turns = settings, address, turns

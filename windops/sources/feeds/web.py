@@ -94,7 +94,7 @@ class Web:
                 return self._ask(host, url, address, read, {**self.headers, **(headers or {})})
 
         try:
-            found = with_retries(ask, self.settings, patient=host.failures < HOPELESS_AFTER)
+            found = with_retries(ask, self.settings, retry=host.failures < HOPELESS_AFTER)
         except TransientFeedError as error:
             host.failures += 1
             if host.failures >= HOPELESS_AFTER and not host.has_answered:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from windops.store.connection import Database
 from windops.store.facts.loads import load_number, not_undone, note_repeated_rows
+from windops.times import utc
 
 # Whoever adds prices or contracts holds this, so that rows commit in the order of their ids.
 PRICES_LOCK = "prices"
@@ -34,6 +35,17 @@ def load_prices(
             as_of=as_of,
         )
     )
+
+
+def last_price_time(db: Database, market: str, as_of: pd.Timestamp) -> pd.Timestamp | None:
+    """Start of the market's newest price that is known by `as_of`, in any area."""
+    newest = db.value(
+        f"""SELECT max(start_time) FROM store.prices
+            WHERE market = :market AND known_at <= :as_of AND {not_undone(":as_of")}""",
+        market=market,
+        as_of=as_of,
+    )
+    return None if newest is None else utc(newest)
 
 
 def price_areas(db: Database, market: str) -> list[str]:
