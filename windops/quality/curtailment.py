@@ -13,6 +13,7 @@ from windops.quality.sensor_series import HOUR_S
 from windops.records import Ints, Plan, Readings
 from windops.site import Site
 
+ONS_REASONS = ("REL", "CNF", "ENE", "PAR")
 MINUTES_OF_REASON = {"REL": "rel_minutes", "CNF": "cnf_minutes", "ENE": "ene_minutes"}
 REPORTED, REFERENCE = "reported", "reference"
 MOST_TIMES_CAPACITY = 1.2  # a reported loss beyond this is a spike, and the reference is used instead
@@ -71,7 +72,10 @@ def _limited_minutes(site: Site, plan: Plan, hours: pd.DatetimeIndex) -> pd.Data
     """Hour by reason: the minutes in which a limit of that reason was the lowest in force."""
     minutes = pd.date_range(hours[0], periods=60 * len(hours), freq="min", unit="us")
     limit_mw, reasons = in_force(plan, "limit_mw", _seconds(minutes), _seconds(minutes) + 60)
-    limited = limit_mw < site.standing_limit_share * plan.installed_mw(minutes)
+    # A limit near the capacity is a standing one and no cut, unless ONS gave it a reason.
+    limited = (limit_mw < site.standing_limit_share * plan.installed_mw(minutes)) | np.isin(
+        reasons, ONS_REASONS
+    )
     return _by_hour(_one_hot(reasons[limited], minutes[limited]))
 
 

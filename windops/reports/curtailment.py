@@ -138,7 +138,7 @@ def _rows(statement: Statement, table: pd.DataFrame) -> list[list[str]]:
         "date": words.day,
         "hour": "{:02d}:00".format,
         "reason": lambda reason: words.label("reason", reason),
-        "minutes": words.money,  # whole, with the thousands set apart
+        "minutes": lambda minutes: "–" if pd.isna(minutes) else f"{minutes:.0f}",
         **dict.fromkeys(("metered_mwh", *ENERGIES), words.energy),
         **dict.fromkeys(VALUES, words.money),
     }

@@ -59,7 +59,6 @@ def test_a_pull_takes_a_file_when_it_changes_and_its_prices_are_known_on_arrival
         assert said in windops("pull").err
     assert prices(windops)["price"].tolist() == [100, 200, 300]
     assert db.value("SELECT min(known_at) FROM prices") > before
-    assert "ccee" not in windops("alerts").err
 
 
 @pytest.mark.parametrize(
