@@ -39,6 +39,7 @@ class SourceMember:
     centre: Floats
     spread: Floats
     shape: Floats  # (knot, level)
+    line: Floats  # see `SourceView.warning_signs`
     sign_limits: Floats
     usual_error: float  # of the centre in the first day that it covers, as a share of capacity
 
@@ -67,7 +68,9 @@ class SourceMember:
         scaled = errors / np.exp(_linear(inputs, spread_coefficients)) * (1 + 48 / record_h)
         nearness = recency * (hat_functions(centre, SHAPE_KNOTS).T + 10 / record_h)
         shape = [np.quantile(scaled, LEVELS, weights=each, method="inverted_cdf") for each in nearness]
-        signs = pd.DataFrame(view.warning_signs())
+        first_day = rows.lead_h < rows.lead_h.min() + 24
+        line = np.polyfit(view.at(rows)[first_day].astype(float), outcomes[first_day], 1)
+        signs = pd.DataFrame(view.warning_signs(line))
         limits = np.maximum(signs.quantile(0.99), USUAL_SIGN_MULTIPLES * signs.mean()).clip(
             lower=SMALLEST_LIMIT
         )
@@ -76,8 +79,9 @@ class SourceMember:
             centre_coefficients,
             spread_coefficients,
             np.array(shape),
+            line,
             limits.fillna(1).to_numpy(),
-            float(sizes[rows.lead_h < rows.lead_h.min() + 24].mean()),
+            float(sizes[first_day].mean()),
         )
 
     def quantiles(self, lead_rows: LeadRows) -> tuple[Floats, Floats]:
@@ -90,7 +94,7 @@ class SourceMember:
         quantiles[covered] = centre[:, None] + spread[:, None] * (
             hat_functions(centre, SHAPE_KNOTS) @ self.shape
         )
-        confidence = fading(np.nan_to_num(view.warning_signs()) / self.sign_limits).min(axis=1)
+        confidence = fading(np.nan_to_num(view.warning_signs(self.line)) / self.sign_limits).min(axis=1)
         return ordered_within_bounds(quantiles, "power_share"), covered * confidence[lead_rows.issues]
 
     def save(self) -> dict[str, bytes]:

@@ -84,13 +84,15 @@ class SourceView:
             ]
         )
 
-    def warning_signs(self) -> Floats:
+    def warning_signs(self, line: Floats) -> Floats:
         """(issue, sign), each the worse the larger; NaN where a sign cannot be read.
 
         They are the source's mean absolute error over each of `RECORD_WINDOWS_H`, its mean step from hour to
-        hour, its mean change since the day before, and 1 less its correlation with the last week.
+        hour, its mean change since the day before, and 1 less its correlation with the last week. Errors
+        are taken after `line`, the slope and intercept that undo its usual bias.
         """
-        errors, coming = np.abs(self.measured - self.shares[:, :PAST_H]), self.shares[:, PAST_H:]
+        errors = np.abs(self.measured - np.polyval(line, self.shares[:, :PAST_H]))
+        coming = self.shares[:, PAST_H:]
         as_of = self.batch.as_of
         before = standing_values(self.runs, as_of, range(HORIZON_H), as_of - DAY)[..., MEAN]
         return np.column_stack(
