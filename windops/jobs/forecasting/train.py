@@ -79,6 +79,8 @@ def train_site(space: Workspace, site: Site, spec: str | None = None) -> str:
 def _digest(spec: str, history: History, truth: pd.DataFrame) -> str:
     digest = sha256(repr((spec, history.curve, history.site.hub_height_m)).encode())
     digest.update(truth[list(TARGETS)].to_numpy().tobytes())
+    for run in history.external:
+        digest.update(f"{run.source} {run.known_at.value}".encode() + run.values.tobytes())
     for each in (history, *history.neighbours):
         digest.update(each.hourly.drop(columns="known_at").to_numpy(float).tobytes())
         digest.update(repr([(run.source, run.known_at.value, *run.values) for run in each.weather]).encode())

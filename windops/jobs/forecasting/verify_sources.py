@@ -11,7 +11,8 @@ from windops.jobs.inputs.external import external_mw
 from windops.jobs.inputs.workspace import load_truth
 from windops.site import Site
 from windops.store.connection import Database
-from windops.store.results.forecasts import headers_for_hours, load_values
+from windops.store.results.forecast_values import load_values
+from windops.store.results.forecasts import headers_for_hours
 from windops.store.results.source_scores import has_sources, save_source_scores
 from windops.times import HOUR, instants, utc
 

@@ -220,8 +220,16 @@ def _disagreement(own: Floats, theirs: Floats, confidence: Floats, lead_rows: Le
 def _source_members(training: TrainingData) -> list[SourceMember]:
     """The sources with a useful record. The best comes last, so that it has the last word."""
     sources = by_source(training.history.external) if training.target == "power_share" else {}
-    members = [member for source in sources if (member := SourceMember.fit(source, training))]
-    return sorted(members, key=lambda member: -member.usual_error)
+    members = []
+    for source in sources:
+        try:
+            members.append(SourceMember.fit(source, training))
+        except (
+            ValueError,
+            ArithmeticError,
+        ) as error:  # one source's numbers must not cost the site its model
+            pass_over(log, f"fitting the source {source}", error)
+    return sorted(filter(None, members), key=lambda member: -member.usual_error)
 
 
 def _is_mast(history: History) -> bool:

@@ -119,7 +119,7 @@ def headers_for_hours(
 ) -> Sequence[Any]:
     """The newest revision known by `as_of` of each forecast that reaches into [start, end)."""
     return db.rows(
-        """SELECT DISTINCT ON (issue_time) id, issue_time, revision, model_id, inputs,
+        """SELECT DISTINCT ON (issue_time) id, issue_time, revision, model_id, inputs, known_at,
                   cardinality(cut_probability) > 0 AS has_cuts
            FROM store.forecasts
            WHERE site_id = :site AND issue_time > :earliest AND issue_time < :end AND known_at <= :as_of

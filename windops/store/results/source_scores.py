@@ -7,12 +7,17 @@ import pandas as pd
 from windops.clock import Clock
 from windops.evaluation.source_scores import FIGURES
 from windops.store.connection import Database
+from windops.store.facts.loads import not_undone
 
 
 def save_source_scores(
     db: Database, site_id: str, scores: pd.DataFrame, first_day: date, last_day: date, clock: Clock
 ) -> None:
-    """Make `scores` the site's rows of those days. A row whose figures have not changed is left alone."""
+    """Make `scores` the site's rows of those days. A row whose figures have not changed is left alone.
+
+    Where a day's forecasts have been thinned, the scores from before stand, unless the source was undone.
+    """
+    thinned = "store.was_thinned(old.site_id, old.day, old.lead_from_h, old.lead_to_h)"
     columns = ", ".join(scores.columns)
     old, new = (", ".join(f"{table}.{name}" for name in FIGURES) for table in ("old", "excluded"))
     db.execute(
@@ -21,12 +26,14 @@ def save_source_scores(
                  gone AS (
                      DELETE FROM store.source_scores old
                      WHERE site_id = :site AND day BETWEEN :first AND :last
+                       AND NOT ({thinned} AND source IN (
+                           SELECT source FROM store.external_runs WHERE site_id = :site AND {not_undone()}))
                        AND (source, day, lead_from_h) NOT IN (SELECT source, day, lead_from_h FROM fresh))
             INSERT INTO store.source_scores AS old (site_id, {columns}, known_at, mode)
             SELECT :site, {columns}, :as_of, :mode FROM fresh
             ON CONFLICT (site_id, day, source, lead_from_h) DO UPDATE
             SET ({", ".join(FIGURES)}, known_at, mode, created_at) = ({new}, :as_of, excluded.mode, now())
-            WHERE ({old}) IS DISTINCT FROM ({new})""",
+            WHERE ({old}) IS DISTINCT FROM ({new}) AND (excluded.hours > old.hours OR NOT {thinned})""",
         site=site_id,
         rows=scores.to_json(orient="records"),
         first=first_day,
