@@ -95,6 +95,7 @@ class Restriction:
     available_mw: float | None = None
     limit_mw: float | None = None
     reason: str = ""
+    announced: bool = field(default=False, compare=False)  # known an hour or more before its start
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,12 @@ def test_troubled_readings_give_bounded_values_that_agree_with_their_labels(seed
     readings = troubled(seed)
     happened, table = truth(SITE, readings, PLAN), clean(SITE, readings, PLAN)
     assert happened["power_share"].dropna().between(0, 1).all()
-    assert happened["power_share"][table["power_mw_quality"].isin(["curtailed", "missing"])].isna().all()
+    assert (
+        happened["power_share"][table["power_mw_quality"].str.match("missing|filled:(?!turbines)")]
+        .isna()
+        .all()
+    )
+    assert not (happened["power_share"] < happened["delivered_share"]).any()
     assert not (table["potential_mw"] < table["power_mw"]).any()
     for variable in ("power_mw", "potential_mw", "wind_speed_ms", "wind_direction_deg", "temperature_c"):
         absent = table[f"{variable}_quality"].str.fullmatch(

@@ -80,7 +80,8 @@ def test_declared_limits_and_outages_are_metered_but_never_taught():
 def test_a_standing_limit_and_ordinary_unavailability_still_let_a_site_train():
     readings = single(power_mw=3 + noise(4, 0.1), limit_mw=[9.5, 10, 7, 9.5], available_mw=[9.4, 9.7, 9.6, 6])
     assert flagged(truth(SITE, readings, PLAN)["power_mw_quality"]) == {2: "curtailed", 3: "outage"}
-    assert untrained(truth(site(standing_limit_share=0.7), readings, PLAN)) == [3]
+    assert untrained(truth(SITE, readings, PLAN)) == [2]
+    assert untrained(truth(site(standing_limit_share=0.7), readings, PLAN)) == []
 
 
 def test_shares_follow_a_change_of_capacity():

@@ -1,6 +1,6 @@
 """Forecast hours against what happened. `verify` and `backtest` both score through here."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -38,11 +38,20 @@ class Issued:
 
 
 def last_value(inputs: Mapping[str, Any], variable: str) -> float:
-    return float(inputs.get("last_measured", {}).get(SCORED[variable], {}).get("value", np.nan))
+    """The newest measurement that a forecast with these `inputs` had seen, as persistence takes it."""
+    last = inputs.get("last_measured", {})
+    return float(last.get(_reference_name(variable, last), {}).get("value", np.nan))
+
+
+def _reference_name(variable: str, present: Container[str]) -> str:
+    """The series that a variable's skill is measured by. Without cuts, the meter's is that of power."""
+    return (
+        "delivered_share" if variable == "delivered_mw" and "delivered_share" in present else SCORED[variable]
+    )
 
 
 def score_hours(
-    issued: Issued, truth: pd.DataFrame, plan: Plan, references: Mapping[Target, References]
+    issued: Issued, truth: pd.DataFrame, plan: Plan, references: Mapping[str, References]
 ) -> Hours:
     """Losses of each hour. `left_out` is empty where the hour can be scored, and else says why not."""
     target, times = SCORED[issued.variable], issued.valid_time
@@ -52,7 +61,7 @@ def score_hours(
     quantiles = issued.values[:, 1:]
     low, high = scores.outcome_levels(quantiles, actual, unit * UPPER_BOUND[target], full_scale)
     persistence = climatology = np.full(quantiles.shape, np.nan)
-    if reference := references.get(target):
+    if reference := references.get(_reference_name(issued.variable, references)):
         persistence = reference.persistence(target, issued.last_value, issued.lead_h)
         climatology = reference.by_hour[times.hour]
     numbers = {
@@ -94,14 +103,16 @@ def outcomes(truth: pd.DataFrame, variable: str, times: pd.DatetimeIndex) -> tup
     """What happened in these hours, and the reason for leaving each out, which is empty if there is none.
 
     Unplanned stops are scored, since they are a risk that the forecast must carry. Hours under a limit or
-    an outage say nothing about the wind, so they are left out for `power_mw`. `delivered_mw` is scored on
-    every hour with a sound meter.
+    a declared outage say nothing about the wind, so they are left out for `power_mw`. `delivered_mw` is
+    scored on every hour with a sound meter.
     """
     actual = measured(truth, variable).to_numpy(float)
     reasons = np.where(np.isnan(actual), NOT_MEASURED, "").astype(object)
     if variable != "wind_speed_ms":
         quality = truth["power_mw_quality"].to_numpy(object)
-        metered = ~np.isnan(actual) & (variable == "delivered_mw")
+        # Nobody declared an outage that has a share: it was only measured, and the forecast carries it on.
+        undeclared = (quality == "outage") & truth["power_share"].notna().to_numpy()
+        metered = ~np.isnan(actual) & (undeclared | (variable == "delivered_mw"))
         reasons = np.where(metered | np.isin(quality, SCORED_QUALITIES), reasons, quality)
     rows = truth.index.get_indexer(times)  # -1, the element added last, for an hour that `truth` lacks
     return np.append(actual, np.nan)[rows], np.append(reasons, NOT_MEASURED)[rows]

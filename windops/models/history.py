@@ -26,6 +26,10 @@ HOURLY_COLUMNS = (
     "stopped",
     "wind_height_m",
     "power_faults",
+    "available_share",
+    "delivered_share",
+    "cut",
+    "limit_share",
 )
 
 # A live forecast loads no more than this, so `predict` must not depend on anything older.
@@ -42,8 +46,8 @@ class History:
     later than one of them. Read `hourly` through `recent`, and test each run's `known_at`.
 
     `hourly` has a row for every hour between its first and last, or no rows. Its columns are
-    `HOURLY_COLUMNS` and `known_at`, which never falls. Values were checked without hindsight and are not
-    filled: they are NaN where missing or faulty, and `power_share` also under a limit or declared outage.
+    `HOURLY_COLUMNS` and `known_at`, which never falls. Values were checked without hindsight, and are
+    NaN where missing or faulty. `quality.shares.output_shares` describes the shares and `cut`.
     `stopped` is the share of the farm standing still in good wind; `wind_height_m` is where the speed
     was measured; `power_faults` holds `PowerFault` bits.
     """

@@ -1,4 +1,4 @@
-"""Hourly values as a forecast may see them: checked without hindsight, and never filled."""
+"""Hourly values as a forecast may see them: checked without hindsight, and with gaps left empty."""
 
 from collections.abc import Iterable
 
@@ -7,8 +7,10 @@ import pandas as pd
 
 from windops.quality.checks.checked_hours import SPEED, WEATHER, check_hours
 from windops.quality.levels import nearest_valid
+from windops.quality.shares import causal_shares
 from windops.records import Plan, Readings, WeatherRun
 from windops.site import Site
+from windops.wind.turbines import site_curve
 
 CONTEXT_H = 96
 
@@ -19,18 +21,20 @@ def causal_hours(
     """One row an hour, from the first reading's to the last's; NaN where missing or faulty.
 
     The row of hour h depends only on the plan and on readings that start in [h - CONTEXT_H, h + 1 h), so
-    it is the same in training, in a backtest and live. `power_share` and `stopped` are also NaN under a
-    limit or an outage. `power_faults` holds `PowerFault` bits. Where no wind is measured, the scale of power
-    is held against the runs in `weather` that were known by the end of each hour.
+    it is the same in training, in a backtest and live. `output_shares` describes the shares and `cut`.
+    `stopped` is also NaN under a limit or an outage. `power_faults` holds `PowerFault` bits. Where no wind is
+    measured, the scale of power is held against the runs in `weather` known by the end of each hour.
     """
     found = check_hours(site, readings, plan, hindsight=False, weather=weather)
     held = found.restricted.limited | found.restricted.out
     measured = {variable: nearest_valid(found.levels[variable], found.grid) for variable in WEATHER}
+    shares = causal_shares(found, site_curve(site))
     columns = {
-        "power_share": np.where(held, np.nan, np.clip(found.output.hours.values / found.installed_mw, 0, 1)),
+        "power_share": shares.pop("power_share"),
         **{variable: hours.values for variable, (hours, _) in measured.items()},
         "stopped": np.where(held, np.nan, found.stopped),
         "wind_height_m": measured[SPEED][1],
         "power_faults": found.power_faults,
+        **shares,
     }
     return pd.DataFrame(np.array(list(columns.values())).T, found.grid.index, list(columns))

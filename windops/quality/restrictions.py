@@ -1,6 +1,6 @@
 """Limits and outages by the hour, whether they come from the plan or with the readings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ class Restricted:
     planned_mw: Floats
     measured_mw: Floats  # the mean of measured availability
     limited: Bools
+    announced: Bools  # under a limit that was declared beforehand
     out: Bools
 
 
@@ -39,39 +40,40 @@ def find_restrictions(
     site: Site,
     plan: Plan,
     grid: Grid,
-    all_series: dict[str, list[SensorSeries]],
+    by_variable: dict[str, list[SensorSeries]],
     installed_mw: Floats,
     turbines: Floats,
 ) -> Restricted:
+    """Each hour's limit and availability, from the plan and the readings. `turbines` is how many stand."""
     ends_s = grid.starts_s + HOUR_S
     limit_mw = np.fmin(
         in_force(plan, "limit_mw", grid.starts_s, ends_s)[0],
         of_farm(
-            {sensor_series.sensor: _lowest(sensor_series, grid) for sensor_series in all_series["limit_mw"]},
+            {series.sensor: _lowest(series, grid) for series in by_variable["limit_mw"]},
             grid,
             turbines,
         ),
     )
     planned_mw = in_force(plan, "available_mw", grid.starts_s, ends_s)[0]
-    means = {
-        sensor_series.sensor: hourly_means(sensor_series, grid, 0.01).values
-        for sensor_series in all_series["available_mw"]
-    }
+    means = {series.sensor: hourly_means(series, grid, 0.01).values for series in by_variable["available_mw"]}
     measured_mw = of_farm(means, grid, turbines)
+    foreseen = replace(plan, restrictions=tuple(item for item in plan.restrictions if item.announced))
+    standing_mw = site.standing_limit_share * installed_mw
     return Restricted(
         limit_mw,
         planned_mw,
         measured_mw,
-        limited=limit_mw < site.standing_limit_share * installed_mw,
+        limited=limit_mw < standing_mw,
+        announced=in_force(foreseen, "limit_mw", grid.starts_s, ends_s)[0] < standing_mw,
         out=(planned_mw < installed_mw) | (measured_mw < site.least_available_share * installed_mw),
     )
 
 
-def _lowest(sensor_series: SensorSeries, grid: Grid) -> Floats:
-    lowest, good = np.full(grid.size + 1, np.nan), sensor_series.flags == 0
-    runs_over = sensor_series.start_s % HOUR_S + sensor_series.step_s > HOUR_S
-    for hour in (sensor_series.hour, sensor_series.hour + runs_over):
-        np.fmin.at(lowest, hour[good], sensor_series.values[good])
+def _lowest(series: SensorSeries, grid: Grid) -> Floats:
+    lowest, good = np.full(grid.size + 1, np.nan), series.flags == 0
+    runs_over = series.start_s % HOUR_S + series.step_s > HOUR_S
+    for hour in (series.hour, series.hour + runs_over):
+        np.fmin.at(lowest, hour[good], series.values[good])
     return lowest[:-1]
 
 

@@ -1,4 +1,4 @@
-"""What happened, for training and scoring: checked with hindsight, and never filled."""
+"""What happened, for training and scoring: checked with hindsight, and with gaps left empty."""
 
 from collections.abc import Iterable
 
@@ -7,11 +7,17 @@ import pandas as pd
 
 from windops.quality.checks.checked_hours import SPEED, check_hours
 from windops.quality.checks.performance import assess
-from windops.quality.flags import LABELS, UNPLANNED, Flag
+from windops.quality.flags import LABELS, Flag, is_fault
+from windops.quality.learning import own_curve
 from windops.quality.levels import nearest_in_service
+from windops.quality.shares import RECENT_H, output_shares
 from windops.records import Plan, PowerCurve, Readings, WeatherRun
 from windops.site import Site
 from windops.wind.turbines import site_curve
+
+ESTIMATE_WINDOWS_H = (RECENT_H, 10 * 24)
+# Rare caps leave a fair sample of free hours to train on. From this many in ten days, they do not.
+FREQUENT_CAPS_H = 20
 
 
 def truth(
@@ -23,19 +29,26 @@ def truth(
 ) -> pd.DataFrame:
     """One row for each hour of `causal_hours`.
 
-    `power_mw` is as metered, within 0 and capacity. `power_share` is what the farm could make: it is NaN
-    under a limit, in an outage and deep in a stop of weeks, but keeps other unplanned stops. Where some
-    turbines are silent, the rest still give the share, but nobody measured `power_mw`. `curve` and `weather`
-    are as for `clean`, so that both give an hour the same label.
+    `power_mw` is as metered, within 0 and capacity. It is all that is ever scored. The columns of
+    `output_shares` are for training: they are NaN deep in a stop of weeks, but keep other unplanned stops.
+    Where some turbines are silent, the rest still give the shares, but nobody measured `power_mw`. `curve`
+    and `weather` are as for `clean`, so that both give an hour the same label.
     """
     found = check_hours(site, readings, plan, hindsight=True, weather=weather)
-    state = assess(site, found, curve or site_curve(site))
+    curve = curve or site_curve(site)
+    state = assess(site, found, curve)
     flags, power_mw = state.power.flags, np.clip(state.power.values, 0, found.installed_mw)
-    held = found.restricted.limited | found.restricted.out
-    trained = np.isin(flags, (*UNPLANNED, Flag.PARTIAL)) & ~held & ~state.dead
+    capped = found.restricted.limited | (flags == Flag.CURTAILED)
+    if capped.any():
+        free = np.where(flags == Flag.GOOD, power_mw / found.installed_mw, np.nan)
+        curve = own_curve(found.hub_speed_ms, free, curve)
+    trained_mw = np.where(is_fault(flags) | state.dead, np.nan, power_mw)
     speed, _ = nearest_in_service(found.levels[SPEED], found.grid)
+    shares = output_shares(found, trained_mw, capped, curve, ESTIMATE_WINDOWS_H)
+    caps_lately_h = pd.Series(capped).rolling(ESTIMATE_WINDOWS_H[-1], min_periods=0).sum().to_numpy()
+    shares["power_share"][capped & (caps_lately_h < FREQUENT_CAPS_H)] = np.nan
     columns = {
-        "power_share": np.where(trained, power_mw / found.installed_mw, np.nan),
+        **shares,
         "wind_speed_ms": np.where(state.too_slow, np.nan, speed.values),
         "power_mw": np.where(flags == Flag.PARTIAL, np.nan, power_mw),
         "power_mw_quality": LABELS[flags],

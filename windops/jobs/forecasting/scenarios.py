@@ -8,6 +8,7 @@ import pandas as pd
 
 from windops.forecast import Forecast
 from windops.jobs.inputs.workspace import Workspace
+from windops.models.availability import share_of_installed
 from windops.models.history import LOOKBACK_H
 from windops.records import HORIZON_H, Floats
 from windops.scenarios.dependence import Dependence, Evidence, estimate_in_time, normal_scores
@@ -77,10 +78,10 @@ def site_dependence(space: Workspace, site: Site, forecast: Forecast, capacity_m
 
 
 def recent_shares(space: Workspace, site: Site) -> Floats:
-    """The `LOOKBACK_H` hours before the issue time, which the forecast has just loaded anyway."""
-    return np.asarray(
-        space.own_history(site).recent("power_share", pd.DatetimeIndex([space.clock.as_of]), LOOKBACK_H)[0]
-    )
+    """What the site could make in the `LOOKBACK_H` hours before the issue time, over installed capacity."""
+    history, moment = space.own_history(site), pd.DatetimeIndex([space.clock.as_of])
+    shares = (history.recent(name, moment, LOOKBACK_H)[0] for name in ("power_share", "available_share"))
+    return share_of_installed(*shares)
 
 
 def installed_mw(space: Workspace, sites: Sequence[Site]) -> Floats:

@@ -22,8 +22,8 @@ def day_types(site: Site, hours: Ints) -> Ints:
     )
     local = span.tz_convert(zone).tz_localize(None)
     holidays = np.concatenate([_holidays(country, year) for year in range(local[0].year, local[-1].year + 1)])
-    resting = (local.dayofweek == 6) | np.isin(local.to_numpy().astype("M8[D]"), holidays)
-    return np.select([resting, local.dayofweek == 5], [REST_DAY, SATURDAY], WORKING_DAY)[hours - first]
+    resting = (local.day_of_week == 6) | np.isin(local.to_numpy().astype("M8[D]"), holidays)
+    return np.select([resting, local.day_of_week == 5], [REST_DAY, SATURDAY], WORKING_DAY)[hours - first]
 
 
 @cache

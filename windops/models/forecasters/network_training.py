@@ -64,7 +64,7 @@ def train(examples: Examples, start: Mapping[str, Floats] | None) -> dict[str, F
     upper = UPPER_BOUND[examples.schema.physical.target] / float(scale[0])
     levels = torch.tensor(LEVELS, dtype=torch.float32)
     sparsity = torch.from_numpy(SPARSITY * examples.schema.penalty_factors)
-    with _one_thread():
+    with one_thread():
         for step, (rows, outcomes) in enumerate(_batches(examples, scale, steps, random)):
             raw = ensemble(rows)
             # Clipping makes a point mass at a bound free. The leak lets a quantile beyond it return.
@@ -120,7 +120,7 @@ def _initial_weights(examples: Examples, random: np.random.Generator) -> dict[st
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     """Run torch on one thread, so that its sums come in the same order on any machine."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)

@@ -29,7 +29,9 @@ def load_plan(db: Database, site: Site, as_of: pd.Timestamp, start: pd.Timestamp
         as_of=as_of,
     )
     restrictions = db.rows(
-        f"""SELECT start_time, end_time, available_mw, limit_mw, reason FROM store.restrictions
+        f"""SELECT start_time, end_time, available_mw, limit_mw, reason,
+                  known_at <= start_time - interval '1 hour' AS announced
+           FROM store.restrictions
            WHERE site_id = :site AND end_time > :start AND known_at <= :as_of
              AND (cancelled_at IS NULL OR cancelled_at > :as_of) AND {not_undone(":as_of")}
            ORDER BY start_time, id""",
