@@ -23,7 +23,7 @@ KEYS = ["site", "model", "variable", "lead_from_h", "lead_to_h"]
 
 @dataclass
 class Trial:
-    """One model at one site."""
+    """The backtest of one model at one site: its scored hours, sample forecasts and cost."""
 
     site: Site
     model: str
@@ -47,7 +47,7 @@ def contests(trials: Sequence[Trial]) -> dict[tuple[str, str], list[Trial]]:
 
 
 def scores_table(trials: Sequence[Trial]) -> pd.DataFrame:
-    """By band of leads, in the variable's unit; for power also in per cent of capacity."""
+    """The rows of scores.csv: by band of leads in the variable's unit, and power also in % of capacity."""
     rows = []
     for trial in trials:
         for variable, hours in trial.hours.items():
@@ -70,6 +70,7 @@ def scores_table(trials: Sequence[Trial]) -> pd.DataFrame:
 
 
 def leaderboard_table(trials: Sequence[Trial]) -> pd.DataFrame:
+    """The rows of leaderboard.csv: each site's models, ranked on the hours that all of them forecast."""
     rows = []
     for (site_id, variable), rivals in contests(trials).items():
         by_model = {trial.model: trial for trial in rivals}

@@ -1,4 +1,4 @@
-"""The scores of a single-valued forecast that papers quote, so that a backtest can be set beside them."""
+"""Scores of a single-valued forecast, for comparing a backtest with published results."""
 
 import numpy as np
 

@@ -11,14 +11,14 @@ AT_BOUND = 0.005  # an outcome within this share of full scale from a bound coun
 
 
 def crps(quantiles: Floats, actual: Floats) -> Floats:
-    """Twice the integral of the pinball loss over all levels."""
+    """The continuous ranked probability score: twice the integral of the pinball loss over all levels."""
     return np.asarray(2 * quantile_losses(quantiles, actual, LEVELS) @ MEAN_WEIGHTS)
 
 
 def outcome_levels(
     quantiles: Floats, actual: Floats, upper: Floats, full_scale: Floats
 ) -> tuple[Floats, Floats]:
-    """The span of levels at which each outcome fell: a point, unless it lies on a point mass.
+    """The lowest and highest level F(y) at which each outcome fell. They differ only on a point mass.
 
     An idle or full farm is as likely to be at any level within the mass that the forecast put there.
     """
@@ -30,13 +30,13 @@ def outcome_levels(
 
 
 def share_below(level: float, low: Floats, high: Floats) -> Floats:
-    """How much of each outcome lies under the forecast's quantile at `level`."""
+    """The share (0-1) of each outcome's span of `outcome_levels` that is under `level`."""
     spread = high > low
     return np.where(spread, np.clip((level - low) / np.where(spread, high - low, 1), 0, 1), low <= level)
 
 
 def inside_band(low: Floats, high: Floats) -> Floats:
-    """How much of each outcome lies within q10-q90."""
+    """The share (0-1) of each outcome's span of `outcome_levels` that is within q10-q90."""
     return share_below(0.9, low, high) - share_below(0.1 - 1e-7, low, high)
 
 

@@ -1,4 +1,4 @@
-"""Scores from sums, so that a day's can be built up hour by hour without reading its forecasts again."""
+"""Scores of many hours, computed from sums. Sums let `verify` add an hour without rescoring its day."""
 
 from collections import Counter
 from typing import Any
@@ -32,7 +32,7 @@ CONSTANT_BELOW = 1e-12  # a variance that is this share of the mean square is on
 
 
 def add_up(hours: Hours, groups: np.ndarray, count: int) -> Floats:
-    """`SUMS` for each of `count` groups. An hour that is left out counts only among `forecasts`."""
+    """Add up scored hours into (group, `SUMS`). An hour that is left out counts only among `forecasts`."""
     kept = hours["left_out"] == ""
     actual, mean, pinball = (hours[name][kept].astype(float) for name in ("actual", "mean", "pinball"))
     terms = {
@@ -58,7 +58,7 @@ def add_up(hours: Hours, groups: np.ndarray, count: int) -> Floats:
 
 
 def figures(sums: Floats, left_out: Counter[str]) -> dict[str, Any]:
-    """`hours`, each of `SCORES`, `hours_left_out` and `left_out`, from one group's `SUMS`."""
+    """Compute `hours`, each of `SCORES`, `hours_left_out` and `left_out` from one group's `SUMS`."""
     hours = int(sums[SUMS.index("hours")])
     mean = dict(zip(SUMS, sums / (hours or np.nan), strict=True))
     found = {

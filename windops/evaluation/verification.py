@@ -1,4 +1,4 @@
-"""Forecast hours against what happened. `verify` and `backtest` both score through here."""
+"""Scoring each forecast hour against its measurement, for both `verify` and `backtest`."""
 
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
@@ -53,7 +53,7 @@ def _reference_name(variable: str, present: Container[str]) -> str:
 def score_hours(
     issued: Issued, truth: pd.DataFrame, plan: Plan, references: Mapping[str, References]
 ) -> Hours:
-    """Losses of each hour. `left_out` is empty where the hour can be scored, and else says why not."""
+    """Score each forecast hour. `left_out` is empty where the hour can be scored, and else says why not."""
     target, times = SCORED[issued.variable], issued.valid_time
     actual, left_out = outcomes(truth, issued.variable, times)
     unit = plan.installed_mw(times) if target == "power_share" else np.ones(len(times))
@@ -79,18 +79,22 @@ def score_hours(
 
 
 def join(parts: Sequence[Hours]) -> Hours:
+    """Concatenate sets of hours."""
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def select(hours: Hours, chosen: np.ndarray) -> Hours:
+    """The hours that a mask or an array of indices picks."""
     return {name: values[chosen] for name, values in hours.items()}
 
 
 def in_band(hours: Hours, band_h: tuple[int, int]) -> Hours:
+    """The hours whose lead is in the band, both ends included."""
     return select(hours, (hours["lead_h"] >= band_h[0]) & (hours["lead_h"] <= band_h[1]))
 
 
 def scorable(hours: Hours) -> Hours:
+    """The hours that are not left out."""
     return select(hours, hours["left_out"] == "")
 
 

@@ -1,4 +1,8 @@
-"""How the errors of different sites hang together, and how that is estimated."""
+"""The correlation of forecast errors between sites, and its estimation.
+
+For each band of leads, two sites d km apart have the correlation sum over k of s_k exp(-d / `REACHES_KM`_k).
+The shares s_k are fitted to the measured pairs by non-negative least squares.
+"""
 
 from dataclasses import dataclass
 
@@ -17,7 +21,7 @@ USUAL_SHARES = np.array(
 )
 USUAL_WEIGHT = 0.1  # against 1 for each measured pair of sites
 PAIR_TRUST = 0.7  # how far a pair's own correlation is believed over that of other pairs as far apart
-# Scores come in steps and tie when a farm is idle or full, so they show only this much of a correlation.
+# Normal scores are discrete, and tie when a farm is idle or full, so they keep this share of a correlation.
 SEEN_IN_SCORES = 0.93
 HORIZONS_H = (1, 2, 3, 4, 6, 9, 12, 18, 24, 48, 96)
 
@@ -30,9 +34,9 @@ class Between:
     correlations: tuple[Floats, ...] = ()
 
     def matrices(self, places: pd.DataFrame) -> list[Floats]:
-        """For each band, the correlation of all `places` (`lat` and `lon`, indexed by site).
+        """A correlation matrix for each band of leads, over `places` (`lat` and `lon`, indexed by site).
 
-        The sample gives the decay with distance, which stands in for each pair that it does not hold.
+        A pair that is not in the sample takes the value of the fitted decay with distance.
         """
         distances_km = _distances_km(places)
         found = places.index.get_indexer(self.site_ids)
@@ -48,9 +52,10 @@ class Between:
 
 
 def correlations_of_measurements(shares: Floats, variances: Floats) -> list[Floats]:
-    """From hourly output (site by hour), for forecasts whose errors have these `band_variances`.
+    """Estimate each band's correlation matrix from hourly shares of capacity (site by hour).
 
-    Errors are like what persistence gets wrong at the horizon where it errs as much as the forecast does.
+    With no past forecasts to go by, it takes the errors of damped persistence at the horizon where their
+    variance reaches the forecasts' own `band_variances`.
     """
     series = np.array([anomalies(of_site) for of_site in shares])
     surprises = []
@@ -64,7 +69,10 @@ def correlations_of_measurements(shares: Floats, variances: Floats) -> list[Floa
 
 
 def correlations_of_errors(scores: Floats, prior: list[Floats]) -> list[Floats]:
-    """From normal scores (site by issue by lead), leaning on `prior` while they cover few days."""
+    """Estimate each band's correlation matrix from past forecasts' normal scores (site by issue by lead).
+
+    The result is a weighted mean with `prior`, which counts as `PRIOR_DAYS` days of scores.
+    """
     blended = []
     for band, (first_h, last_h) in enumerate(LEAD_BANDS_H):
         seen, hours = _correlations(scores[:, :, band == BAND_OF_LEAD].reshape(len(scores), -1))
@@ -76,7 +84,7 @@ def correlations_of_errors(scores: Floats, prior: list[Floats]) -> list[Floats]:
 
 
 def _correlations(errors: Floats) -> tuple[Floats, Floats]:
-    """Of each pair of rows, over the hours that both have; and how many hours those are."""
+    """The uncentred correlation of each pair of rows over the hours that both have, and their number."""
     known, values = np.isfinite(errors).astype(float), np.nan_to_num(errors)
     hours, squares = known @ known.T, values**2 @ known.T
     usable = (hours >= FEWEST_HOURS) & (squares * squares.T > 1e-12)
@@ -84,6 +92,7 @@ def _correlations(errors: Floats) -> tuple[Floats, Floats]:
 
 
 def _fit_shares(distances_km: Floats, seen: Floats, usual: Floats) -> Floats:
+    """The share of each reach that best fits the `seen` correlations, drawn towards the `usual` shares."""
     pairs = np.triu(np.isfinite(seen), 1)
     design = np.vstack([_nearness(distances_km[pairs]), USUAL_WEIGHT * np.eye(len(usual))])
     shares, _ = nnls(design, np.concatenate([seen[pairs], USUAL_WEIGHT * usual]))
@@ -95,7 +104,7 @@ def _nearness(distances_km: Floats) -> Floats:
 
 
 def _distances_km(places: pd.DataFrame) -> Floats:
-    """Straight through the earth, with which any mix of exponential decays is a valid correlation."""
+    """The chord between each pair of places. On chords, any mix of exponential decays is a correlation."""
     lat, lon = np.radians(places[["lat", "lon"]].to_numpy(float)).T
     points = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
     return np.asarray(EARTH_RADIUS_KM * np.sqrt(np.maximum(2 - 2 * points @ points.T, 0)))

@@ -1,4 +1,4 @@
-"""The correlation of errors, from the best that is known: past errors, else measurements, else defaults."""
+"""Estimating the correlation of forecast errors: from past errors, else measurements, else defaults."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -20,7 +20,7 @@ TIE = 0.005  # a share of capacity within which an outcome counts as equal to a 
 
 @dataclass(frozen=True)
 class Evidence:
-    """What is known of one site or portfolio. Power is a share of capacity, and NaN where unknown."""
+    """The data behind one site's or portfolio's estimate. Power is a share of capacity, NaN if unknown."""
 
     recent: Floats  # the last weeks, hour by hour
     forecast: Floats  # the present one, lead by level
@@ -29,12 +29,15 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Dependence:
+    """The correlation of errors in time and between sites, and what it was estimated from."""
+
     basis: Literal["errors", "measurements", "default"] = "default"
     in_time: InTime = field(default_factory=InTime)
     between: Between = field(default_factory=Between)
 
 
 def estimate_in_time(evidence: Evidence) -> Dependence:
+    """Estimate the correlation from hour to hour, from the best evidence that there is enough of."""
     measured = from_measurements(evidence.recent, evidence.forecast)
     if np.isfinite(evidence.scores).sum() >= FEWEST_ERROR_HOURS:
         return Dependence("errors", from_errors(evidence.scores, measured or InTime()))
@@ -44,9 +47,10 @@ def estimate_in_time(evidence: Evidence) -> Dependence:
 def estimate_portfolio(
     sites: Mapping[str, Evidence], places: pd.DataFrame, total_scores: Floats
 ) -> Dependence:
-    """`places` has `lat`, `lon` and `capacity_mw` of these sites. Their evidence is of the same hours.
+    """Estimate the correlation between a portfolio's sites, and that of their total from hour to hour.
 
-    The total gets a correlation in time of its own: what sites share lasts longer than what they do not.
+    `places` has each site's `lat`, `lon` and `capacity_mw`, and all the evidence is of the same hours. The
+    total needs its own estimate, because errors that sites share last longer than the others.
     """
     between, capacities_mw = _between(sites), places["capacity_mw"].to_numpy()
     quantiles_mw = np.array([site.forecast for site in sites.values()]) * capacities_mw[:, None, None]
@@ -57,7 +61,10 @@ def estimate_portfolio(
 
 
 def total_share(shares: Sequence[Floats], capacities_mw: Floats) -> Floats:
-    """Over the sites that report, in the hours when those are most of the capacity that ever does."""
+    """The hourly output of the reporting sites together, as a share of their capacity.
+
+    It is NaN in hours when they have under 80 % of the largest capacity that ever reports at once.
+    """
     reporting_mw = capacities_mw @ np.isfinite(shares)
     enough = reporting_mw >= 0.8 * max(reporting_mw.max(), 1e-9)
     return np.asarray(capacities_mw @ np.nan_to_num(shares) / np.where(enough, reporting_mw, np.nan))
@@ -71,7 +78,7 @@ def _between(sites: Mapping[str, Evidence]) -> Between:
 
 
 def normal_scores(quantiles: Floats, outcomes: Floats) -> Floats:
-    """Where each outcome fell in its forecast, as a standard normal value.
+    """The level at which each outcome fell in its forecast, as a standard normal value Phi^-1(F(y)).
 
     A farm that is idle or full ties with several quantiles, and gets the mean score of their span.
     """

@@ -1,4 +1,4 @@
-"""How a forecast's errors hang together from hour to hour, and how that is estimated."""
+"""The correlation of a forecast's errors from hour to hour, and its estimation."""
 
 from dataclasses import dataclass
 
@@ -22,9 +22,9 @@ PRIOR_DAYS = 10  # past errors outweigh the estimate from measurements once they
 
 @dataclass(frozen=True)
 class InTime:
-    """Correlation (1 - slow_share) exp(-x ** smoothness) + slow_share exp(-x / 8), at a lag of x memories.
+    """The correlation of errors between leads: (1 - slow_share) exp(-x^smoothness) + slow_share exp(-x / 8).
 
-    The defaults suit one farm that has weather forecasts.
+    x is the lag in units of the correlation time `memory_h`. The defaults suit one farm with weather runs.
     """
 
     memory_h: tuple[float, ...] = (2.5, 3.5, 4.5, 8.0)  # for each band of leads
@@ -32,21 +32,22 @@ class InTime:
     slow_share: float = 0.15
 
     def correlation(self) -> Floats:
-        """Lead by lead. Time runs slower where memory is long, which keeps the matrix a valid one."""
+        """The correlation matrix, lead by lead."""
+        # Summing each hour over its own correlation time keeps the matrix positive definite.
         leads = np.log(np.arange(HORIZON_H) + 0.5)
         elapsed = np.cumsum(np.exp(-np.interp(leads, np.log(BAND_CENTRES_H), np.log(self.memory_h))))
         return _decay(np.abs(elapsed[:, None] - elapsed), self.smoothness, self.slow_share)
 
     def factor(self) -> Floats:
-        """The matrix that turns independent normal scores into ones with this correlation."""
+        """The Cholesky factor, which turns independent normal scores into ones with this correlation."""
         return np.linalg.cholesky(self.correlation() + 1e-7 * np.eye(HORIZON_H)).astype(np.float32)
 
 
 def from_measurements(shares: Floats, quantile_shares: Floats) -> InTime | None:
-    """From recent hourly output and one forecast, both as shares of capacity. None with too few hours.
+    """Estimate the correlation from recent hourly output and one forecast, both as shares of capacity.
 
-    Hardly any of the change from one hour to the next is foreseen. So the wider the bands are, compared
-    with that change, the longer an error must last.
+    Hardly any of the change from one hour to the next is foreseen, so the correlation at one hour is
+    1 - (mean squared change / 2) / (the forecast's variance). Returns None with too few hours.
     """
     anomaly = anomalies(shares)
     one_hour, two_hours = anomaly[1:] - anomaly[:-1], anomaly[2:] - anomaly[:-2]
@@ -65,7 +66,10 @@ def from_measurements(shares: Floats, quantile_shares: Floats) -> InTime | None:
 
 
 def from_errors(scores: Floats, prior: InTime) -> InTime:
-    """From the normal scores (issue by lead, NaN where unknown) of forecasts issued about a day apart."""
+    """Fit the correlation to the normal scores (issue by lead, NaN if unknown) of past daily forecasts.
+
+    It is a grid search on the correlations at `LAGS_H`, in which `prior` counts as `PRIOR_DAYS` days.
+    """
     first_leads = np.searchsorted(BAND_OF_LEAD, range(len(LEAD_BANDS_H)))
     products, squares, counts = np.zeros((3, len(LEAD_BANDS_H), len(LAGS_H)))
     for place, lag_h in enumerate(LAGS_H):
@@ -93,7 +97,7 @@ def from_errors(scores: Floats, prior: InTime) -> InTime:
 
 
 def anomalies(shares: Floats) -> Floats:
-    """Consecutive hours on an even scale, less their mean daily cycle, which any forecast knows."""
+    """Consecutive hours' shares of capacity as arcsin(sqrt(share)), less their mean daily cycle."""
     values, hour = _even_scale(shares), np.arange(len(shares)) % 24
     known = np.isfinite(values)
     cycle = np.bincount(hour[known], values[known], 24) / np.maximum(np.bincount(hour[known], None, 24), 1)
@@ -108,7 +112,7 @@ def band_variances(quantile_shares: Floats) -> Floats:
 
 
 def _even_scale(shares: Floats) -> Floats:
-    """Stretch both ends, where the power curve squeezes errors, so that windy and calm weeks compare."""
+    """The arcsine transform. It widens errors near zero and capacity, where the power curve narrows them."""
     return np.asarray(np.arcsin(np.sqrt(np.clip(shares, 0, 1))))
 
 

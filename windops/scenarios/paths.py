@@ -22,17 +22,20 @@ VALUES_AT_ONCE = 1_000_000
 
 
 def level_weights(levels: Floats) -> Floats:
-    """`quantiles @ level_weights(levels)` is the quantile function: straight between `LEVELS`, then flat."""
+    """The matrix W with which `quantiles @ W` gives the values at these `levels`.
+
+    The quantile function is linear between `LEVELS`, and constant beyond the first and the last.
+    """
     return np.array([np.interp(levels, LEVELS, unit) for unit in np.eye(len(LEVELS))])
 
 
 def at_level(quantiles: Floats, levels: Floats | float) -> Floats:
-    """Each hour's value at one level, or at a level of its own."""
+    """Read quantiles (hour by level) at one level for all hours, or at one for each hour."""
     return np.asarray((quantiles * level_weights(np.broadcast_to(levels, len(quantiles))).T).sum(axis=1))
 
 
 def draw_ranks(in_time: InTime, count: int = PATHS, seed: int = SEED) -> Ints:
-    """Path by lead. In every hour each rank from 0 to `count` - 1 occurs once."""
+    """Draw correlated ranks, path by lead. In every hour each rank from 0 to `count` - 1 occurs once."""
     scores = in_time.factor() @ _noise(count, seed)
     ranks = np.empty(scores.shape, np.intp)
     np.put_along_axis(ranks, np.argsort(scores, axis=1), np.arange(count), axis=1)
@@ -40,20 +43,20 @@ def draw_ranks(in_time: InTime, count: int = PATHS, seed: int = SEED) -> Ints:
 
 
 def at_ranks(quantiles: Floats, ranks: Ints) -> Floats:
-    """The values, path by lead, that these ranks stand for."""
+    """Turn ranks (path by lead) into values: rank r of n is the quantile at level (r + 0.5) / n."""
     ladder = np.minimum(quantiles @ _ladder_weights(len(ranks)), quantiles[:, -1:])  # rounding can overshoot
     return np.asarray(ladder.take(ranks.T + len(ranks) * np.arange(HORIZON_H)[:, None]).T)
 
 
 def draw_paths(quantiles: Floats, in_time: InTime, count: int = PATHS, seed: int = SEED) -> Floats:
-    """Path by lead, from one site's or one portfolio's quantiles (lead by level)."""
+    """Draw sample paths (path by lead) from one site's or one portfolio's quantiles (lead by level)."""
     return at_ranks(quantiles, draw_ranks(in_time, count, seed))
 
 
 def joint_paths(
     quantiles: Floats, in_time: InTime, between: Sequence[Floats], count: int = PATHS, seed: int = SEED
 ) -> Iterator[Floats]:
-    """Batches of paths, each site by lead by path, from quantiles that are site by lead by level.
+    """Yield batches of several sites' paths (site by lead by path) from quantiles (site by lead by level).
 
     `between` is the sites' correlation matrix in each band of leads.
     """
@@ -88,7 +91,7 @@ def total_quantiles(
 
 
 def _square_root(correlation: Floats) -> Floats:
-    """The symmetric root, which changes little from one band to the next, so that paths do not jump."""
+    """The symmetric square root. It changes little from one band to the next, so paths do not jump."""
     values, vectors = np.linalg.eigh(correlation)
     root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
     return np.asarray(root / np.linalg.norm(root, axis=1, keepdims=True), np.float32)
