@@ -15,6 +15,7 @@ from windops.evaluation.totals import SUMS, add_up, figures
 from windops.evaluation.verification import SCORED, Issued, last_value, outcomes, score_hours
 from windops.forecast import VALUE_COLUMNS
 from windops.jobs.forecasting.ramps import score_ramps
+from windops.jobs.forecasting.verify_sources import score_sources
 from windops.jobs.inputs.workspace import Workspace, load_truth
 from windops.jobs.publishing.settlement import settle_bids
 from windops.models.history import Target
@@ -63,6 +64,7 @@ def score_forecasts(space: Workspace, site: Site) -> int:
                 rows, fresh = _score_days(db, site, hours, clock.as_of)
                 save_scores(db, site.id, rows, clock)
                 save_sums(db, site.id, fresh, oldest=end - SUMS_KEPT)
+                score_sources(db, site, hours, clock)
                 scored += sum(row["hours"] for row in rows)
         mark_done(db, site.id, "verify", backlog)
     return scored
