@@ -126,6 +126,15 @@ def test_readings_count_by_the_time_that_they_cover():
     assert causal_hours(SITE, of({Sensor(): offset}), PLAN)["power_share"].tolist() == [0.2, 0.3, 0.6]
 
 
+def test_the_trend_is_the_last_reading_of_an_hour_less_its_mean():
+    meter = single(20, power_mw=[2, 3, 7, 6, 4, np.nan])
+    np.testing.assert_allclose(causal_hours(SITE, meter, PLAN)["power_trend"], [0.3, -0.1])
+    turbines = of({Sensor("T0"): frame(30, power_mw=[1, 3]), Sensor("T1"): frame(30, power_mw=[2, 3])})
+    np.testing.assert_allclose(causal_hours(SITE, turbines, PLAN)["power_trend"], [0.15])
+    limited = Plan(10, (), (Restriction(at(1), at(2), limit_mw=6),))
+    np.testing.assert_allclose(causal_hours(SITE, meter, limited)["power_trend"], [0.3, np.nan])
+
+
 def test_directions_average_as_vectors():
     hours = causal_hours(SITE, single(30, wind_direction_deg=[350, 10, 340, 350]), PLAN)
     np.testing.assert_allclose(hours["wind_direction_deg"], [0, 345], atol=1e-6)

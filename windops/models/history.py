@@ -25,6 +25,7 @@ HOURLY_COLUMNS = (
     "humidity_pct",
     "stopped",
     "wind_height_m",
+    "power_trend",
     "power_faults",
     "available_share",
     "delivered_share",
@@ -49,7 +50,8 @@ class History:
     `HOURLY_COLUMNS` and `known_at`, which never falls. Values were checked without hindsight, and are
     NaN where missing or faulty. `quality.shares.output_shares` describes the shares and `cut`.
     `stopped` is the share of the farm standing still in good wind; `wind_height_m` is where the speed
-    was measured; `power_faults` holds `PowerFault` bits.
+    was measured; `power_trend` is the hour's last power reading less its mean, as a share of capacity;
+    `power_faults` holds `PowerFault` bits.
     """
 
     site: Site
