@@ -23,7 +23,7 @@ class Stack:
         # Compose fills in variables after it has parsed the file, so their values stay text.
         text = re.sub(
             r"\$\{(\w+):([-?])([^}]*)\}",
-            lambda found: self.secrets[found[1]] if found[2] == "?" else found[3],
+            lambda found: self.secrets[found[1]] if found[2] == "?" else self.secrets.get(found[1], found[3]),
             json.dumps(yaml.safe_load((DOCKER / "compose.yaml").read_text())),
         )
         for inside, outside in addresses.items():

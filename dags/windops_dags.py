@@ -23,7 +23,7 @@ SITES = Param([], type=["array", "null"], description="Sites or portfolios, one 
 
 
 def options(cron: str | None, priority: int, timeout: timedelta) -> dict[str, Any]:
-    """Ticks missed in downtime are not made up. A task runs even when those before it have failed."""
+    """A DAG's arguments. Missed ticks are not made up, and a task runs even if those before it failed."""
     return {
         "schedule": cron and CronTriggerTimetable(cron, timezone="UTC", run_immediately=True),
         "catchup": False,
@@ -43,7 +43,10 @@ def options(cron: str | None, priority: int, timeout: timedelta) -> dict[str, An
 
 @contextmanager
 def jobs(background: bool = False) -> Iterator[ModuleType]:
-    """A lost database or worker is worth a retry. A fault of a site or of the input would only recur."""
+    """Yield `windops.jobs.scheduled`, and let Airflow retry only the failures that may pass.
+
+    A lost database or worker is worth a retry. A fault of a site or of the input would only recur.
+    """
     from windops.errors import DatabaseError, WindopsError
     from windops.jobs import scheduled
 
@@ -59,7 +62,7 @@ def jobs(background: bool = False) -> Iterator[ModuleType]:
 
 
 def in_order(*tasks: Any) -> None:
-    """Airflow judges a run by its last task, so the last is one that fails if any other did."""
+    """Chain the tasks, and end with one that fails if any did, since Airflow judges a run by its last."""
     chain(*tasks)
     verdict = EmptyOperator(task_id="all_went_well", trigger_rule="none_failed")
     for each in tasks:
@@ -67,6 +70,7 @@ def in_order(*tasks: Any) -> None:
 
 
 def replayed() -> str | None:
+    """The past time that this run replays, in ISO 8601; None for a run in the present."""
     from windops.jobs.scheduled import replayed_time
 
     context = get_current_context()
@@ -75,41 +79,48 @@ def replayed() -> str | None:
 
 
 def named_sites() -> Ids:
+    """The sites and portfolios in the run's parameters; none means all."""
     return get_current_context()["params"].get("sites") or []
 
 
 @task
 def list_sites() -> Any:
+    """The ids of the sites to work on, in batches of one task each."""
     with jobs() as scheduled:
         return scheduled.site_batches(named_sites())
 
 
 @task(multiple_outputs=False)
 def fix_as_of() -> Any:
+    """The one `as_of` and mode that all the run's tasks share."""
     with jobs() as scheduled:
         return scheduled.fix_moment(get_current_context()["dag_run"].run_type, replayed())
 
 
 @task
 def at_sites(job: str, sites: Ids, moment: Any) -> None:
+    """Run a job at each site of a batch."""
     with jobs(background=job == "train") as scheduled:
         scheduled.run_batch(job, sites, moment)
 
 
 @task
 def at_portfolios(job: str, moment: Any) -> None:
+    """Run a job at each portfolio."""
     with jobs() as scheduled:
         scheduled.run_portfolios(job, named_sites(), moment)
 
 
 @task
 def alerts() -> None:
+    """Start and clear alerts, and deliver waiting mail. A replay does neither."""
     with jobs() as scheduled:
         if not replayed():
             scheduled.alert_and_deliver()
 
 
 def in_batches(job: str, batches: Any, moment: Any) -> Any:
+    """A task named after the job, with one instance for each batch."""
     return at_sites.override(task_id=job).partial(job=job, moment=moment).expand(sites=batches)
 
 

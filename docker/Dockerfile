@@ -26,6 +26,6 @@ COPY --chmod=755 docker/entrypoint.sh /usr/local/bin/entrypoint.sh
 USER 50000
 WORKDIR /home/windops
 ENV HOME=/home/windops AIRFLOW_HOME=/home/windops/airflow WINDOPS_HOME=/var/lib/windops
-EXPOSE 8080
+EXPOSE 8050 8080
 ENTRYPOINT ["entrypoint.sh"]
 CMD ["windops", "--help"]

@@ -4,7 +4,7 @@
 name: windops
 
 x-environment: &environment
-  WINDOPS_DATABASE_URL: postgresql://windops:${POSTGRES_PASSWORD:?run make-env.sh}@postgres:5432/windops
+  WINDOPS_DATABASE_URL: &database postgresql://windops:${POSTGRES_PASSWORD:?run make-env.sh}@postgres:5432/windops
   WINDOPS_BACKUP_DIR: /var/lib/windops/backups
   WINDOPS_TRAINING_SLOTS: ${WINDOPS_TRAINING_SLOTS:-1}
   AIRFLOW__API__SECRET_KEY: ${AIRFLOW_SECRET_KEY:?run make-env.sh}
@@ -123,6 +123,20 @@ services:
     stop_grace_period: 2m
     depends_on: *after-api-server
     healthcheck: {<<: *check, test: [CMD, entrypoint.sh, health, worker]}
+
+  web:
+    build: {context: .., dockerfile: docker/Dockerfile}
+    command: [windops, serve, --host, 0.0.0.0, --port, "8050"]
+    init: true
+    restart: unless-stopped
+    environment:
+      WINDOPS_DATABASE_URL: *database
+      # Not required here, so that an .env without it still starts the other services.
+      WINDOPS_WEB_TOKEN: ${WINDOPS_WEB_TOKEN:-}
+    ports: ["127.0.0.1:8050:8050"]
+    depends_on:
+      init: {condition: service_completed_successfully}
+    healthcheck: {<<: *check, test: [CMD, entrypoint.sh, health, web, "8050"]}
 
 volumes:
   postgres:

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # entrypoint.sh init | api-server | scheduler | dag-processor | worker [OPTION...]
-# entrypoint.sh health SERVICE
+# entrypoint.sh health SERVICE [PORT]
 # Anything else is run as it is, such as `windops status`.
 set -euo pipefail
 
@@ -23,11 +23,14 @@ write_password() {
     )
 }
 
+answers() {
+    exec python -c 'import httpx, sys; httpx.get(sys.argv[1], trust_env=False, timeout=20).raise_for_status()' "$1"
+}
+
 health() {
     case "$1" in
-        api-server)
-            exec python -c 'import httpx, sys; httpx.get(sys.argv[1], trust_env=False, timeout=20).raise_for_status()' \
-                "http://127.0.0.1:${AIRFLOW__API__PORT:-8080}/api/v2/monitor/health" ;;
+        api-server) answers "http://127.0.0.1:${AIRFLOW__API__PORT:-8080}/api/v2/monitor/health" ;;
+        web) answers "http://127.0.0.1:${2:-8050}/healthz" ;;
         scheduler) exec airflow jobs check --job-type SchedulerJob --local ;;
         dag-processor) exec airflow jobs check --job-type DagProcessorJob --local ;;
         worker)
@@ -46,6 +49,6 @@ case "${1:-}" in
         use_windops_dags
         rm -f "$AIRFLOW_HOME/airflow-worker.pid"  # a killed worker leaves it, and it would block the next
         exec airflow celery "$@" --celery-hostname "${WORKER_NAME:-celery@$HOSTNAME}" ;;
-    health) health "${2:?name a service}" ;;
+    health) health "${2:?name a service}" "${3:-}" ;;
     *) exec "$@" ;;
 esac

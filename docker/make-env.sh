@@ -15,6 +15,7 @@ AIRFLOW_SECRET_KEY=$(secret 32)
 MAIL_PAGE_PASSWORD=$(secret 16)
 POSTGRES_PASSWORD=$(secret 24)
 REDIS_PASSWORD=$(secret 24)
+WINDOPS_WEB_TOKEN=$(secret 24)
 END
 
 cat > windops.env <<END

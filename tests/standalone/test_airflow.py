@@ -19,6 +19,7 @@ from tests.mail_server import free_port, mail_server, use_mail_server
 from tests.standalone.airflow_api import Airflow, wait_for
 from windops.cli import main
 from windops.clock import now
+from windops.standalone.supervisor import usable_web_port
 from windops.standalone.up import DAGS
 from windops.store.embedded import server
 from windops.store.schema import open_database
@@ -44,7 +45,7 @@ def failed_tasks(run):
 @pytest.fixture(scope="module")
 def up():
     folder = Path(tempfile.mkdtemp(prefix="windops-up-")).resolve()
-    home, port = folder / "wind ops", free_port()
+    home, port, web_port = folder / "wind ops", free_port(), free_port()
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.startswith(("WINDOPS_", "AIRFLOW"))]:
             patch.delenv(name)
@@ -66,13 +67,20 @@ def up():
 
         try:
             with mail_server(mail_port) as inbox:
-                started = command("up", "--port", port)
+                started = command("up", "--port", port, "--web-port", web_port)
                 password = json.loads((home / "airflow/password.json").read_text())["admin"]
                 with open_database() as db:
                     patch.undo()
                     api = Airflow(started.stdout.strip(), password)
                     yield SimpleNamespace(
-                        api=api, db=db, home=home, port=port, inbox=inbox, command=command, started=started
+                        api=api,
+                        db=db,
+                        home=home,
+                        port=port,
+                        web_port=web_port,
+                        inbox=inbox,
+                        command=command,
+                        started=started,
                     )
         finally:
             command("down")
@@ -80,16 +88,20 @@ def up():
             shutil.rmtree(folder)
 
 
-def test_up_serves_only_our_dags_on_loopback_behind_a_password(up):
+def test_up_serves_the_control_room_and_only_our_dags_on_loopback(up):
     password_file = up.home / "airflow/password.json"
     assert up.started.stdout == f"http://127.0.0.1:{up.port}\n"
     assert str(password_file) in up.started.stderr and password_file.stat().st_mode & 0o077 == 0
     dags = {dag["dag_id"]: dag["is_paused"] for dag in up.api.call("GET", "dags")["dags"]}
     assert dags == dict.fromkeys(DAGS, False)
     assert httpx.get(f"{up.api.address}/api/v2/dags", trust_env=False, timeout=120).status_code == 401
+    control_room = f"http://127.0.0.1:{up.web_port}"
+    assert control_room in up.started.stderr
+    wait_for(lambda: control_room in (up.home / "airflow/web.log").read_text(), "the control room")
+    assert "/sites/east" in httpx.get(control_room, trust_env=False, timeout=120).text
     ours = {process.pid for process in processes_in(up.home)}
     listening = {c.laddr for c in psutil.net_connections() if c.status == "LISTEN" and c.pid in ours}
-    assert listening == {("127.0.0.1", up.port)}
+    assert listening == {("127.0.0.1", up.port), ("127.0.0.1", up.web_port)}
     assert "running already" in up.command("up").stderr
 
 
@@ -172,3 +184,11 @@ def test_a_dead_service_is_restarted_and_down_leaves_nothing_even_without_its_su
 def test_up_refuses_a_port_that_is_taken(windops):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert "--port" in windops("up", "--port", taken.getsockname()[1], ok=False).err
+
+
+def test_a_taken_port_costs_only_the_control_room(capsys):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        web_port = taken.getsockname()[1]
+        assert usable_web_port(web_port, free_port()) == 0
+    assert "--web-port" in capsys.readouterr().err
+    assert usable_web_port(web_port, web_port + 1) == web_port

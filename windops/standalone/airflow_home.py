@@ -48,25 +48,29 @@ class AirflowError(WindopsError):
 
 
 def airflow_folder(home: Path) -> Path:
+    """Airflow's own home, which also holds the supervisor's state and logs."""
     return home / "airflow"
 
 
 def password_file(home: Path) -> Path:
+    """The JSON file of Airflow's users and their passwords."""
     return airflow_folder(home) / "password.json"
 
 
 def password(home: Path) -> str:
+    """The generated password of `USER`."""
     return str(json.loads(password_file(home).read_text())[USER])
 
 
 def lock(home: Path, name: str, timeout_s: float = -1) -> FileLock:
+    """A lock between processes. By default it is waited for without end."""
     home.mkdir(mode=0o700, parents=True, exist_ok=True)
     airflow_folder(home).mkdir(mode=0o700, exist_ok=True)
     return FileLock(airflow_folder(home) / f"{name}.lock", timeout_s)
 
 
 def with_absolute_paths(home: Path) -> dict[str, str]:
-    """This process's environment, for one in another folder, where relative paths would go astray."""
+    """This process's environment with its WINDOPS_ paths made absolute, for a process in another folder."""
     paths = {
         name: str(Path(value).expanduser().resolve())
         for name, value in os.environ.items()
@@ -76,6 +80,7 @@ def with_absolute_paths(home: Path) -> dict[str, str]:
 
 
 def require_airflow() -> None:
+    """Raise `AirflowError` unless Airflow is installed."""
     try:
         version("apache-airflow-core")
     except PackageNotFoundError:
@@ -137,7 +142,7 @@ def airflow_environment(settings: Environment, port: int) -> dict[str, str]:
 
 
 def purge_old_runs(home: Path, environment: Mapping[str, str]) -> None:
-    """Airflow keeps every run and log for ever, which would fill the disk of a machine left alone."""
+    """Delete runs and task logs older than `KEPT`, and rotate the services' logs."""
     folder, oldest = airflow_folder(home), now() - KEPT
     tables = "dag_run,task_instance,xcom,log,job"
     clean = ("db", "clean", "--yes", "--skip-archive", "--tables", tables, "--clean-before-timestamp")
@@ -152,6 +157,7 @@ def purge_old_runs(home: Path, environment: Mapping[str, str]) -> None:
 
 
 def _kept_secrets(path: Path, fresh: dict[str, str]) -> dict[str, str]:
+    """The secrets in the file, which is first written with `fresh` if it does not exist."""
     if not path.exists():
         write_file(path, json.dumps(fresh) + "\n", private=True)
     kept: dict[str, str] = json.loads(path.read_text())

@@ -1,4 +1,4 @@
-"""Starting Airflow in the background, and stopping it."""
+"""Starting Airflow and the control room in the background, and stopping them."""
 
 import os
 import signal
@@ -35,32 +35,37 @@ STOP_TIMEOUT_S = 120
 
 
 def check_installation(settings: Environment) -> None:
-    """Fail here, in front of the user, rather than later in a task's log."""
+    """Check Airflow, the mail settings and the database, so that a fault shows now, not in a task's log."""
     require_airflow()
     mail_server()
     alert_addresses()
     open_database(settings).close()
 
 
-def up(settings: Environment, port: int) -> str:
-    """Return the page's address once the scheduler is running and has the DAGs, unpaused."""
+def up(settings: Environment, port: int, web_port: int) -> tuple[int, int]:
+    """Start the supervisor, and wait until the scheduler runs and has the DAGs, unpaused.
+
+    Returns the ports in use: Airflow's, and the control room's or 0.
+    """
     home = settings.home
     require_airflow()
     with lock(home, "up"):
         if supervisor.is_supervised(home) and (state := supervisor.load_state(home)):
             log.info("Airflow is running already.")
-            return f"http://{HOST}:{state.port}"
+            return state.port, state.web_port
         supervisor.stop_services(home)
         supervisor.check_port(port)
+        web_port = supervisor.usable_web_port(web_port, port)
+        ports = ("--port", str(port), "--web-port", str(web_port))
         if not (server.data_folder(home) / "postmaster.pid").exists():
-            _database_mark(home).touch()
+            _started_database_flag(home).touch()
         process = None
         try:
             check_installation(settings)
             log.info("Starting Airflow. The first time takes about a minute.")
             with (airflow_folder(home) / "supervisor.log").open("ab") as log_file:
                 process = subprocess.Popen(
-                    [sys.executable, "-m", "windops", "up", "--foreground", "--port", str(port)],
+                    [sys.executable, "-m", "windops", "up", "--foreground", *ports],
                     env=with_absolute_paths(home),
                     cwd="/",
                     stdin=subprocess.DEVNULL,
@@ -75,11 +80,11 @@ def up(settings: Environment, port: int) -> str:
                 process.wait()
             _stop(home)
             raise
-    return f"http://{HOST}:{port}"
+    return port, web_port
 
 
 def down(home: Path) -> bool:
-    """Stop Airflow, and the database if `up` started it. False if nothing was running."""
+    """Stop all that `up` started, the database included. False if nothing was running."""
     if not airflow_folder(home).exists():
         return False
     with lock(home, "up"):
@@ -96,9 +101,9 @@ def _stop(home: Path) -> bool:
             while supervisor.is_supervised(home) and monotonic() < give_up_s:
                 sleep(0.2)
     left_over = supervisor.stop_services(home)
-    if _database_mark(home).exists():
+    if _started_database_flag(home).exists():
         server.stop(home)
-        _database_mark(home).unlink()
+        _started_database_flag(home).unlink()
     return supervised or left_over
 
 
@@ -114,19 +119,19 @@ def _wait_until_ready(home: Path, port: int, process: subprocess.Popen[bytes]) -
                     _unpause(api, home)
                     return
             sleep(2)
-    last_words = (folder / "supervisor.log").read_text(errors="replace").strip().rpartition("\n")[2]
+    last_line = (folder / "supervisor.log").read_text(errors="replace").strip().rpartition("\n")[2]
     raise AirflowError(
-        f"Airflow did not start: {last_words.removeprefix('Error: ')} Its logs are in {folder}."
+        f"Airflow did not start: {last_line.removeprefix('Error: ')} Its logs are in {folder}."
     )
 
 
 def _unpause(api: httpx.Client, home: Path) -> None:
-    """Fails while a DAG has not been read yet."""
+    """Unpause the DAGs. Raises an HTTP error while one of them has not been parsed yet."""
     login = api.post("/auth/token", json={"username": USER, "password": password(home)}).raise_for_status()
     headers = {"Authorization": f"Bearer {login.json()['access_token']}"}
     for dag in DAGS:
         api.patch(f"/api/v2/dags/{dag}", json={"is_paused": False}, headers=headers).raise_for_status()
 
 
-def _database_mark(home: Path) -> Path:
+def _started_database_flag(home: Path) -> Path:
     return airflow_folder(home) / "started-the-database"
