@@ -183,7 +183,7 @@ def test_a_dead_service_is_restarted_and_down_leaves_nothing_even_without_its_su
 
 def test_up_refuses_a_port_that_is_taken(windops):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        assert "--port" in windops("up", "--port", taken.getsockname()[1], ok=False).err
+        assert "--port" in windops("up", "--port", taken.getsockname()[1], "--web-port", 0, ok=False).err
 
 
 def test_a_taken_port_costs_only_the_control_room(capsys):

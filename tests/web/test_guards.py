@@ -52,11 +52,12 @@ def test_with_a_token_everything_but_healthz_asks_for_it(on_fleet, monkeypatch):
 
 
 def test_serve_refuses_to_start_unguarded_or_on_a_port_that_is_taken(windops, monkeypatch):
-    assert "needs WINDOPS_WEB_TOKEN" in windops("serve", "--host", "0.0.0.0", ok=False).err
-    with socket.create_server(("127.0.0.1", 0)) as taken:
-        assert "--port" in windops("serve", "--port", taken.getsockname()[1], ok=False).err
-    monkeypatch.setenv("WINDOPS_WEB_TOKEN", "short")
-    assert "at least 16" in windops("serve", ok=False).err
+    with socket.create_server(("127.0.0.1", 0)) as taken:  # so that a broken guard would not listen either
+        serve = ("serve", "--port", taken.getsockname()[1])
+        assert "needs WINDOPS_WEB_TOKEN" in windops(*serve, "--host", "0.0.0.0", ok=False).err
+        assert "--port" in windops(*serve, ok=False).err
+        monkeypatch.setenv("WINDOPS_WEB_TOKEN", "short")
+        assert "at least 16" in windops(*serve, ok=False).err
 
 
 def test_its_connections_cannot_write_and_time_out(db, monkeypatch):

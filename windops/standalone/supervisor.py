@@ -124,12 +124,12 @@ def check_port(port: int) -> None:
 
 def usable_web_port(web_port: int, port: int) -> int:
     """The control room's port, or 0 with a warning if it is taken: forecasts must not wait for a page."""
-    if web_port and (web_port == port or _listens(web_port)):
-        log.warning(
-            f"Port {web_port} is taken, so the control room is left out. Choose another with --web-port."
-        )
-        return 0
-    return web_port
+    if web_port != port:
+        with suppress(OSError):
+            socket.create_server((HOST, web_port)).close()
+            return web_port
+    log.warning(f"Port {web_port} is taken, so the control room is left out. Choose another with --web-port.")
+    return 0
 
 
 def _keep_running(home: Path, environment: Mapping[str, str], state: State, stopping: Event) -> None:

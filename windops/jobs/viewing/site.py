@@ -88,7 +88,7 @@ def site_detail(
 
 def model_in_use(db: Database, site_id: str, as_of: pd.Timestamp) -> tuple[int, int] | None:
     """The id and the version number of the site's champion."""
-    return next(((found.id, found.version) for found in champions(db, site_id, as_of)), None)
+    return next(((found.id, found.version) for found in champions(db, site_id, Clock(as_of, "live"))), None)
 
 
 def model_drivers(db: Database, site_id: str, version: int, as_of: pd.Timestamp) -> pd.DataFrame:
