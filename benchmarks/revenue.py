@@ -94,7 +94,7 @@ def daily_revenue(
         [case], f"{first}T08:00Z", f"{last}T08:00Z", retrain, out / f"{name}-{period}"
     )
     files = [
-        read_prices(data / name / file, MARKET, ReadOptions(), currency=trade.currency)
+        read_prices(data / name / file, MARKET, ReadOptions(), currency=trade.currency)[0]
         for file in trade.price_files
     ]
     prices = pd.concat(flattened(rows) for _, rows in pd.concat(files).groupby("kind"))

@@ -6,6 +6,7 @@ Each module with a Typer `app` adds its commands, and imports their jobs only wh
 
 import atexit
 import gc
+import io
 import logging
 import os
 import sys
@@ -67,6 +68,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # Imports make many objects that live on. Searching them for garbage, and again at exit, slows a command.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() in (
+        "ascii",
+        "ansi_x3.4-1968",
+    ):
+        sys.stdout.reconfigure(encoding="utf-8")  # cron's locale has no accents, but names do
     try:
         build_app()(arguments, prog_name="windops")
     except WindopsError as error:

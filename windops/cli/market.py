@@ -7,6 +7,19 @@ from typing import Annotated, Literal
 
 import typer
 
+from windops.cli.file_options import (
+    DateOrder,
+    Decimal,
+    DryRun,
+    Files,
+    Maps,
+    Plant,
+    Sheet,
+    Stamp,
+    Step,
+    Zone,
+    read_options,
+)
 from windops.cli.help import example
 from windops.cli.options import AsOf, SiteId, SiteIds, database, exit_if_failed, print_table
 from windops.errors import BadInput
@@ -16,14 +29,9 @@ log = logger(__name__)
 
 app = typer.Typer()
 
-Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="All are stored, or none.")]
 KnownAt = Annotated[
     str | None, typer.Option("--as-of", metavar="TIME", help="When all of it became known, for replays.")
 ]
-Zone = Annotated[str | None, typer.Option("--tz", metavar="ZONE", help="For times that carry no offset.")]
-Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook, or a member of a zip.")]
-DateOrder = Annotated[Literal["dmy", "mdy"] | None, typer.Option(help="If the dates do not tell.")]
-Decimal = Annotated[Literal["point", "comma"] | None, typer.Option(help="If the numbers do not tell.")]
 
 
 @app.command(epilog=example("windops bid my-farm --day 2026-03-02 --market ccee"))
@@ -91,55 +99,61 @@ def ingest_prices(
     currency: Annotated[
         str | None, typer.Option(metavar="CODE", help="If the file does not say; else EUR, or BRL for ccee.")
     ] = None,
-    maps: Annotated[
-        list[str] | None,
-        typer.Option("--map", metavar="COLUMN=KIND", help="KIND is spot, imbalance, surplus or shortfall."),
-    ] = None,
+    maps: Maps = None,
     delay: Annotated[str, typer.Option(help="How long after its interval a past price was known.")] = "0h",
     as_of: KnownAt = None,
     tz: Zone = None,
+    stamp: Stamp = None,
+    step: Step = None,
     sheet: Sheet = None,
     date_order: DateOrder = None,
     decimal: Decimal = None,
+    dry_run: DryRun = False,
 ) -> None:
     """Load prices: CCEE's PLD file, ENTSO-E XML, OMIE files, or a table with a time and prices."""
     from windops.clock import clock_at
+    from windops.jobs.intake.account import unless_dry_run
     from windops.jobs.intake.prices import ingest_prices
     from windops.markets.calendar import market_named
-    from windops.sources.tables.options import ReadOptions
     from windops.times import parse_duration
 
     if currency and not (len(currency) == 3 and currency.isalpha()):
         raise BadInput(f"--currency {currency!r} is not a currency's code. Write it like EUR or GBP.")
     chosen, wait = market_named(market), parse_duration(delay, "--delay")
-    options = ReadOptions(tz, maps=tuple(maps or ()), sheet=sheet, date_order=date_order, decimal=decimal)
+    options = read_options(
+        maps, step, tz=tz, stamp=stamp, sheet=sheet, date_order=date_order, decimal=decimal
+    )
     known_at = clock_at(as_of).as_of if as_of else None
-    with database() as db:
-        log.info(
-            "\n".join(
-                ingest_prices(db, chosen, files, options, area, currency and currency.upper(), wait, known_at)
-            )
-        )
+    with database() as db, unless_dry_run(db, dry_run):
+        lines = ingest_prices(db, chosen, files, options, area, currency and currency.upper(), wait, known_at)
+        log.info("\n".join(lines))
 
 
 @app.command("ingest-contracts")
 def ingest_contracts(
     site_id: SiteId,
     files: Files,
+    maps: Maps = None,
+    plant: Plant = None,
     as_of: KnownAt = None,
     tz: Zone = None,
+    stamp: Stamp = None,
+    step: Step = None,
     sheet: Sheet = None,
     date_order: DateOrder = None,
     decimal: Decimal = None,
+    dry_run: DryRun = False,
 ) -> None:
     """Load contracted energy: start, optionally end and contract, and contracted_mw or energy_mwh."""
     from windops.clock import clock_at
+    from windops.jobs.intake.account import unless_dry_run
     from windops.jobs.intake.prices import ingest_contracts
-    from windops.sources.tables.options import ReadOptions
 
-    options = ReadOptions(tz, sheet=sheet, date_order=date_order, decimal=decimal)
+    options = read_options(
+        maps, step, tz=tz, stamp=stamp, plant=plant, sheet=sheet, date_order=date_order, decimal=decimal
+    )
     known_at = clock_at(as_of).as_of if as_of else None
-    with database() as db:
+    with database() as db, unless_dry_run(db, dry_run):
         log.info("\n".join(ingest_contracts(db, site_id, files, options, known_at)))
 
 

@@ -5,11 +5,10 @@ from typing import Annotated
 
 import typer
 
+from windops.cli.file_options import DateOrder, Decimal, DryRun, Maps, Plant, Sheet, Zone, read_options
 from windops.cli.help import WholeSummaries, example
-from windops.cli.ingest import DateOrder, Decimal, Sheet, Zone
 from windops.cli.options import SiteId, database, print_table
 from windops.logs import logger
-from windops.sources.tables.options import ReadOptions
 
 log = logger(__name__)
 
@@ -62,25 +61,22 @@ def import_file(
     site_id: SiteId,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="start, end, available_mw, limit_mw, reason.")],
     tz: Zone = None,
-    maps: Annotated[
-        list[str] | None, typer.Option("--map", metavar="COLUMN=MEANING[:UNIT]", help="What a column is.")
-    ] = None,
-    plant: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The site's name in a column of sites.")
-    ] = None,
+    maps: Maps = None,
+    plant: Plant = None,
     sheet: Sheet = None,
     date_order: DateOrder = None,
     decimal: Decimal = None,
+    dry_run: DryRun = False,
     as_of: DeclaredAt = None,
 ) -> None:
     """Declare the outages and limits in a table, a row for each: all of them or none."""
     from windops.clock import clock_at
     from windops.jobs.intake.outages import import_outage_file
 
-    options = ReadOptions(tz, None, None, tuple(maps or ()), plant, sheet, date_order, decimal)
+    options = read_options(maps, tz=tz, plant=plant, sheet=sheet, date_order=date_order, decimal=decimal)
     declared_at = clock_at(as_of).as_of if as_of else None
     with database() as db:
-        log.info(import_outage_file(db, site_id, file, options, declared_at))
+        import_outage_file(db, site_id, file, options, declared_at, dry_run)
 
 
 @app.command("list")

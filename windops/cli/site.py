@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from windops.cli.file_options import Decimal, DryRun, Maps, Sheet, read_options
 from windops.cli.help import WholeSummaries, example
 from windops.cli.options import SiteId, database, print_table
 from windops.errors import BadInput
@@ -86,12 +87,16 @@ def set_settings(
 
 
 @app.command("import")
-def import_file(file: Path) -> None:
+def import_file(
+    file: Path, maps: Maps = None, sheet: Sheet = None, decimal: Decimal = None, dry_run: DryRun = False
+) -> None:
     """Add or update sites from a table with `site`, `capacity_mw`, `lat`, `lon` and any other setting."""
+    from windops.jobs.intake.account import unless_dry_run
     from windops.jobs.intake.sites import import_sites
 
-    with database() as db:
-        log.info(f"Imported {import_sites(db, file)} sites.")
+    options = read_options(maps, sheet=sheet, decimal=decimal)
+    with database() as db, unless_dry_run(db, dry_run):
+        log.info(f"Imported {import_sites(db, file, options)} sites.")
 
 
 @app.command()

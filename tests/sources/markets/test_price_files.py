@@ -4,6 +4,7 @@ import pytest
 
 from windops.errors import BadInput
 from windops.markets.calendar import MARKETS
+from windops.site import Site
 from windops.sources.markets.auctions import read_auctions
 from windops.sources.markets.contracts import read_contracts
 from windops.sources.markets.prices import read_prices
@@ -23,7 +24,11 @@ def file(tmp_path):
 
 
 def prices(path, market="day-ahead", area=None, **options):
-    return read_prices(path, MARKETS[market], ReadOptions(**options), area)
+    return read_prices(path, MARKETS[market], ReadOptions(**options), area)[0]
+
+
+def contracts(path, tz):
+    return read_contracts(path, ReadOptions(tz), Site(id="farm", capacity_mw=9, lat=0, lon=0))[0]
 
 
 def spans(rows, column="price"):
@@ -195,17 +200,18 @@ def test_a_sheet_with_units_notes_and_accountants_numbers_is_read(file):
 
 def test_a_contracts_name_is_the_same_however_it_was_typed(file):
     text = "contract,month,mw\nLeil\u00e3o A,2025-01,1\nLeila\u0303o\u00a0A,2025-02,1\n"
-    assert set(read_contracts(file(text), ReadOptions("UTC"), "farm")["contract"]) == {"Leilão A"}
+    assert set(contracts(file(text), "UTC")["contract"]) == {"Leilão A"}
 
 
 def test_a_price_for_a_date_lasts_the_day(file):
     assert spans(prices(file("date,price\n2025-10-26,5"), tz="Europe/Paris")) == [("10-25T22:00", 25, 5)]
 
 
-def test_a_revised_price_holds_with_a_warning(file, capsys):
+def test_a_revised_price_holds_with_a_warning(file):
     lines = [f"2025-01-01T{hour:02}:00Z,{price}" for price, hour in enumerate([*range(20), 3])]
-    assert sorted(spans(prices(file("\n".join(["time,price", *lines])))))[3] == ("01-01T03:00", 1, 20)
-    assert "line 22: This time already has another price" in capsys.readouterr().err
+    rows, said = read_prices(file("\n".join(["time,price", *lines])), MARKETS["day-ahead"], ReadOptions())
+    assert sorted(spans(rows))[3] == ("01-01T03:00", 1, 20)
+    assert "check: line 22: this time already has another price" in said[-1]
 
 
 @pytest.mark.parametrize(
@@ -241,7 +247,7 @@ def test_columns_are_told_apart_by_name(file, header, expected):
         (entsoe(point(1, 1)).replace("2025-10-01T23", "2225-10-01T23"), "day-ahead", "no usable interval"),
         ("time,price\n2025-01-01T00:00Z,1\n2025-01-01T00:00Z,2\n", "day-ahead", "line 3.*another price"),
         ("date,period,price\n2025-01-13,1,1\n2025-01-13,2,2\n", "ccee", "No day is whole"),
-        ("hour ending time,price\n2025-01-01T01:00Z,1\n", "day-ahead", "no column 'time'"),
+        ("when,price\nsoon,1\n", "day-ahead", "no time column"),
     ],
     ids=range(13),
 )
@@ -288,9 +294,7 @@ def test_a_bad_price_file_is_refused_with_its_line_and_cause(file, text, market,
     ids=range(16),
 )
 def test_contracts_come_as_power_or_energy_over_hours_days_or_months(file, text, expected):
-    assert (
-        spans(read_contracts(file(text), ReadOptions("America/Bahia"), "farm"), "contracted_mw") == expected
-    )
+    assert spans(contracts(file(text), "America/Bahia"), "contracted_mw") == expected
 
 
 @pytest.mark.parametrize(
@@ -304,7 +308,7 @@ def test_contracts_come_as_power_or_energy_over_hours_days_or_months(file, text,
 )
 def test_a_doubtful_contract_is_refused(file, text, message):
     with pytest.raises(BadInput, match=message):
-        read_contracts(file(text), ReadOptions("UTC"), "farm")
+        contracts(file(text), "UTC")
 
 
 def test_nord_pools_contracts_are_found_also_when_grouped_by_area(file):

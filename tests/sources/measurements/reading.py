@@ -11,11 +11,10 @@ import xlsxwriter
 from windops.records import MEASURED
 from windops.site import Site
 from windops.sources.measurements.intervals import Intervals
-from windops.sources.measurements.maps import split_maps
 from windops.sources.measurements.reader import Measurements
-from windops.sources.measurements.table_layout import header_test
+from windops.sources.measurements.table_layout import MEASUREMENTS
 from windops.sources.measurements.understood import describe
-from windops.sources.tables.options import ReadOptions
+from windops.sources.tables.options import ReadOptions, split_maps
 from windops.sources.tables.reader import open_table
 from windops.sources.tables.unpack import Source
 
@@ -26,7 +25,7 @@ def read(path, capacity_mw=50.0, **options):
     """A row a reading. `attrs` has what the user is told and the rows set aside."""
     given = ReadOptions(**options)
     site = Site(id="farm", capacity_mw=capacity_mw, lat=0, lon=0)
-    table = open_table(Source(path, path.name, given.sheet), header_test(split_maps(given.maps)))
+    table = open_table(Source(path, path.name, given.sheet), MEASUREMENTS.header_test(split_maps(given.maps)))
     with TemporaryFile() as scratch:
         intervals = Intervals(Measurements(table, site, given, {}, scratch), capacity_mw, {})
         frames = [

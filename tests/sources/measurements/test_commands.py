@@ -12,8 +12,7 @@ from windops.clock import now
 from windops.errors import BadInput
 from windops.jobs.intake.ingest import ingest_file, ingest_rows
 from windops.records import Sensor
-from windops.sources.measurements import spool
-from windops.sources.tables import unpack
+from windops.sources.tables import spool, unpack
 from windops.store.facts.plan import load_plan
 from windops.store.facts.readings import load_readings
 from windops.store.facts.sites import load_site

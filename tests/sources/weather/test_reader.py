@@ -139,7 +139,7 @@ def test_bad_files_and_dry_runs_store_nothing(ingest, db):
 def test_a_site_list_as_a_spreadsheet_saves_it(tmp_path):
     text = "Parques\n\nSite;Potência (MW);Latitude;Longitude;Observações\n;-;-;-;\n"
     text += "a;1.200,5;-5,25;-36;São João\nTotal;1.200,5;;;\n"
-    assert read_site_list(write(tmp_path, text.encode("latin-1"))) == {
+    assert read_site_list(write(tmp_path, text.encode("latin-1")))[0] == {
         5: {"id": "a", "capacity_mw": "1200.5", "lat": "-5.25", "lon": "-36", "note": "São João"}
     }
 

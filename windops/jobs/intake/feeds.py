@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 
 from windops.clock import clock_at
 from windops.errors import BadInput, NotFound
+from windops.jobs.intake.account import rolled_back
 from windops.jobs.intake.feed_fetching import fetch_by_site
 from windops.jobs.intake.feed_intake import Intake, take
-from windops.jobs.intake.ingest import rehearsal
 from windops.site import Site
 from windops.sources.feeds.kinds import build_settings, read_words
 from windops.store.connection import Database
@@ -55,7 +55,7 @@ def try_feeds(db: Database, site_id: str, name: str | None = None) -> Iterator[t
     site = load_farm(db, site_id)
     for _, fetches in fetch_by_site(db, [site], _chosen(db, site, name), clock_at(), "test"):
         for fetch in fetches:
-            with rehearsal(db):
+            with rolled_back(db):
                 intake = take(db, fetch)
             yield fetch.feed.name, intake
 

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
-from windops.jobs.intake.ingest import Loaded, printable, rehearsal
+from windops.jobs.intake.account import log_account, rolled_back
+from windops.jobs.intake.ingest import Loaded, printable
 from windops.jobs.intake.ingest_weather import LoadedRuns
 from windops.jobs.records import recorded
 from windops.logs import logger
@@ -29,7 +30,7 @@ def load_files(
 ) -> None:
     """Load each file with `load` in one transaction, and only then log how it was understood."""
     with (
-        rehearsal(db) if dry_run else nullcontext(),
+        rolled_back(db) if dry_run else nullcontext(),
         recorded(db, "ingest", site_id) as record,
         db.transaction(),
     ):
@@ -50,6 +51,6 @@ def load_files(
         log.info(f"{file.name}: {loaded.summary()}.")
         if loaded.understood != said:
             said = loaded.understood
-            log.info("\n".join(f"  {line}" for line in said))
+            log_account(said)
     if dry_run:
         log.info("Dry run: nothing was stored.")

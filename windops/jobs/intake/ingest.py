@@ -1,8 +1,6 @@
 """Loading measurements: a file or a batch of rows goes in wholly or not at all."""
 
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -15,15 +13,14 @@ from windops.progress import progress
 from windops.records import Sensor
 from windops.site import Site
 from windops.sources.measurements.intervals import Intervals
-from windops.sources.measurements.maps import split_maps
 from windops.sources.measurements.reader import Measurements
-from windops.sources.measurements.remembered_options import remembered_maps
-from windops.sources.measurements.set_aside import SetAside
-from windops.sources.measurements.spool import Spool
-from windops.sources.measurements.table_layout import header_test
+from windops.sources.measurements.table_layout import MEASUREMENTS
 from windops.sources.measurements.understood import describe
-from windops.sources.tables.options import ReadOptions
+from windops.sources.tables.options import NO_OPTIONS, ReadOptions, split_maps
 from windops.sources.tables.reader import Table, frame_table, open_table
+from windops.sources.tables.remembered_options import remembered_maps
+from windops.sources.tables.set_aside import SetAside
+from windops.sources.tables.spool import Spool
 from windops.sources.tables.unpack import Source
 from windops.store.connection import Database
 from windops.store.facts.changes import past_lock
@@ -39,7 +36,6 @@ from windops.store.facts.reading_writer import KnownAtRule, ReadingWriter, store
 from windops.times import iso
 
 NO_DELAY = pd.Timedelta(0)
-NO_OPTIONS = ReadOptions()
 
 
 @dataclass(frozen=True)
@@ -84,7 +80,7 @@ def ingest_file(
     any correction since.
     """
     maps = remembered_maps(load_remembered_options(db, site.id), "readings") | split_maps(options.maps)
-    table = open_table(Source(path, origin or printable(path), options.sheet), header_test(maps))
+    table = open_table(Source(path, origin or printable(path), options.sheet), MEASUREMENTS.header_test(maps))
     return _ingest(db, site, table, options, delay, live, arrival, again)
 
 
@@ -105,18 +101,6 @@ def ingest_rows(
     return _ingest(
         db, site, frame_table(Source(Path(), origin), frame), options, delay, live, arrival, again=True
     )
-
-
-@contextmanager
-def rehearsal(db: Database) -> Iterator[None]:
-    """Everything inside happens for real and is then undone, so a dry run reports what a real one would."""
-
-    class Undo(Exception):
-        pass
-
-    with suppress(Undo), db.transaction():
-        yield
-        raise Undo
 
 
 def is_new_file(db: Database, site_id: str, spool: Spool, set_aside: SetAside, *meaning: object) -> bool:

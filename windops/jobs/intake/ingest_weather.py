@@ -9,16 +9,15 @@ import pandas as pd
 
 from windops.clock import now
 from windops.errors import BadInput
-from windops.jobs.intake.ingest import NO_OPTIONS, first_set_aside, is_new_file, printable
+from windops.jobs.intake.ingest import first_set_aside, is_new_file, printable
 from windops.progress import progress
 from windops.site import Site
-from windops.sources.measurements import remembered_options as memory
-from windops.sources.measurements.maps import split_maps
-from windops.sources.measurements.row_reader import RowReader
-from windops.sources.tables.options import ReadOptions
-from windops.sources.tables.reader import open_table
+from windops.sources.parsing.rows import open_rows
+from windops.sources.tables import remembered_options as memory
+from windops.sources.tables.options import NO_OPTIONS, ReadOptions, split_maps
 from windops.sources.tables.unpack import Source
-from windops.sources.weather.reader import WeatherTable, is_weather_header
+from windops.sources.weather.columns import WEATHER
+from windops.sources.weather.reader import WeatherTable
 from windops.store.connection import Database
 from windops.store.facts.files import load_remembered_options, save_remembered_options, save_set_aside
 from windops.store.facts.loads import new_load
@@ -63,15 +62,16 @@ def ingest_weather_file(
     remembered, maps = load_remembered_options(db, site.id), split_maps(options.maps)
     of_maps, of_options = f"weather maps:{source}", [f"weather options:{source}"]
     usual = memory.remembered_options(remembered, of_options)
-    table = open_table(Source(path, origin or printable(path), options.sheet), is_weather_header)
-    rows = RowReader(table, memory.first_given(options, ReadOptions(tz=usual.tz)), usual)
+    file = Source(path, origin or printable(path))
+    given = memory.first_given(options, ReadOptions(tz=usual.tz))
+    rows = open_rows(file, WEATHER, given, usual, memory.remembered_maps(remembered, of_maps))
     with TemporaryFile() as scratch:
-        read = WeatherTable(rows, maps, memory.remembered_maps(remembered, of_maps), run_every_s, scratch)
+        read = WeatherTable(rows, run_every_s, scratch)
         stored, issue_times = 0, []
         with (
             db.transaction(lock=weather_lock(site.id)),
-            new_load(db, site.id, "weather", table.source.name) as load,
-            progress(f"Loading {table.source.name}", read.spool.count) as advance,
+            new_load(db, site.id, "weather", file.name) as load,
+            progress(f"Loading {file.name}", read.spool.count) as advance,
         ):
             is_new = again or is_new_file(db, site.id, read.spool, rows.set_aside, source)
             for runs in read.runs(source, delay):
@@ -80,11 +80,11 @@ def ingest_weather_file(
                 stored += save_runs(db, site.id, runs, now()) if is_new else 0
                 advance(sum(next(iter(run.values.values())).size for run in runs))
             if not issue_times:
-                raise table.source.fault("Every value in it is missing. Check the export that made it.")
+                raise file.fault("Every value in it is missing. Check the export that made it.")
             load.count(read.spool.count, issue_times)
             learned = memory.with_options(of_options, memory.first_given(options, usual))
             save_remembered_options(db, site.id, memory.with_maps(remembered, of_maps, maps) | learned)
             if is_new:
-                save_set_aside(db, site.id, table.source.name, rows.set_aside.rows.values())
+                save_set_aside(db, site.id, file.name, rows.set_aside.rows.values())
     understood = read.describe() + first_set_aside(site.id, rows.set_aside)
     return LoadedRuns(stored, issue_times, rows.set_aside.count, understood)

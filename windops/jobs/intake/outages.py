@@ -11,7 +11,9 @@ import pandas as pd
 
 from windops.clock import now
 from windops.errors import BadInput
+from windops.jobs.intake.account import log_account, unless_dry_run
 from windops.jobs.intake.ingest import printable
+from windops.logs import logger
 from windops.records import Plan, Restriction
 from windops.site import Site
 from windops.sources.plans.outage_files import OutageRow, read_outages
@@ -23,6 +25,8 @@ from windops.store.facts.loads import new_load
 from windops.store.facts.plan import add_restrictions, cancel_restriction, load_plan
 from windops.store.facts.sites import load_farm
 from windops.times import iso, parse_time
+
+log = logger(__name__)
 
 
 def parse_site_time(text: str, option: str, site: Site) -> pd.Timestamp:
@@ -51,9 +55,9 @@ def declare(
 
 
 class Imported(NamedTuple):
-    rows: int
     declared: int
     cancelled: int
+    understood: list[str]
 
 
 def import_outages(
@@ -72,7 +76,7 @@ def import_outages(
     """
     arrival = now()
     plan = load_plan(db, site, arrival, arrival)
-    rows = read_outages(path, site, plan, options, origin)
+    rows, understood = read_outages(path, site, plan, options, origin, may_be_empty=bool(feed_file))
     for row in rows:
         try:
             check_restriction(row.restriction, _largest_mw(plan))
@@ -106,7 +110,7 @@ def import_outages(
         numbers = add_restrictions(db, site.id, wanted, known_at)
         if feed_file:
             note_outages(db, *feed_file, numbers)
-    return Imported(len(rows), len(numbers), len(over))
+    return Imported(len(numbers), len(over), understood)
 
 
 def _is_dropped(restriction: Restriction, rows: Sequence[OutageRow]) -> bool:
@@ -147,16 +151,19 @@ def add_outage(
 
 
 def import_outage_file(
-    db: Database, site_id: str, path: Path, options: ReadOptions, declared_at: pd.Timestamp | None
-) -> str:
-    """Import a file that a user named, which must have a row for the site. Returns what was done."""
+    db: Database,
+    site_id: str,
+    path: Path,
+    options: ReadOptions,
+    declared_at: pd.Timestamp | None,
+    dry_run: bool,
+) -> None:
+    """Import a file that a user named, which must have a row for the site, and log what was done."""
     name = printable(path)
-    done = import_outages(db, load_farm(db, site_id), path, options, name, declared_at=declared_at)
-    if not done.rows:
-        raise BadInput(
-            f"{name}: It has no row for {site_id}. If it calls the site otherwise, give --plant NAME."
-        )
-    return f"{name}: {done.declared} declared and {done.cancelled} cancelled."
+    with unless_dry_run(db, dry_run):
+        done = import_outages(db, load_farm(db, site_id), path, options, name, declared_at=declared_at)
+        log.info(f"{name}: {done.declared} declared and {done.cancelled} cancelled.")
+        log_account(done.understood)
 
 
 def cancel_outage(db: Database, site_id: str, number: int, as_of: pd.Timestamp) -> None:

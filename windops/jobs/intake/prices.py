@@ -1,7 +1,6 @@
 """Loading prices and contracts, each row with the moment at which it became known."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 
 from windops.clock import now
 from windops.errors import BadInput
+from windops.jobs.intake.account import log_account
 from windops.jobs.intake.ingest import printable
 from windops.logs import logger
 from windops.markets.calendar import Market
@@ -16,7 +16,7 @@ from windops.markets.intervals import compare, flattened
 from windops.site import Site
 from windops.sources.markets.contracts import read_contracts
 from windops.sources.markets.prices import read_prices
-from windops.sources.parsing.names import shortened
+from windops.sources.parsing.names import clean_name, shortened
 from windops.sources.tables.options import ReadOptions
 from windops.store.connection import Database
 from windops.store.facts.loads import new_load
@@ -54,7 +54,7 @@ def ingest_prices(
     `origin` names the files in the view `loads`, in place of their paths.
     """
     tables = [
-        read_prices(path, market, options, area, currency).assign(file=origin or printable(path))
+        _told(origin or printable(path), *read_prices(path, market, options, area, currency))
         for path in paths
     ]
     rows = pd.concat(tables, ignore_index=True).assign(market=market.name)
@@ -90,17 +90,17 @@ def ingest_contracts(
 ) -> list[str]:
     """Store all the files or none. Returns a line for each contract."""
     site = load_site(db, site_id)
-    # Contracts are agreed in local time, but UTC may only mean that the site's zone was never set.
-    options = replace(options, tz=options.tz or (None if site.tz == "UTC" else site.tz))
     tables = [
-        _plausible(path, read_contracts(path, options, site.id), site).assign(file=printable(path))
-        for path in paths
+        _plausible(path, _told(printable(path), *read_contracts(path, options, site)), site) for path in paths
     ]
     rows = pd.concat(tables).assign(site_id=site.id)
     lines, fresh = [], []
     with db.transaction(lock=PRICES_LOCK):
         arrival = known_at or now()
         stored = load_contracts(db, [site.id], rows["start_time"].min(), rows["end_time"].max(), arrival)
+        # A name that was stored with its padding is still that contract's.
+        as_stored = {clean_name(name): name for name in sorted(stored["contract"].unique(), reverse=True)}
+        rows["contract"] = rows["contract"].map(lambda name: as_stored.get(name, name))
         for name, given in rows.groupby("contract"):
             new, before = flattened(given), stored[stored["contract"] == name]
             versions, counts = _versions(
@@ -110,6 +110,13 @@ def ingest_contracts(
             lines.append(f"{site.id}: contract{f' {shortened(name)!r}' if name else ''}, {counts}")
         _store_by_file(db, site.id, "contracts", rows, fresh, add_contracts, note_repeated_contracts)
     return lines
+
+
+def _told(file: str, rows: pd.DataFrame, understood: list[str]) -> pd.DataFrame:
+    """Log how a file was read, and mark its rows with its name."""
+    log.info(f"{file}: {len(rows)} rows.")
+    log_account(understood)
+    return rows.assign(file=file)
 
 
 def _store_by_file(

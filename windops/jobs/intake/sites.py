@@ -8,11 +8,13 @@ import pandas as pd
 
 from windops.clock import now
 from windops.errors import BadInput
+from windops.jobs.intake.account import log_account
 from windops.logs import logger
 from windops.models.registry import check_spec
 from windops.settings.quality import QualitySettings
 from windops.settings.turbine import TurbineSettings
 from windops.site import Site, build_site
+from windops.sources.tables.options import NO_OPTIONS, ReadOptions
 from windops.store.connection import Database
 from windops.store.facts.changes import BEGINNING, note_change
 from windops.store.facts.loads import new_load
@@ -81,11 +83,12 @@ def change_site(
                 )
 
 
-def import_sites(db: Database, path: Path) -> int:
+def import_sites(db: Database, path: Path, options: ReadOptions = NO_OPTIONS) -> int:
     """Add or change the sites of a table, all or none. An empty cell leaves a setting as it is."""
     from windops.sources.plans.site_list import read_site_list
 
-    rows = read_site_list(path)
+    rows, understood = read_site_list(path, options)
+    log_account(understood)
     name = str(path).encode(errors="replace").decode()
     with db.transaction(lock="sites"), new_load(db, None, "sites", name) as load:
         load.count(len(rows), [])

@@ -8,9 +8,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, field_
 from windops.errors import BadInput
 from windops.settings.base import Duration, Settings
 from windops.sources.feeds.secrets import IN_URL, check_variable_name, spellings
-from windops.sources.measurements.maps import split_maps
 from windops.sources.parsing.zones import find_zone
-from windops.sources.tables.options import ReadOptions
+from windops.sources.tables.options import ReadOptions, split_maps
 
 Holds = Literal["measurements", "weather", "outages", "prices"]
 Variable = Annotated[str, AfterValidator(check_variable_name)]
@@ -70,7 +69,9 @@ class TableSettings(FeedSettings):
     """Settings of a feed that brings tables: the options of `windops ingest`."""
 
     tz: str | None = Field(None, description="Zone of times that carry none: America/Bahia, UTC, UTC-3.")
-    stamp: Literal["start", "end"] | None = Field(None, description="Which end of its interval a time marks.")
+    stamp: Literal["start", "middle", "end"] | None = Field(
+        None, description="Which point of its interval a time marks."
+    )
     step: Duration | None = Field(
         None, ge=SECOND, le=HOUR, description="Length of an interval, if the rows do not show it."
     )

@@ -1,17 +1,19 @@
 """Which columns of a table hold prices, and of what kind, area and currency."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 
-from windops.errors import BadInput
 from windops.markets.prices import KINDS
 from windops.settings.areas import area_in, area_name
-from windops.sources.markets.interval_columns import other_columns
 from windops.sources.parsing.names import listed, plain
-from windops.sources.tables.small_tables import SmallTable
+from windops.sources.parsing.rows import RowReader
+from windops.sources.tables.headers import Row
+from windops.sources.tables.kinds import FileKind
 
-CURRENCY_SIGNS = {"€": "EUR", "£": "GBP", "R$": "BRL"}
-CURRENCIES = ("EUR", "GBP", "BRL", "DKK", "NOK", "SEK", "CHF", "PLN", "CZK", "HUF", "RON", "USD", "UYU")
+# A bare `$` is the sign of many currencies, so it stands for itself.
+CURRENCY_SIGNS = {"€": "EUR", "£": "GBP", "R$": "BRL", "US$": "USD", "U$S": "USD", "$U": "UYU", "$": "$"}
+CURRENCIES = "EUR GBP BRL DKK NOK SEK CHF PLN CZK HUF RON USD UYU ARS CLP COP MXN AUD CAD NZD"
+CURRENCY = "|".join(map(re.escape, (*CURRENCIES.split(), *CURRENCY_SIGNS)))
 
 # On a column's name as lower-case words. The kinds are tried in order.
 _NO_PRICE = (
@@ -31,35 +33,46 @@ _REGULATION = {"down": "surplus", "up": "shortfall"}
 _REMEDY = "Name yours with --map 'COLUMN=spot' (or imbalance, surplus, shortfall)."
 
 
-def price_columns(table: SmallTable, maps: Sequence[str], currency: str | None) -> dict[str, str]:
-    """The kind of each column that is read: as `maps` say, else by its name."""
-    if maps:
-        return dict(_mapped(table, text) for text in maps)
-    found = _by_name(table)
-    if not found and len(table.table.names) == 2:  # a series saved by pandas
-        found = {"spot": [name for name in table.table.names[1:] if name.isdigit()]}
+def price_columns(rows: RowReader, currency: str | None) -> dict[str, str]:
+    """The kind of each column that is read: as the maps say, else by its name."""
+    if mapped := {name: target.meaning for name, target in rows.mapped.items() if target.meaning in KINDS}:
+        return mapped
+    names = [name for name in rows.table.names if name not in rows.mapped]
+    found = _by_name(names)
+    if not found and len(names) == 2:  # a series saved by pandas
+        found = {"spot": [name for name in names[1:] if name.isdigit()]}
     if not any(found.values()):
-        problem = f"There is no column of prices among {listed(table.table.names)}. {_REMEDY}"
-        raise table.fault(table.table.header_line, problem)
-    return {name: kind for kind, names in found.items() for name in _chosen(table, kind, names, currency)}
+        raise rows.fault(f"There is no column of prices among {listed(rows.table.names)}. {_REMEDY}")
+    return {name: kind for kind, names in found.items() for name in _chosen(rows, kind, names, currency)}
 
 
-def currency_in(text: str) -> str | None:
+def currency_in(text: str) -> str:
+    """The code of the currency that a text mentions, or `$`; else empty."""
     words = [word.upper() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]{3}", text)]
-    signs = [code for sign, code in CURRENCY_SIGNS.items() if sign in text]
-    return next((code for code in (*words, *signs) if code in CURRENCIES), None)
+    codes = [word for word in words if word in CURRENCIES.split()]
+    return next(iter(codes + [code for sign, code in CURRENCY_SIGNS.items() if sign in text]), "")
 
 
-def _mapped(table: SmallTable, text: str) -> tuple[str, str]:
-    column, _, kind = text.rpartition("=")
-    if kind not in KINDS or not column:
-        raise BadInput(f"--map {text!r} must be COLUMN=KIND, where KIND is one of {', '.join(KINDS)}.")
-    return column if column in table.cells else table.require(column), kind
+def _series(names: Row, _: Mapping[str, str]) -> set[tuple[str, str]]:
+    return {(kind, area_in(name)) for kind, found in _by_name(names).items() for name in found}
 
 
-def _by_name(table: SmallTable) -> dict[str, list[str]]:
+PRICES = FileKind(
+    labels={
+        "area": "area pricearea biddingzone zone submarket submercado country zona",
+        "kind": "kind",
+        "currency": "currency moeda moneda",
+        "sequence": "sequence",
+    },
+    values=_series,
+    targets=tuple(KINDS),
+    strict=True,
+)
+
+
+def _by_name(names: Row) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
-    for column in other_columns(table):
+    for column in (name for name in names if not PRICES.says_where(name)):
         name = _words(column)
         kind = next((kind for kind, pattern in _KIND_PATTERNS.items() if re.search(pattern, name)), None)
         if area_in(column) == area_name(column) and "|" not in column:  # a column for each area
@@ -70,14 +83,13 @@ def _by_name(table: SmallTable) -> dict[str, list[str]]:
     return found if found.keys() - {"spot"} else found | regulation
 
 
-def _chosen(table: SmallTable, kind: str, names: list[str], currency: str | None) -> list[str]:
-    """One column for each area. Where there are more, the currency and then the name decide."""
+def _chosen(rows: RowReader, kind: str, names: list[str], currency: str | None) -> list[str]:
+    """Choose one column for each area. Where there are more, the currency and then the name decide."""
     names = [name for name in names if currency_in(name) == (currency or "EUR")] or names
     names = [name for name in names if re.search(r"spot|day.?ahead|pld|\bda\b", _words(name))] or names
     names = [name for name in names if area_in(name)] or names
     if len({area_in(name) for name in names}) < len(names):
-        problem = f"The {kind} price could be any of {listed(names)}. {_REMEDY}"
-        raise table.fault(table.table.header_line, problem)
+        raise rows.fault(f"The {kind} price could be any of {listed(names)}. {_REMEDY}")
     return names
 
 

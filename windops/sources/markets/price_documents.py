@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from lxml import etree
 
 from windops.markets.calendar import DAY_AHEAD, MARKETS
 from windops.records import Floats
+from windops.sources.markets.price_tables import ONLY_SECOND_AUCTION
 from windops.sources.parsing.names import key, shortened
 from windops.sources.parsing.numbers import parse_numbers
 from windops.sources.tables.headers import find_separator, split_line
-from windops.sources.tables.unpack import Source
+from windops.sources.tables.unpack import Source, parse_xml
 from windops.times import utc
 
 COLUMNS = ["area", "kind", "start_time", "end_time", "price", "currency"]
@@ -22,18 +22,16 @@ MOST_POINTS = 2_000_000  # a few bytes of XML can ask for any number of periods
 
 
 def entsoe_prices(source: Source, text: str) -> pd.DataFrame:
-    """Day-ahead prices (a publication document) or imbalance prices (a balancing document)."""
-    parser = etree.XMLParser(resolve_entities=False, no_network=True, encoding="utf-8")
-    try:
-        root = etree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text, count=1).encode(), parser)
-    except etree.XMLSyntaxError as error:
-        raise source.fault(f"It is not whole XML ({error.msg}). Download it again.", error.lineno) from None
+    """Read day-ahead prices (a publication document) or imbalance prices (a balancing document)."""
+    root, passed_over = parse_xml(source, text), ""
     rows: list[tuple[Any, ...]] = []
     for series in root.iterfind("{*}TimeSeries"):
         # Intraday auctions, and a second exchange's own auction, come in the same kind of document.
         if _text(series, "contract_MarketAgreement.type") not in ("", "A01"):
+            passed_over = passed_over or "It holds only intraday auctions. Download the day-ahead auction."
             continue
         if _text(series, "classificationSequence_AttributeInstanceComponent.position") not in ("", "1"):
+            passed_over = ONLY_SECOND_AUCTION
             continue
         area = _text(series, "in_Domain.mRID") or _text(root, "area_Domain.mRID")
         currency, repeats = _text(series, "currency_Unit.name"), _text(series, "curveType") == "A03"
@@ -44,14 +42,16 @@ def entsoe_prices(source: Source, text: str) -> pd.DataFrame:
     if not rows:
         reason = root.findtext("{*}Reason/{*}text")
         said = f" It says: {shortened(reason, 200)}" if reason else ""
-        raise source.fault(f"It holds no day-ahead or imbalance prices. Download type A44 or A85.{said}")
+        raise source.fault(
+            passed_over or f"It holds no day-ahead or imbalance prices. Download type A44 or A85.{said}"
+        )
     table = pd.DataFrame(rows, columns=COLUMNS)
     # Where a day comes in two resolutions, the finer one is put last, and so holds.
     return table.iloc[np.argsort(table["start_time"] - table["end_time"], kind="stable")]
 
 
 def _period(source: Source, period: Any, repeats: bool, room: int) -> list[tuple[Any, ...]]:
-    """With `repeats`, a position that is left out has the price of the one before."""
+    """Read one period's points. With `repeats`, a position that is left out has the price of the one before."""
     try:
         start, end = (
             utc(pd.Timestamp(period.findtext(f"{{*}}timeInterval/{{*}}{edge}"))) for edge in ("start", "end")
@@ -90,12 +90,13 @@ def _text(element: Any, name: str) -> str:
 
 
 def is_omie_file(text: str) -> bool:
+    """Whether a text is one of OMIE's price files."""
     start = key(text[:3000])
     return "marginalpdbc" in start or ("omie" in start and "preciomarginal" in start)
 
 
 def omie_prices(source: Source, text: str) -> pd.DataFrame:
-    """The daily report, with a row for each country, or MARGINALPDBC, with a row for each period."""
+    """Read the daily report, with a row for each country, or MARGINALPDBC, with a row for each period."""
     lines = text.splitlines()
     separator = ";" if text.count(";") > 20 else find_separator(lines)
     rows = {number: split_line(line, separator) for number, line in enumerate(lines, 1)}
@@ -123,7 +124,7 @@ def _omie_by_country(source: Source, rows: dict[int, list[str]]) -> pd.DataFrame
 
 
 def _omie_by_period(source: Source, rows: dict[int, list[str]]) -> pd.DataFrame:
-    """Year, month, day, period, Portugal's price and Spain's."""
+    """Read rows of year, month, day, period, Portugal's price and Spain's."""
     days: dict[date, dict[int, list[str]]] = {}
     for line, cells in rows.items():
         if cells and cells[0].isdigit():
@@ -145,7 +146,7 @@ def _omie_by_period(source: Source, rows: dict[int, list[str]]) -> pd.DataFrame:
 
 
 def _omie_day(source: Source, line: int, day: date, area: str, prices: Floats) -> pd.DataFrame:
-    """Periods count on through a change of the clocks, so their number gives their length."""
+    """Place a day's prices. Periods count on through a clock change, so their number gives their length."""
     for minutes in (60, 15):
         if len(edges := MARKETS[DAY_AHEAD].edges(day, minutes)) == len(prices) + 1:
             columns = (area, "spot", edges[:-1], edges[1:], prices, "EUR")

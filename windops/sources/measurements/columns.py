@@ -41,6 +41,8 @@ _TURBINE = re.compile(
 
 
 class Meaning(NamedTuple):
+    """What one column measures."""
+
     variable: str
     unit: Unit | None = None  # None where the name gives none
     sensor: Sensor = Sensor()
@@ -52,7 +54,7 @@ GUESSED_TURBINE, WITHOUT_UNIT, ENERGY, NAMED, OWN, MAPPED = range(6)
 
 @lru_cache(maxsize=20_000)
 def guess_meaning(name: str, unit_text: str = "") -> Meaning | None:
-    """`unit_text` is the cell under the name, in a table that has a row of units."""
+    """Read a column's name. `unit_text` is the cell under the name, in a table that has a row of units."""
     name = re.sub(r" #\d+$", "", name)
     if own := _OWN_NAMES.get(key(name)):
         return Meaning(own, units_of(own)[0], rank=OWN)
@@ -115,7 +117,7 @@ def _split(name: str) -> tuple[Sensor, list[str]]:
 
 
 def _run_together(word: str) -> list[str]:
-    """`relativehumidity` as its words; none unless all are known. Short words would fit by chance."""
+    """Split `relativehumidity` into words; none unless all are known. Short words would fit by chance."""
     if word in _KNOWN or is_unit(word):
         return [word]
     for cut in range(min(len(word), 40) - 2, 2, -1):

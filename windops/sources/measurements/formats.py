@@ -1,12 +1,10 @@
 """The layouts that loggers, portals and grid operators write, and what each implies."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from itertools import pairwise, takewhile
+from itertools import takewhile
 
-from windops.sources.measurements.day_rows import with_hours_as_rows
-from windops.sources.measurements.shapes import with_joined_header, with_tags_as_columns
 from windops.sources.parsing.names import key
 from windops.sources.parsing.units import find_unit
 from windops.sources.tables.headers import Row, is_value, unique_names
@@ -17,30 +15,28 @@ BRASILIA, MONTEVIDEO = "America/Sao_Paulo", "America/Montevideo"
 
 @dataclass(frozen=True)
 class Format:
+    """A known layout, and what it implies where the user says nothing."""
+
     name: str
     table: Table  # with its header where the format has it
     targets: dict[str, str] | None = None  # as for --map. Where given, no other name is guessed at
     tz: str | None = None
-    stamp: str = "start"
+    stamp: str | None = None
     step_s: int | None = None
     decimal: str | None = None
     date_order: str | None = None
-    sparse: bool = False  # most cells are empty, as when each tag had its own rows
-    left_out: list[str] = field(default_factory=list)  # columns of the file that `table` lacks
     plant_columns: list[str] = field(default_factory=list)  # where each plant has a column, in MW
     reason_column: str | None = None  # why output was capped
     invalid_flags: dict[str, str] = field(default_factory=dict)  # for a column, the one that voids it with 1
+    restricted_flag: str | None = None  # the column that says whether output was capped, but not at what
+    reported: dict[str, str] = field(
+        default_factory=dict
+    )  # columns that are stored as they are, by name there
 
 
-def recognise(table: Table, maps: Mapping[str, str]) -> Format:
-    if known := next((found for reader in READERS if (found := reader(table))), None):
-        return known
-    long, left_out = with_hours_as_rows(table, maps)
-    plain = with_joined_header(table, maps) if long is table else long
-    spread = with_tags_as_columns(plain, maps)
-    row = "day" if long is not table else "tag" if spread is not plain else ""
-    name = f"table with a row for each {row}" if row else "table"
-    return Format(name, spread, tz=_stated_zone(plain), sparse=spread is not plain, left_out=left_out)
+def recognise(table: Table) -> Format | None:
+    """The format of a table, if it is a known one."""
+    return next((found for reader in READERS if (found := reader(table))), None)
 
 
 def _toa5(table: Table) -> Format | None:
@@ -82,10 +78,7 @@ def _nrg(table: Table) -> Format | None:
 
 def _windographer(table: Table) -> Format | None:
     titles = " ".join(" ".join(row) for row in table.preamble).lower()
-    if "windographer" not in titles:
-        return None
-    stamp = "end" if "the end of the time step" in titles else "start"
-    return Format("Windographer", table, tz=_stated_zone(table), stamp=stamp)
+    return Format("Windographer", table) if "windographer" in titles else None
 
 
 def _greenbyte(table: Table) -> Format | None:
@@ -158,6 +151,13 @@ def _ons(table: Table) -> Format | None:
     names = {key(name): name for name in table.names}
     if "dininstante" not in names or not (targets := _present(table, known)):
         return None
+    reported = {
+        "val_geracaonaorealizadaapurada": "reported_loss_mw",
+        "num_minutos_rel": "rel_minutes",
+        "num_minutos_cnf": "cnf_minutes",
+        "num_minutos_ene": "ene_minutes",
+        "num_minutos_restricao": "restricted_minutes",
+    }
     constrained = "reference_mw" in targets.values()
     speed, flag = names.get("valventoverificado"), names.get("flgdadoventoinvalido")
     return Format(
@@ -169,6 +169,8 @@ def _ons(table: Table) -> Format | None:
         decimal="point",
         reason_column=names.get("codrazaorestricao"),
         invalid_flags={speed: flag} if speed and flag else {},
+        restricted_flag=names.get("flggeracaorestrita"),
+        reported={target: name for name, target in _present(table, reported).items()},
     )
 
 
@@ -230,22 +232,6 @@ def _stated(table: Table, label: str) -> str | None:
     rows: list[Row] = table.preamble
     found = (re.fullmatch(rf"(?i)#? *{label} *[:=] *(.+)", " ".join(row).strip()) for row in rows)
     return next((match[1] for match in found if match), None)
-
-
-def _stated_zone(table: Table) -> str | None:
-    """From a title such as `Time zone: UTC-3`, or from the head of Open-Meteo's CSV."""
-    for above, row in pairwise(table.preamble):
-        if "utc_offset_seconds" in above and len(row) == len(above):
-            offset = row[above.index("utc_offset_seconds")]
-            minutes = int(offset) // 60 if re.fullmatch(r"-?\d{1,5}", offset) else None
-            return (
-                None
-                if minutes is None
-                else f"UTC{'-+'[minutes >= 0]}{abs(minutes) // 60}:{abs(minutes) % 60:02d}"
-            )
-    stated = _stated(table, "(?:time ?zone|fuso(?: hor[aá]rio)?|zona horaria)")
-    # `(UTC-03:00) Brasilia` and `CET` do not say whether the clock changes in summer.
-    return stated if stated and re.fullmatch(r"(?i)(utc|gmt)[-+\d: ]*|\w+/[\w/-]+", stated) else None
 
 
 def _present(table: Table, known: dict[str, str]) -> dict[str, str]:

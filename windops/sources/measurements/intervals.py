@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +20,13 @@ from windops.sources.measurements.steps import (
 )
 from windops.sources.measurements.vocabulary import AVAILABLE, POWER, REFERENCE
 from windops.sources.tables.reader import BadRow
+from windops.sources.tables.set_aside import YEAR_H, stray_hours
 
 FAR_ABOVE_CAPACITY = 1.5
 # Spikes are for quality control to flag. A wrong unit lifts nearly every reading.
 MOST_FAR_ABOVE = 0.25
 MOST_CONFLICTING = 0.3
+STRAY_YEARS = 5
 
 
 class Batch(NamedTuple):
@@ -38,7 +41,7 @@ class Batch(NamedTuple):
 
 @dataclass
 class Intervals:
-    """Iterating gives the batches. Faults that only the whole file shows are raised after the last."""
+    """A table's readings. Iterating gives batches. Faults that only the whole file shows are raised after the last."""
 
     read: Measurements
     capacity_mw: float
@@ -53,7 +56,7 @@ class Intervals:
 
     def __iter__(self) -> Iterator[Batch]:
         sensors = list(self.read.sensors)
-        for window in self.read.spool.windows():
+        for window in filter(len, map(self._without_strays, self.read.spool.windows())):
             window = window.take(np.lexsort((window["line"], window["time"], window["sensor"])))
             self.tally["records"] += len(window)
             groups = np.split(window, np.flatnonzero(np.diff(window["sensor"])) + 1)
@@ -71,8 +74,24 @@ class Intervals:
         """Whether the energy rose this often and never fell, as a meter's running total does."""
         return self.tally["energy rises"] >= times and not self.tally["energy falls"]
 
+    def _without_strays(self, records: np.ndarray) -> np.ndarray:
+        """Set aside the few rows that lie years from the rest."""
+        if not len(self._stray_hours):
+            return records
+        stray = np.isin(records["time"] // 3600, self._stray_hours)
+        for line, time in zip(
+            records["line"][stray].tolist(), records["time"][stray].astype("M8[s]"), strict=True
+        ):
+            reason = f"{time}Z is years from the other rows; if it is right, load it from a file of its own"
+            self.read.rows.set_aside.add(BadRow(line, reason, f"{time}Z"))
+        return np.asarray(records[~stray])
+
+    @cached_property
+    def _stray_hours(self) -> Ints:
+        return stray_hours(self.read.rows.hours, STRAY_YEARS * YEAR_H)
+
     def _without_repeats(self, records: np.ndarray) -> np.ndarray:
-        """A later row overrides the values that it has, and the row that it contradicts is set aside."""
+        """Merge rows of one time. A later row overrides with what it has, and the one overridden is set aside."""
         last = np.append(np.diff(records["time"]) > 0, True)
         if last.all():
             return records
@@ -93,7 +112,7 @@ class Intervals:
         return np.asarray(merged)
 
     def _by_step(self, sensor: Sensor, records: np.ndarray) -> Iterator[tuple[Sensor, np.ndarray]]:
-        """A stored row has one step, so a slower column becomes a sensor of its own, as in another file."""
+        """Make each slower column a sensor of its own, since a stored row has one step."""
         for name in self.read.variables if not self.read.options.step_s else ():
             filled = ~np.isnan(records[name])
             if step_s := slower_step(records["time"], filled):
@@ -120,7 +139,7 @@ class Intervals:
                 self.tally["energy rises"] += int((changes > 0).sum())
                 self.tally["energy falls"] += int((changes < 0).sum())
         filled = ~np.isnan(list(values.values())).all(axis=0)
-        start_s = records["time"] - step_s * (self.read.options.stamp == "end")
+        start_s = records["time"] - step_s * {"end": 2, "middle": 1}.get(self.read.times.stamp, 0) // 2
         filled &= np.append(start_s[:-1] < np.minimum.accumulate(start_s[::-1])[::-1][1:], True)
         self.steps.update(dict(zip(*np.unique(step_s[filled], return_counts=True), strict=True)))
         reasons = records["reason"][filled] if self.read.format.reason_column else None
@@ -134,8 +153,9 @@ class Intervals:
             if len(times) > 1 and np.median(np.diff(times)) < options.step_s:
                 raise source.fault(f"Its rows are less than {spoken(options.step_s)} apart. Check --step.")
             return np.full(len(times), options.step_s)
-        step_s = find_steps(times, self._usual_step(sensor, present), ends)
-        if step_s is None and len(times) == 1 and not ends and not records["energy"].any():
+        usual_s = self._usual_step(sensor, present)
+        step_s = find_steps(times - (usual_s or 0) // 2 * (options.stamp == "middle"), usual_s, ends)
+        if step_s is None and len(times) == 1 and options.stamp == "start" and not records["energy"].any():
             step_s, self.assumed_step = np.array([step_of_lone_stamp(int(times[0]))]), True
         if step_s is None:
             apart = f"Its rows are {spoken(int(np.median(np.diff(times))))} apart" if len(times) > 1 else ""
@@ -151,6 +171,7 @@ class Intervals:
         choices = (
             self._last_steps.get(sensor),
             self.read.format.step_s,
+            3600 if self.read.times.periods else None,
             *(self.usual_steps.get((sensor, name)) for name in present),
             next(iter(self._last_steps.values()), None),
             next((step_s for (_, name), step_s in self.usual_steps.items() if name in present), None),
@@ -171,8 +192,8 @@ class Intervals:
         for variable, (line, value_mw) in self._first_far.items():
             far, positive = self.tally[f"far {variable}"], self.tally[f"positive {variable}"]
             if far > MOST_FAR_ABOVE * positive:
-                column = next(name for name, m in self.read.layout.meanings.items() if m.variable == variable)
-                unit = self.read.units[column]
+                column = next(name for name, m in self.read.meanings.items() if m.variable == variable)
+                unit = self.read.rows.units[column]
                 smaller = {"MW": "kW", "kW": "W", "MWh": "kWh", "kWh": "Wh", "pu": "%"}.get(unit.name, "kW")
                 remedy = f"If {column!r} is in {smaller}, give --map '{column}={variable}:{smaller}'"
                 if unit.basis == "interval" and self.only_rises(10):

@@ -15,6 +15,7 @@ MOST_PLANTS = 20_000
 
 
 def plants_in_rows(table: Table, columns: Sequence[str]) -> list[Plant]:
+    """The distinct plants that these columns name."""
     found: dict[Plant, None] = {}
     for cells, _ in table.chunks():
         found |= dict.fromkeys(cells[list(columns)].drop_duplicates().itertuples(index=False, name=None))
@@ -43,6 +44,7 @@ def choose_plant(table: Table, plants: list[Plant], wanted: str | None, hints: S
 
 
 def rows_of(cells: pd.DataFrame, columns: Sequence[str], plants: list[Plant]) -> Bools:
+    """Which rows are of these plants."""
     chosen = np.zeros(len(cells), bool)
     for plant in plants:
         chosen |= np.all([cells[column] == name for column, name in zip(columns, plant, strict=True)], axis=0)

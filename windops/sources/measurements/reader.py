@@ -8,26 +8,24 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from windops.errors import EmptyTable
 from windops.records import MEASURED, Floats, Ints, Sensor
 from windops.site import Site
-from windops.sources.measurements import remembered_options as memory
 from windops.sources.measurements.formats import Format, recognise
-from windops.sources.measurements.maps import matching, split_maps
-from windops.sources.measurements.periods import counts_hours_from_one, period_step
 from windops.sources.measurements.plants import Plant, choose_plant, plants_in_rows, rows_of
-from windops.sources.measurements.roles import marks_end
-from windops.sources.measurements.row_reader import RowReader
-from windops.sources.measurements.sentinels import find_sentinels, largest_written
-from windops.sources.measurements.spool import Spool
-from windops.sources.measurements.table_layout import find_layout
+from windops.sources.measurements.table_layout import MEASUREMENTS, find_meanings, turbine_column
 from windops.sources.measurements.turbine_columns import AVERAGES
-from windops.sources.measurements.vocabulary import DIRECTION
-from windops.sources.parsing.names import key
-from windops.sources.parsing.units import Unit, usual_unit
+from windops.sources.measurements.vocabulary import LIMIT, POWER
+from windops.sources.parsing.names import clean_name, key
+from windops.sources.parsing.rows import RowReader
+from windops.sources.parsing.time_columns import TimeColumns
+from windops.sources.parsing.time_reader import TimeReader, interval_columns
+from windops.sources.parsing.words import FLAG
 from windops.sources.parsing.zones import find_zone, require_zone, second_pass
-from windops.sources.tables.options import ReadOptions
+from windops.sources.tables import remembered_options as memory
+from windops.sources.tables.options import ReadOptions, matching, split_maps
 from windops.sources.tables.reader import BadRow, Table
+from windops.sources.tables.shapes import reshape
+from windops.sources.tables.spool import Spool
 
 MAX_SENSORS = 5000
 WHOLE_FARM = ("total", "sum", "soma", "all", "todos", "farm", "windfarm", "site", "plant", "parque", "usina")
@@ -51,40 +49,43 @@ class Measurements:
         self.site = site
         self.plants: list[Plant] = []
         maps, earlier_maps = split_maps(given.maps), memory.remembered_maps(remembered, "readings")
-        self.format = self._choose_plant_column(recognise(table, earlier_maps | maps), given, remembered)
-        self.table = self.format.table
-        sample = next((cells for cells, _ in self.table.chunks() if len(cells)), None)
-        if sample is None:
-            raise _no_rows(self.table)
-        self.layout = find_layout(self.format, sample[:500], maps, earlier_maps)
-        subjects = (
-            [key(self.format.name)] if self.plants else memory.subjects_of(self.format.name, self.layout)
+        found = recognise(table)
+        if found is None:
+            table = reshape(table, MEASUREMENTS, earlier_maps | maps)
+            found = Format(table.shape, table)
+        self.format, self.table = self._choose_plant_column(found, given, remembered), found.table
+        self.rows = rows = RowReader(self.table, MEASUREMENTS, given, remembered=earlier_maps)
+        rows.require_rows()
+        columns = interval_columns(rows)
+        self.meanings = find_meanings(rows, self.format)
+        self.turbine_column, self.height_column = (
+            turbine_column(rows),
+            next(iter(rows.labelled("height")), None),
         )
-        self.recalled = memory.remembered_options(remembered, subjects)
-        self.recalled_names = [
-            name
-            for name in ("tz", "stamp", "plant")
-            if getattr(self.recalled, name) and not getattr(given, name)
+        # Two files have one layout if they share the format, the time columns and a column of measurements.
+        subjects = [
+            " ".join(map(key, (found.name, *columns.date, *columns.clock, name))) for name in self.meanings
         ]
-        clocks = sample[self.layout.time_columns[-1]]
-        from_one = len(self.layout.time_columns) in (2, 4) and counts_hours_from_one(clocks)
-        self.options = self._settle_options(given, from_one)
-        unsaid = self.options.stamp == "start" and not (given.stamp or self.recalled.stamp)
-        self.may_end = unsaid and bool(clocks[:2000].str.contains(r"(?:^|[ T])24:00").any())
-        self.rows = RowReader(self.table, self.options, self.recalled, site.tz)
-        self.variables = [v for v in MEASURED if any(m.variable == v for m in self.layout.meanings.values())]
-        self.units: dict[str, Unit] = {}
+        subjects = [key(found.name)] if self.plants else subjects
+        recalled = memory.remembered_options(remembered, subjects)
+        self.recalled_names = [
+            name for name in ("tz", "stamp", "plant") if getattr(recalled, name) and not getattr(given, name)
+        ]
+        self.times = self._time_reader(columns, given, recalled)
+        self.options = replace(rows.options, stamp=self.times.stamp, step_s=given.step_s or self._period_s())
+        present = {meaning.variable for meaning in self.meanings.values()}
+        present |= {LIMIT} if self.format.restricted_flag and POWER in present else set()
+        self.variables = [name for name in MEASURED if name in present] + list(self.format.reported)
         self.sensors: dict[Sensor, int] = {}
-        self.sentinels = 0
         self.spool = Spool(scratch, self._record_type())
         self._read_all()
         learned = ReadOptions(
-            stamp=self.options.stamp if from_one else None,
-            step_s=self.options.step_s if self.layout.period else None,
-            date_order=next(iter(self.rows.date_orders.values()), None),
-            decimal=next(filter(None, self.rows.decimals.values()), None),
+            stamp=self.times.stamp if self.times.stamp == self.times.convention.stamp != "start" else None,
+            step_s=self.options.step_s if columns.period else None,
+            date_order=self.times.date_order,
+            decimal=next(filter(None, rows.decimals.values()), None),
         )
-        options = memory.first_given(replace(given, step_s=None), learned, self.recalled)
+        options = memory.first_given(replace(given, step_s=None), learned, recalled)
         self.remembered = memory.with_maps(remembered, "readings", maps) | memory.with_options(
             subjects, options
         )
@@ -105,21 +106,22 @@ class Measurements:
             name for name in (self.site.ons_code, self.site.ute_code, self.site.name, self.site.id) if name
         ]
 
-    def _settle_options(self, given: ReadOptions, hours_from_one: bool) -> ReadOptions:
-        if given.tz:
-            require_zone(given.tz)
-        stamp = self.layout.time_columns[-1]
-        ends = self.layout.roles.get(stamp) == "end" or marks_end(stamp) or hours_from_one
-        implied = ReadOptions(
-            tz=self.format.tz if self.format.tz and find_zone(self.format.tz) else None,
-            stamp="end" if ends else self.format.stamp,
+    def _time_reader(self, columns: TimeColumns, given: ReadOptions, recalled: ReadOptions) -> TimeReader:
+        """Settle the options: those given, then those remembered, then what the file and its format imply."""
+        rows, found = self.rows, self.format
+        # The order of dates, the decimal mark and stamps in mid-interval were often learnt, so cells outrank them.
+        stamp = None if recalled.stamp == "middle" else recalled.stamp
+        rows.options = memory.first_given(
+            given, replace(recalled, date_order=None, decimal=None, stamp=stamp)
         )
-        usual = ReadOptions(decimal=self.format.decimal, date_order=self.format.date_order)
-        self.recalled = memory.first_given(self.recalled, usual)
-        options = memory.first_given(given, replace(self.recalled, date_order=None, decimal=None), implied)
-        if period := self.layout.period:
-            return replace(options, stamp="start", step_s=options.step_s or period_step(self.table, period))
-        return replace(options, step_s=given.step_s)
+        tz = found.tz if found.tz and find_zone(found.tz) else None
+        implied = ReadOptions(tz, found.stamp, decimal=found.decimal, date_order=found.date_order)
+        rows.usual, rows.site_tz = memory.first_given(recalled, implied), self.site.tz
+        return TimeReader(rows, columns)
+
+    def _period_s(self) -> int | None:
+        periods = self.times.periods if self.times.columns.period else None
+        return int(periods.steps_s.iloc[0]) if periods and periods.steps_s.nunique() == 1 else None
 
     def _record_type(self) -> np.dtype[np.void]:
         fields = [("time", "i8"), ("line", "i8"), ("sensor", "i4"), ("energy", "u4")]
@@ -130,7 +132,7 @@ class Measurements:
         repeated_hours: list[tuple[np.ndarray, Floats]] = []
         directions: Counter[int] = Counter()
         for cells in self._chunks_of_plant():
-            early, late = self._times(cells)
+            early, late = self.times.read(cells)
             directions.update({1: int((np.diff(early) > 0).sum()), -1: int((np.diff(early) < 0).sum())})
             plain, twice = early == late, early < late
             parts = []
@@ -144,14 +146,9 @@ class Measurements:
             records, late = (np.concatenate(parts) for parts in zip(*repeated_hours, strict=True))
             self._place_repeated_hours(records, late, directions)
 
-    def _times(self, cells: pd.DataFrame) -> tuple[Floats, Floats]:
-        columns, period, step_s = self.layout.time_columns, self.layout.period, self.options.step_s
-        if period and step_s:
-            return (starts := self.rows.period_starts(cells, columns[0], period, step_s)), starts
-        return self.rows.times(cells, columns)
-
     def _chunks_of_plant(self) -> Iterator[pd.DataFrame]:
-        columns = self.layout.columns_for("plant")
+        columns = self.rows.labelled("plant")
+        self.rows.used.update(columns)
         # A plant's rows also name its subsystem, which must not choose every plant in it.
         columns = [name for name in columns if "subsiste" not in key(name)] or columns
         if columns:
@@ -164,27 +161,27 @@ class Measurements:
                 chosen = rows_of(cells, columns, self.plants)
                 self.rows.rows_read -= len(cells.index[~chosen].unique())
                 cells = cells[chosen]
-            if turbines := self.layout.columns_for("turbine"):
-                cells = self._of_turbines(cells, cells[turbines[0]])
+            if self.turbine_column:
+                cells = self._of_turbines(cells, cells[self.turbine_column])
             if len(cells):
                 yield cells
 
     def _of_turbines(self, cells: pd.DataFrame, names: pd.Series) -> pd.DataFrame:
-        """A row with no turbine is the farm's unless it is rare. An average of turbines is nobody's."""
+        """Drop averages of turbines, and rows with no turbine if they are rare. Else those are the farm's."""
         lost = (names == "").to_numpy(bool)
         if lost.any():
-            times = len(cells[self.layout.time_columns].drop_duplicates())
+            times = len(cells[self.times.columns.names].drop_duplicates())
             lost = lost & (lost.sum() < times / 10) & (not lost.all())
-            self.rows.set_aside.add_cells(cells, lost, names, "names no turbine", "Fill in that column.")
+            self.rows.reject(cells, lost, names, "names no turbine", "Fill in that column.")
         averages = [name for name in names.unique() if key(name) in AVERAGES]
         return cells[~lost & ~names.isin(averages)] if averages or lost.any() else cells
 
     def _records(self, cells: pd.DataFrame, times: Floats) -> Iterator[np.ndarray]:
         """For each sensor that the columns name, a record for every row."""
-        meanings = self.layout.meanings
+        meanings, units = self.meanings, self.rows.units
         for sensor in dict.fromkeys(meaning.sensor for meaning in meanings.values()):
             columns = {m.variable: name for name, m in meanings.items() if m.sensor == sensor}
-            if self.format.sparse and all((cells[name] == "").all() for name in columns.values()):
+            if self.table.sparse and all((cells[name] == "").all() for name in columns.values()):
                 continue
             records = np.zeros(len(cells), self.spool.dtype)
             records["time"], records["line"] = np.nan_to_num(times), cells.index
@@ -192,45 +189,46 @@ class Measurements:
             for bit, variable in enumerate(self.variables):
                 name = columns.get(variable)
                 records[variable] = self._values(cells, name) if name else np.nan
-                if name in self.units and self.units[name].basis == "interval":
+                if name in units and units[name].basis == "interval":
                     records["energy"] |= 1 << bit
+            for variable, name in self.format.reported.items():  # 0, so that a revised file can withdraw one
+                records[variable] = (
+                    np.nan_to_num(self.rows.numbers(cells, name)) if POWER in columns else np.nan
+                )
+            if self.format.restricted_flag and POWER in columns:  # what it then made stands for its cap
+                capped = self.rows.words(cells, self.format.restricted_flag, FLAG) == "yes"
+                records[LIMIT] = np.where(
+                    capped & np.isnan(records[LIMIT]), records[POWER].clip(0), records[LIMIT]
+                )
             if self.format.reason_column:
                 records["reason"] = cells[self.format.reason_column]
             yield records
 
     def _values(self, cells: pd.DataFrame, column: str) -> Floats:
-        variable, named_unit, sensor, _ = self.layout.meanings[column]
-        if suffix := self.layout.suffixes.get(column):
-            cells = cells.assign(**{column: cells[column].str.removesuffix(suffix).str.rstrip()})
-        largest = largest_written(variable, named_unit, self.site.capacity_mw)
-        written = self.rows.numbers(cells, column, largest, compass=variable == DIRECTION)
-        if column not in self.units and (named_unit or ((written > 0) & (written != 9999)).any()):
-            self.units[column] = named_unit or usual_unit(variable, written[written != 9999])
-        unit = self.units.get(column) or usual_unit(variable, written[:0])
-        values = unit.convert(written)
-        if unit.basis == "capacity":
-            if sensor.turbine or self.options.turbine or self.layout.columns_for("turbine"):
-                raise self.table.source.fault(
-                    f"{column!r} is a share of a turbine's capacity. Give it in kW."
-                )
-            values = values * self.site.capacity_mw
-        missing = find_sentinels(written, values, variable, self.site.capacity_mw)
+        variable, unit, sensor, _ = self.meanings[column]
+        if (
+            unit
+            and unit.basis == "capacity"
+            and (sensor.turbine or self.options.turbine or self.turbine_column)
+        ):
+            raise self.table.source.fault(f"{column!r} is a share of a turbine's capacity. Give it in kW.")
+        values = self.rows.quantity(cells, column, variable, unit, self.site.capacity_mw)
         if flags := self.format.invalid_flags.get(column):
-            missing |= self.rows.numbers(cells, flags) == 1
-        self.sentinels += int(missing.sum())
-        return np.where(missing, np.nan, values)
+            invalid = self.rows.words(cells, flags, FLAG) == "yes"
+            self.rows.missing_codes += int(invalid.sum())
+            values[invalid] = np.nan
+        return values
 
     def _sensor_numbers(self, cells: pd.DataFrame, sensor: Sensor) -> Ints:
-        codes, turbines, heights = (
-            np.zeros(len(cells), int),
-            [sensor.turbine or self.options.turbine or ""],
-            [sensor.height_m],
-        )
-        if not sensor.turbine and (columns := self.layout.columns_for("turbine")):
-            codes, names = pd.factorize(cells[columns[0]])
-            turbines = ["" if key(name) in WHOLE_FARM else name[:100] for name in names]
-        if sensor.height_m is None and (columns := self.layout.columns_for("height")):
-            levels, found = pd.factorize(self.rows.numbers(cells, columns[0]), use_na_sentinel=False)
+        codes = np.zeros(len(cells), int)
+        turbines, heights = [sensor.turbine or self.options.turbine or ""], [sensor.height_m]
+        if not sensor.turbine and self.turbine_column:
+            codes, names = pd.factorize(cells[self.turbine_column])
+            turbines = ["" if key(name) in WHOLE_FARM else clean_name(name)[:100] for name in names]
+        if sensor.height_m is None and self.height_column:
+            levels, found = pd.factorize(
+                self.rows.numbers(cells, self.height_column, "m"), use_na_sentinel=False
+            )
             codes, heights = codes * len(found) + levels, [None if np.isnan(h) else float(h) for h in found]
         codes, pairs = pd.factorize(codes)
         present = [Sensor(turbines[n // len(heights)], heights[n % len(heights)], sensor.name) for n in pairs]
@@ -243,26 +241,17 @@ class Measurements:
         return np.asarray(numbers[codes])
 
     def _place_repeated_hours(self, records: np.ndarray, late: Floats, directions: Counter[int]) -> None:
-        """Only the order of the rows tells the two passes through an hour apart."""
+        """Add the records of an hour that came twice, whose passes only the order of the rows tells apart."""
         if min(directions.values()) > max(directions.total() / 4, len(records)):
             for line, time in zip(records["line"].tolist(), records["time"].tolist(), strict=True):
-                wall = pd.Timestamp(time, unit="s", tz="UTC").tz_convert(
-                    require_zone(self.rows.used_tz or "")
-                )
+                wall = pd.Timestamp(time, unit="s", tz="UTC").tz_convert(require_zone(self.times.tz or ""))
                 reason = "Its local time comes twice that night, and the rows are in no order"
                 self.rows.set_aside.add(BadRow(line, reason, f"{wall:%Y-%m-%d %H:%M:%S}"))
             return
         content = pd.util.hash_pandas_object(pd.DataFrame(records[self.variables]), index=False).to_numpy()
         series = records["sensor"].astype(int)
-        for name in self.variables if self.format.sparse else ():  # tags may come one after the other
+        for name in self.variables if self.table.sparse else ():  # tags may come one after the other
             series = 2 * series + np.isnan(records[name])
         later = second_pass(records["time"], series, content, directions[-1] > directions[1])
         records["time"][later] = late[later]
         self.spool.add(records)
-
-
-def _no_rows(table: Table) -> Exception:
-    for _, bad in table.chunks():
-        if bad:
-            return table.source.fault(f"{bad[0].reason}. Check the separator and the header.", bad[0].line)
-    return EmptyTable(table.source.fault("It is empty but for a header. Check the export that made it."))

@@ -11,7 +11,7 @@ COMMON_STEPS_S = (3600, 1800, 900, 600, 300, 60, 1)
 
 
 def find_steps(times: Ints, usual_s: int | None, ends: bool = False) -> Ints | None:
-    """For the distinct, ascending stamps of one sensor. None if they do not tell.
+    """The step at each of one sensor's distinct, ascending stamps, in seconds. None if they do not tell.
 
     The step may change within a file, as when a market moves from hours to quarters.
     """
@@ -50,7 +50,7 @@ def slower_step(times: Ints, filled: Bools) -> int | None:
 
 
 def on_the_grid(times: Ints) -> Ints:
-    """Ascending stamps that wander by seconds about a common step, as a polling logger's do, put on it."""
+    """Put ascending stamps on a common step if they wander about it by seconds, as a polling logger's do."""
     gaps = np.diff(times)
     gaps = gaps[gaps > 0]
     if len(gaps) < 3 or not (times % 60).any():
@@ -70,10 +70,6 @@ def step_of_lone_stamp(time: int) -> int:
 
 
 def spoken(step_s: int) -> str:
-    return (
-        f"{step_s // 3600} h"
-        if step_s % 3600 == 0
-        else f"{step_s // 60} min"
-        if step_s % 60 == 0
-        else f"{step_s} s"
-    )
+    """A step as people write it, such as `10 min`."""
+    size_s, unit = next(each for each in ((3600, "h"), (60, "min"), (1, "s")) if step_s % each[0] == 0)
+    return f"{step_s // size_s} {unit}"

@@ -39,7 +39,7 @@ def _turbines(guessed: dict[str, Meaning]) -> list[str]:
 
 
 def _without_average_of_turbines(meanings: dict[str, Meaning]) -> dict[str, Meaning]:
-    """Beside `WTG01 (kW)`, `Average (kW)` is not the farm's output, as `Total (kW)` is."""
+    """Drop `Average (kW)` beside `WTG01 (kW)`: unlike `Total (kW)`, it is not the farm's output."""
     powers = {name: meaning for name, meaning in meanings.items() if meaning.variable == POWER}
     of_turbines = " ".join(key(name) for name, meaning in powers.items() if meaning.sensor.turbine)
     averages = {

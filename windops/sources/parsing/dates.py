@@ -13,7 +13,7 @@ YEARS = range(1950, 2101)
 EPOCH = date(1970, 1, 1).toordinal()
 SERIAL_EPOCH_DAYS = 25569  # spreadsheets count days from 1899-12-30
 
-_MONTH_NAMES = "jan ene|feb fev|mar|apr abr|may mai|jun|jul|aug ago|sep set|oct out|nov|dec dez dic"
+_MONTH_NAMES = "jan ene|feb fev|mar mrz|apr abr avr|may mai|jun juin|jul juil|aug ago aou|sep set|oct out okt|nov|dec dez dic"
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES.split("|"), 1) for name in names.split()}
 _ZONES_BY_HOUR = {
     -8: "pst",
@@ -39,14 +39,15 @@ _CLOCK = re.compile(
 
 
 def read_date(text: str, order: str) -> int | None:
-    """Days since 1970. `order` matters only where the year is not first and the month has no name."""
+    """Read a date as days since 1970. `order` matters only where the year is not first and the month has no name."""
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", "", plain(text).lower())
     if re.fullmatch(r"\d{5}", text):
         return int(text) - SERIAL_EPOCH_DAYS
     numbers = re.findall(r"\d+", re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text))
     words = [word for word in re.findall(r"[a-z]+", text) if word not in ("de", "of", "at")]
-    if len(words) == 1 and words[0][:3] in _MONTHS and len(numbers) == 2:
-        numbers.insert(1, str(_MONTHS[words[0][:3]]))
+    month = len(words) == 1 and (_MONTHS.get(words[0][:4]) or _MONTHS.get(words[0][:3]))
+    if month and len(numbers) == 2:
+        numbers.insert(1, str(month))
         order = "dmy"
     elif words or len(numbers) != 3:
         return None
@@ -62,10 +63,24 @@ def read_date(text: str, order: str) -> int | None:
         return None
 
 
+def read_month(text: str) -> int | None:
+    """Read 2025, 2025-01, 202501, 01/2025 or jan/25 as its first day, in days since 1970."""
+    text = re.sub(
+        r"^((?:19|20)\d\d)(?:[-/.]?(\d\d)|[-/](\d))?$", lambda it: f"{it[2] or it[3] or 1}/{it[1]}", text
+    )
+    return (
+        read_date(f"1/{text}", "dmy")
+        if re.fullmatch(r"\d\d?[-/.](19|20)\d\d|\D{3,}\d\d(\d\d)?", text)
+        else None
+    )
+
+
 @lru_cache(maxsize=4096)  # every chunk of a long file has the same times of day
 def read_clock(text: str) -> tuple[float, int | None] | None:
-    """Seconds since midnight, to 24:00, and the UTC offset in seconds if there is one."""
-    text = re.sub(r" [-–] .*?( \(utc\))?$", r"\1", text.lower().strip())  # of a span, its start
+    """Read a time of day as seconds since midnight, to 24:00, and the UTC offset in seconds if there is one."""
+    text = re.sub(
+        r"^([^(]*?) [-–] .*?( \([^()]*\))?$|(?<=\)) [-–] .*", r"\1\2", text.lower().strip()
+    )  # a span's start
     text = re.sub(r"([-+]\d\d:?\d\d) ?(\[.*\]|\(.*\)|[a-z]+)$", r"\1", text)  # a zone's name after its offset
     if not text or re.fullmatch(r"0?[.,]\d+(e-\d+)?", text):  # a spreadsheet's share of a day
         return float(text.replace(",", ".") or 0) * 86400, None
@@ -83,7 +98,7 @@ def read_clock(text: str) -> tuple[float, int | None] | None:
 
 
 def read_offset(text: str) -> int | None:
-    """Seconds east of UTC, from `Z`, `-03:00`, `UTC-3` or `BRT`."""
+    """Read seconds east of UTC from `Z`, `-03:00`, `UTC-3` or `BRT`."""
     match = _OFFSET.fullmatch(text.lower().strip("()[] ").replace("−", "-"))
     if not match or not match[0]:
         return None
@@ -95,11 +110,11 @@ def read_offset(text: str) -> int | None:
     return (int(hours) * 3600 + int(minutes or 0) * 60) * (-1 if sign == "-" else 1)
 
 
-def possible_orders(texts: Collection[str]) -> list[str]:
+def possible_orders(texts: Collection[str], may_be_months: bool = False) -> list[str]:
     """The orders that these dates allow, one for each different reading.
 
     A day over 12 settles it. So do days that follow one another: a series that runs on from 09/01 to
-    10/01 is not jumping a month.
+    10/01 is not jumping a month. But with `may_be_months`, 01/01 and 01/02 may well be two months.
     """
     readings: dict[tuple[int | None, ...], str] = {}
     for order in ORDERS:
@@ -110,7 +125,11 @@ def possible_orders(texts: Collection[str]) -> list[str]:
     days = {order: valid for order, valid in days.items() if len(valid) >= 0.7 * most}
     following = {order: sum(b - a == 1 for a, b in pairwise(valid)) for order, valid in days.items()}
     best = max(following, key=following.__getitem__)
-    if following[best] >= max((most - 1) / 2, 1) and sorted(following.values())[-2:] != [following[best]] * 2:
+    monthly = may_be_months and any(
+        all(date.fromordinal(day + EPOCH).day == 1 for day in valid) for valid in days.values()
+    )
+    alone = sorted(following.values())[-2:] != [following[best]] * 2
+    if following[best] >= max((most - 1) / 2, 1) and alone and not monthly:
         return [best]
     orders = [order for order, valid in days.items() if len(valid) == most]
     if "dmy" in orders and all("." in text for text in texts):  # nobody writes month.day.year

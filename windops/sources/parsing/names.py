@@ -3,28 +3,50 @@
 import re
 import unicodedata
 
+_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
+
 
 def plain(text: str) -> str:
-    """Without accents: `Direção` gives `Direcao`."""
+    """Remove accents: `Direção` gives `Direcao`."""
     if text.isascii():
         return text
     return "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
 
 
 def normalise_text(text: str) -> str:
-    """Text that looks the same becomes the same: accents as macOS stores them, and no-break spaces.
+    """Make text that looks the same be the same: macOS's accents, no-break and zero-width spaces.
 
     UTF-8 that a spreadsheet opened as Latin-1 and saved, `PotÃªncia`, is mended too.
     """
     if text.isascii():
         return text
     text = re.sub("[ÂÃ][¡-¿]", lambda garbled: garbled[0].encode("latin-1").decode(), text)
-    return unicodedata.normalize("NFC", text).replace("\u00a0", " ").replace("\u202f", " ")
+    return (
+        unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).replace("\u00a0", " ").replace("\u202f", " ")
+    )
 
 
 def key(text: str) -> str:
     """What is left of a name without case, accents, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", plain(text).casefold())
+
+
+def clean_name(text: str) -> str:
+    """A name as it looks, without the padding, control characters and odd spaces that it was saved with."""
+    visible = re.sub(
+        r"[\x00-\x08\x0e-\x1f\x7f-\x9f]", "", unicodedata.normalize("NFKC", normalise_text(text))
+    )
+    return " ".join(visible.split()).strip("\ufffd ")  # which is what a NUL is read as
+
+
+def words_in(name: str) -> list[str]:
+    """The words and numbers of a name: `ActivePower_max (kW)` gives `active power max kw`."""
+    return re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain(name)).lower())
+
+
+def by_word(**groups: str) -> dict[str, str]:
+    """Turn groups of words, such as `end="end fim"`, into the group of each word."""
+    return {word: group for group, words in groups.items() for word in words.split()}
 
 
 def listed(names: list[str], most: int = 12) -> str:

@@ -23,7 +23,7 @@ _EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 
 
 def parse_numbers(cells: pd.Series, decimal: str) -> tuple[Floats, Bools]:
-    """The values, NaN where missing, and which cells hold something that is no number."""
+    """Read the values, NaN where missing, and tell which cells hold something that is no number."""
     text = pa.array(cells)
     mark, thousands = MARKS[decimal]
     unreadable = np.zeros(len(cells), bool)
@@ -41,10 +41,16 @@ def parse_numbers(cells: pd.Series, decimal: str) -> tuple[Floats, Bools]:
     return np.where(np.isfinite(values), values, np.nan), unreadable
 
 
+def without_affix(cells: pd.Series, affix: str) -> pd.Series:
+    """Remove what the pattern `affix` matches, and write an accountant's `(5)` and `5-` as -5."""
+    bare = cells.str.replace(f" ?(?:{affix}) ?", "", regex=True) if affix else cells
+    return bare.str.replace(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", regex=True)
+
+
 def find_decimal(
     table: Table, cells: pd.DataFrame, column: str, usual: str | None = None, largest: float = np.inf
 ) -> str | None:
-    """`point` or `comma`, by the column, else by the rest of the table. None while no cell has a mark.
+    """Find the decimal mark, `point` or `comma`, from the column or its table. None while no cell has one.
 
     Only 1.234 and 1,234 can be read both ways. If no other cell settles them, `usual` does, or their size
     against the `largest` value possible and the whole numbers beside them; else it is a fault.

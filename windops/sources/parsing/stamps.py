@@ -1,6 +1,6 @@
 """The one place that reads a table's time stamps. Times here are whole seconds since 1970, as floats."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,17 +9,24 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windops.records import Bools, Floats
-from windops.sources.parsing.dates import SERIAL_EPOCH_DAYS, YEARS, possible_orders, read_clock, read_date
+from windops.sources.parsing.dates import (
+    SERIAL_EPOCH_DAYS,
+    YEARS,
+    possible_orders,
+    read_clock,
+    read_date,
+    read_month,
+)
 from windops.sources.tables.unpack import Source
 
-DAY_S = 86400
+HOUR_S, DAY_S = 3600, 86400
 JITTER_S = 4.5  # a serial date with four decimals is off by this much
 FIRST_S, LAST_S = (pd.Timestamp(year, 1, 1).timestamp() for year in (YEARS.start, YEARS.stop))
 
 _COMPACT = r"^((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)([0-2]\d(?:\d\d){0,2})?$"
 _COUNTED = r"(?:[0-9]{5}|[0-9]{9,19})(?:[.,][0-9]+)?|[0-9][.,][0-9]{8,}[eE]\+?0*4"  # days, or Unix time
 _BEFORE_CLOCK = r"(?:[ T_,-]+(\d\d?[:h]|\d\d? ?[AaPp][Mm])|T(\d\d)|[ _](\d{4} ?(?:UTC|Z)))"
-_CLOCK_AFTER_DATE = r"^(\d{8}|\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ _]+(\d{1,6})$"
+_CLOCK_AFTER_DATE = r"^(\d{8}|\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ _]+(?:[Hh][Ee]?)?(\d{1,6})$"
 
 # Each pattern with what makes it an ordinary date and time.
 _ODD_FORMS = (
@@ -28,29 +35,27 @@ _ODD_FORMS = (
     (r"^(\d+[-/.]\w+[-/.]\d+)[ _-](\d\d?)[.-](\d\d)[.-](\d\d)", r"\1 \2:\3:\4"),  # 14-MAR-24 22.00.00
     (r"^(\d+[-/.]\w+[-/.]\d+) (\d\d?)\.(\d\d)$", r"\1 \2:\3"),  # 14.03.2024 22.00
 )
-_SPAN_OF_HOURS = r"^(\d\d?(?:[:h]\d\d)?)h? ?[-–] ?(\d\d?(?:[:h]\d\d)?)h?$"
 
 
 class Stamps(NamedTuple):
+    """Times as a table has them."""
+
     seconds: Floats  # NaN where unreadable
     zoned: Bools  # True where `seconds` is UTC, False where it is on a wall clock
 
 
-def stamp_text(cells: pd.DataFrame, columns: Sequence[str]) -> pd.Series:
-    """One text from a stamp, or from a date (in one column or three), an hour and perhaps a minute."""
-    parts = [cells[name] for name in columns]
-    if len(parts) in (3, 5):
-        parts[-2:] = [parts[-2] + ":" + parts[-1]]
-    if len(parts) == 1:
-        return parts[0]
-    if len(parts) == 2:
-        day, clock = _by_distinct(_day_text, parts[0]), _by_distinct(_clock_text, parts[1])
-        return clock.where(clock.str.contains(r"^\d+[-/.]\d+[-/.]\d+"), day + "|" + clock)
-    return parts[0] + "-" + parts[1] + "-" + parts[2] + "|" + parts[3]
+def first_days(text: pd.Series) -> pd.Series | None:
+    """Write months or years as the ISO dates on which they begin. None unless most cells are such."""
+    if len(text) > 20 and not text[:20].map(read_month).notna().any():
+        return None
+    days = pd.to_numeric(text.map({cell: read_month(cell) for cell in text.unique()}))
+    if days.count() <= (text != "").sum() / 2:
+        return None
+    return pd.to_datetime(days, unit="D").dt.strftime("%Y-%m-%d").fillna(text).astype("str")
 
 
 def parse_stamps(text: pd.Series, order: str) -> Stamps:
-    """ISO 8601, dates in `order` or with month names, 24:00, AM and PM, serial dates and Unix times."""
+    """Read ISO 8601, dates in `order` or with month names, 24:00, AM and PM, serial dates and Unix times."""
     seconds, zoned = _iso_stamps(pa.array(text)) or _other_stamps(text, order)
     minutes = np.round(seconds / 60) * 60
     near = np.abs(seconds - minutes) <= JITTER_S
@@ -62,16 +67,15 @@ def parse_stamps(text: pd.Series, order: str) -> Stamps:
 
 
 def find_date_order(source: Source, chunks: Iterable[pd.Series], usual: str | None = None) -> str | None:
-    """Read on until the dates tell. None if every order reads them alike; a fault if nothing settles it."""
+    """Find whether the day or the month comes first. None if it makes no difference; a fault if unsettled."""
     seen: dict[str, int] = {}
     orders: list[str] = []
     for text in chunks:
-        if not seen and len(text) and text[:200].str.match(r"\d{4}").mean() > 0.5:
-            return None
-        dates = _dates_and_clocks(text)[0].drop_duplicates()
+        dates, clocks = split_stamps(text)
+        dates = dates.drop_duplicates()
         dates = dates[dates.str.fullmatch(r"\D*\d\d?\D+\d\d?\D+\d{2,4}")]
         seen = dict(zip(dates, dates.index, strict=True)) | seen
-        orders = possible_orders(seen) if seen else []
+        orders = possible_orders(seen, may_be_months=(clocks == "").all()) if seen else []
         if len(orders) == 1 and len(seen) > 1:
             break
     if len(orders) > 1:
@@ -86,27 +90,6 @@ def find_date_order(source: Source, chunks: Iterable[pd.Series], usual: str | No
     return usual if not orders or (alike and orders != ["ymd"]) else orders[0]
 
 
-def _by_distinct(change: Callable[[pd.Series], pd.Series], cells: pd.Series) -> pd.Series:
-    codes, distinct = pd.factorize(cells)
-    return pd.Series(change(pd.Series(distinct)).array.take(codes), cells.index)
-
-
-def _day_text(days: pd.Series) -> pd.Series:
-    """Spreadsheets give a date a time of midnight."""
-    return days.str.replace(r"[ T]0?0:00(:00(\.0+)?)?$", "", regex=True)
-
-
-def _clock_text(clocks: pd.Series) -> pd.Series:
-    """Spreadsheets give a time a date in 1899."""
-    clocks = clocks.str.replace(r"^(1899-12-3.|1970-01-01) ", "", regex=True)
-    clocks = clocks.str.replace(r"^1900-01-01( 00:00:00)?$", "24:00", regex=True)
-    if clocks[:300].str.extract(_SPAN_OF_HOURS)[1].nunique() > 2:  # so 00:00-01:00 has no offset
-        clocks = clocks.str.replace(_SPAN_OF_HOURS, r"\1", regex=True)
-    if clocks.str.fullmatch(r"\d{3,4}|[345]0").mean() > 0.3:  # 10 is ten past midnight beside 1350
-        clocks = clocks.where(~clocks.str.fullmatch(r"\d\d?"), clocks.str.zfill(4))
-    return clocks.where(clocks != "", "?")
-
-
 def _iso_stamps(text: pa.Array) -> Stamps | None:
     for zone in ("UTC", None):
         try:
@@ -119,7 +102,7 @@ def _iso_stamps(text: pa.Array) -> Stamps | None:
 
 
 def _other_stamps(text: pd.Series, order: str) -> Stamps:
-    """A long file has few distinct dates and times of day, so each is read once."""
+    """Read stamps that are not ISO 8601. Each distinct date and time of day is read only once."""
     seconds, zoned = np.full(len(text), np.nan), np.zeros(len(text), bool)
     counted = text.str.fullmatch(_COUNTED).to_numpy(bool, copy=True)
     if counted.any():
@@ -128,7 +111,7 @@ def _other_stamps(text: pd.Series, order: str) -> Stamps:
         per_second = 1000.0 ** np.maximum((np.log10(count + 1) - 8) // 3, 0)  # Unix time in s, ms, µs or ns
         zoned[counted] = unix = count > 1e5
         seconds[counted] = np.where(unix, count / per_second, (count - SERIAL_EPOCH_DAYS) * DAY_S)
-    (date_codes, dates), (clock_codes, clocks) = map(pd.factorize, _dates_and_clocks(text[~counted]))
+    (date_codes, dates), (clock_codes, clocks) = map(pd.factorize, split_stamps(text[~counted]))
     days = np.array([read_date(date, order) for date in dates], dtype=float)
     times = np.array([read_clock(clock) or (None, None) for clock in clocks], dtype=float).reshape(-1, 2)
     of_day_s, offset_s = times[clock_codes].T
@@ -137,11 +120,10 @@ def _other_stamps(text: pd.Series, order: str) -> Stamps:
     return Stamps(seconds, zoned)
 
 
-def _dates_and_clocks(text: pd.Series) -> tuple[pd.Series, pd.Series]:
+def split_stamps(text: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Split each stamp into its date and its time of day, which may be empty."""
     cut = pc.utf8_ltrim(pa.array(text), "'")
-    if pc.all(
-        pc.match_substring_regex(cut, r"^[\d/.-]{6,} \d\d?:")
-    ).as_py():  # spares the slow patterns below
+    if pc.all(pc.match_substring_regex(cut, r"^[\d/.-]{6,} \d\d?:")).as_py():  # spares the slow patterns
         cut = pc.replace_substring(cut, " ", "|", max_replacements=1)
     for pattern, ordinary in _ODD_FORMS:
         if pc.any(pc.match_substring_regex(cut[:200], pattern)).as_py():

@@ -10,7 +10,7 @@ from windops.sources.parsing.names import plain
 
 
 class Unit(NamedTuple):
-    """A reading times `factor`, plus `offset`, is in MW, m/s, degrees, °C, hPa or per cent."""
+    """A unit. A reading times `factor`, plus `offset`, is in MW, m/s, degrees, °C, hPa or per cent."""
 
     name: str
     factor: float = 1.0
@@ -81,26 +81,47 @@ QUANTITIES = {
 
 
 def find_unit(variable: str, text: str) -> Unit | None:
+    """The unit of a variable that a text spells, if it does."""
     return UNITS[QUANTITIES[variable]].get(_spelling(text))
 
 
 def is_unit(text: str) -> bool:
+    """Whether a text spells a unit of any quantity."""
     return any(_spelling(text) in units for units in UNITS.values())
 
 
 def units_of(variable: str) -> list[Unit]:
+    """The units of a variable, windops's own first."""
     return list(_SPELLINGS[QUANTITIES[variable]])
 
 
-def usual_unit(variable: str, values: Floats) -> Unit:
-    """For a column that names none. Air is never at 280 °C or 97,000 hPa, so size tells these apart."""
-    positive = values[values > 0]
-    typical = float(np.median(positive)) if len(positive) else np.nan
+def split_unit(name: str) -> tuple[str, str]:
+    """Split a name such as `Limite (MW)` or `available_kw` into the rest and its unit, which may be empty."""
+    found = re.search(r"[(\[]([^()\[\]]*)|(?i:(?<![a-z])([kmg]wh?|pu|pct)(?![a-z]))|(%)", name)
+    unit = next(filter(None, found.groups()), "") if found else ""
+    return re.sub(r"[(\[].*", "", name.replace(unit, "", 1)), unit.strip()
+
+
+def unit_by_size(variable: str, values: Floats, spans_a_day: bool) -> Unit | list[Unit]:
+    """The unit of a column that names none, or the units that it may be in if its size leaves that open.
+
+    Air is never at 280 °C or 97,000 hPa. Lesser sizes only tell where the values last and vary.
+    """
+    units, positive = units_of(variable), values[values > 0]
+    typical, high = np.percentile(positive, [50, 90]) if len(positive) else (np.nan, np.nan)
+    varied = len(np.unique(positive)) > 5
     if variable == "temperature_c" and 180 < typical < 340:
-        return UNITS["temperature"]["k"]
+        return units[1]
+    if variable == "temperature_c" and varied and (typical > 45 or (typical > 33 and high > 55)):
+        # Some loggers write whole tenths of a degree.
+        return units[2] if 55 < high < 125 and (positive % 1).any() else [units[2], units[0]]
     if variable == "pressure_hpa":
-        return next((u for u in units_of(variable) if 550 < typical * u.factor < 1100), units_of(variable)[0])
-    return units_of(variable)[0]
+        return next((unit for unit in units if 550 < typical * unit.factor < 1100), units[0])
+    if variable == "humidity_pct" and varied and positive.max() <= 1.05:
+        return units[1]
+    if variable == "wind_speed_ms" and varied and typical > (22 if spans_a_day else 45):
+        return [*units[1:4], units[0]]
+    return units[0]
 
 
 def _spelling(text: str) -> str:

@@ -1,7 +1,7 @@
 """Tables of power against wind speed: a maker's curve, or a turbine's readings."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,9 +10,13 @@ import numpy as np
 from windops.errors import BadInput
 from windops.records import Floats
 from windops.settings.turbine import curve_points, curve_text
-from windops.sources.parsing.names import listed, plain, shortened
+from windops.sources.parsing.names import listed, shortened, words_in
+from windops.sources.parsing.rows import RowReader, open_rows
 from windops.sources.parsing.units import find_unit
-from windops.sources.tables.small_tables import SmallTable, read_table
+from windops.sources.plans.turbine_files import read_turbine_file
+from windops.sources.tables.kinds import FileKind
+from windops.sources.tables.options import ReadOptions, matching
+from windops.sources.tables.unpack import Source
 
 # Patterns over a name's words, the surest first.
 NAMES = {
@@ -28,7 +32,7 @@ OTHER_QUANTITIES = re.compile(
     r"\b(std|sd|dev|min|max|gust|rotor|generator|reactive|reativa|reactiva|apparent|factor|cp|limit)\b"
     r"|dir|coef|theor|teoric|availab"
 )
-SUMMARY_ROW = r"(?i)((grand |sub)?total|sum|soma|suma|summe|average|mean|m[eé]dia|min|max):?"
+CURVE = FileKind(strict=True, timed=False)
 
 
 @dataclass(frozen=True)
@@ -52,17 +56,24 @@ class SpeedAndPower(NamedTuple):
 
 
 def read_speed_and_power(file: CurveFile) -> SpeedAndPower:
-    table = read_table(file.path, file.sheet)
-    table = replace(table, cells=table.cells[~table.cells.iloc[:, 0].str.fullmatch(SUMMARY_ROW)])
-    speed, power = _choose_columns(table, file)
-    words = re.findall(r"[A-Za-z/]+", f"{speed} {table.table.units.get(speed, '')}")
+    """Read a table's speeds in m/s and powers in its own unit, or those of a .wtg or .pow file."""
+    source = Source(file.path, str(file.path), file.sheet)
+    if points := read_turbine_file(source):
+        speed_ms, power_kw = np.array(points).T
+        return SpeedAndPower(
+            speed_ms, power_kw, np.full(len(points), np.nan), "It is a turbine's curve, in kW."
+        )
+    rows = open_rows(source, CURVE, ReadOptions(decimal=file.decimal))
+    rows.require_rows()
+    speed, power = _choose_columns(rows, file)
+    words = re.findall(r"[A-Za-z/]+", f"{speed} {rows.table.units.get(speed, '')}")
     unit = next(filter(None, (find_unit("wind_speed_ms", word) for word in words)), None)
-    speed_ms, powers = (table.numbers(column, file.decimal).to_numpy() for column in (speed, power))
-    densities = [name for name in _candidates(table, "density") if not re.search("pow|pot", _words(name))]
+    speed_ms, powers = (rows.numbers(rows.sample, column) for column in (speed, power))
+    densities = [name for name in _candidates(rows, "density") if not re.search("pow|pot", _words(name))]
     return SpeedAndPower(
         unit.convert(speed_ms) if unit else speed_ms,
         powers,
-        table.numbers(densities[0], file.decimal).to_numpy() if densities else np.full(len(powers), np.nan),
+        rows.numbers(rows.sample, densities[0]) if densities else np.full(len(powers), np.nan),
         f"Speed is column {shortened(speed)!r}, in {unit.name if unit else 'm/s'}, "
         f"and power is column {shortened(power)!r}.",
     )
@@ -85,11 +96,11 @@ def read_maker_curve(path: Path) -> str:
         raise BadInput(f"{path} is not a maker's power curve: {error}. {reading}") from None
 
 
-def _choose_columns(table: SmallTable, file: CurveFile) -> tuple[str, str]:
-    """Of just two columns, one that is not recognised is what the other is not; speed comes first."""
-    filled = [name for name in table.cells if (table.cells[name] != "").any()]
-    speeds = [_named(table, file.speed)] if file.speed else _candidates(table, "speed")
-    powers = [_named(table, file.power)] if file.power else _candidates(table, "power")
+def _choose_columns(rows: RowReader, file: CurveFile) -> tuple[str, str]:
+    """Choose the columns of speed and power. Of just two with unknown names, speed comes first."""
+    filled = [name for name in rows.sample if (rows.sample[name] != "").any()]
+    speeds = [_named(rows, file.speed)] if file.speed else _candidates(rows, "speed")
+    powers = [_named(rows, file.power)] if file.power else _candidates(rows, "power")
     if not file.speed:
         speeds = [name for name in speeds if name not in powers]
     if len(powers) > 1:  # makers list a curve for each air density
@@ -101,23 +112,22 @@ def _choose_columns(table: SmallTable, file: CurveFile) -> tuple[str, str]:
         if len(found) != 1:
             cause = f"Several columns may be {quantity}" if found else f"No column is plainly {quantity}"
             problem = f"{cause}: {listed(found or filled)}. Give --{quantity} with its name or number."
-            raise table.fault(table.table.header_line or None, problem)
+            raise rows.fault(problem)
     if speeds == powers:
-        raise table.fault(None, f"Speed and power are both {listed(speeds)}. Give --speed and --power apart.")
+        raise rows.fault(f"Speed and power are both {listed(speeds)}. Give --speed and --power apart.")
     return speeds[0], powers[0]
 
 
-def _named(table: SmallTable, typed: str) -> str:
-    names = table.table.names
-    if typed in names:
-        return typed
-    return (
-        names[int(typed) - 1] if typed.isdecimal() and 0 < int(typed) <= len(names) else table.require(typed)
-    )
+def _named(rows: RowReader, typed: str) -> str:
+    names = rows.table.names
+    by_number = names[int(typed) - 1 : int(typed)] if typed.isdecimal() and typed not in names else []
+    if not (found := by_number or matching(typed, names)):
+        raise rows.fault(f"There is no column {typed!r} among {listed(names)}. Give one of those.")
+    return found[0]
 
 
-def _candidates(table: SmallTable, quantity: str) -> list[str]:
-    words = {name: _words(name) for name in table.table.names}
+def _candidates(rows: RowReader, quantity: str) -> list[str]:
+    words = {name: _words(name) for name in rows.table.names}
     for pattern in NAMES[quantity]:
         if found := [
             n for n in words if re.search(pattern, words[n]) and not OTHER_QUANTITIES.search(words[n])
@@ -127,5 +137,4 @@ def _candidates(table: SmallTable, quantity: str) -> list[str]:
 
 
 def _words(name: str) -> str:
-    """`ActivePower_max (kW)` gives `active power max kw`."""
-    return " ".join(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain(name)).lower()))
+    return " ".join(word for word in words_in(name) if word.isalpha())

@@ -23,6 +23,7 @@ def is_value(cell: str) -> bool:
 
 
 def split_line(line: str, separator: str) -> Row:
+    """The cells of one line, without quotes and padding."""
     if separator == SPACES:
         line = line.strip()
     cells = next(csv.reader([line.replace("\n", " ")], delimiter=separator, skipinitialspace=True), [])
@@ -30,7 +31,7 @@ def split_line(line: str, separator: str) -> Row:
 
 
 def find_separator(lines: list[str]) -> str:
-    """The one that cuts the most clean values out of the last lines; a decimal comma cuts out few."""
+    """The separator that cuts the most clean values out of the last lines; a decimal comma cuts out few."""
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE)):
         return declared[1]
     sample = [line for line in lines if line.strip()][-40:]
@@ -54,7 +55,7 @@ def find_header(rows: list[Row], is_header: HeaderTest | None = None) -> int | N
     for place, row in enumerate(rows):
         filled = [cell for cell in row if cell]
         if not any(map(is_value, filled)):
-            unnamed_index = len(filled) == 1 and row[1:] == filled  # `,power_mw`, as pandas writes a series
+            unnamed_index = len(row) > 1 and row[-1:] == filled  # `,power_mw`, as pandas writes a series
             if (len(filled) > 1 or unnamed_index) and not (widths and is_units_row(row)):
                 widths[place] = len(filled)
         elif len(filled) > 2 or is_value(filled[0]):  # not a title such as `Latitude:, 48.4`
@@ -66,22 +67,35 @@ def find_header(rows: list[Row], is_header: HeaderTest | None = None) -> int | N
     if widths:
         return max(widths, key=widths.__getitem__)
     first = next((place for place, row in enumerate(rows) if any(row)), None)
+    if (
+        first is not None
+        and rows[first][1:]
+        and all(rows[first][1:])
+        and not re.search(r"\d", rows[first][0])
+    ):
+        below = [row for row in rows[first + 1 : first + 3] if row]
+        if below and all(is_value(row[0]) for row in below):  # `,0`, or `Hora;13/01/2025`
+            return first
     return None if data_rows and any(len(row) > 1 for row in rows) else first
 
 
 def is_units_row(row: Row) -> bool:
-    """Such as `, kW, m/s` under the names."""
+    """Whether a row holds units, such as `, kW, m/s` under the names."""
     filled = [cell for cell in row if key(cell) or "%" in cell or "°" in cell]
-    if (
-        any(row) and set(filled) <= {"m"} and row != ["m"]
-    ):  # only dashes and metres, or a rule under the names
+    if any(row) and set(filled) <= {"m"} and row != ["m"]:  # only dashes and metres, or a rule
         return True
     known = [is_unit(cell) or cell[0] in "[(" or bool(_TIME_UNITS.fullmatch(key(cell))) for cell in filled]
     return sum(known) > len(filled) / 2 - 0.5 and any(map(is_unit, filled)) and not any(map(is_value, filled))
 
 
+def is_heights_row(row: Row) -> bool:
+    """Whether a row holds the heights of the columns, such as `height, 10, 80`."""
+    label = re.fullmatch(r"(height|altura|hauteur|hohe|level|nivel|z)s?(agl)?m?", key("".join(row[:1])))
+    return bool(label) and all(re.fullmatch(r"(\d{1,3}([.,]\d+)?( ?m)?)?", cell) for cell in row[1:])
+
+
 def unique_names(header: Row) -> Row:
-    """An empty name becomes the column's number, and a repeated one gets ` #2`."""
+    """Name every column: an empty name becomes the column's number, and a repeated one gets ` #2`."""
     names: dict[str, None] = {}
     counts: dict[str, int] = {}
     for place, cell in enumerate(header, 1):

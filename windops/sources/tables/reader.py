@@ -3,7 +3,7 @@
 import io
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from windops.sources.tables.headers import (
     Row,
     find_header,
     find_separator,
+    is_heights_row,
     is_units_row,
     split_line,
     unique_names,
@@ -35,19 +36,23 @@ OLD_EXCEL, PARQUET = b"\xd0\xcf\x11\xe0", b"PAR1"
 
 
 class BadRow(NamedTuple):
+    """A row that cannot be read, and why."""
+
     line: int
     reason: str
     text: str
 
 
 class Chunk(NamedTuple):
+    """Some consecutive rows of a table."""
+
     cells: pd.DataFrame  # text without padding, indexed by line number
     bad: list[BadRow]
 
 
 @dataclass(frozen=True)
 class Table:
-    """`chunks` may be called again, and starts from the top."""
+    """A table's names, and the way to its rows. `chunks` may be called again, and starts from the top."""
 
     source: Source
     names: Row
@@ -58,6 +63,9 @@ class Table:
     units: dict[str, str] = field(default_factory=dict)  # from a row under the header
     separator: str = ""  # empty unless the file is text
     sheet: str = ""
+    shape: str = "table"  # as the file has it, in words
+    sparse: bool = False  # most cells are empty, as when each tag had its own rows
+    left_out: Row = field(default_factory=list)  # columns of the file that `names` lacks
 
     @property
     def preamble(self) -> list[Row]:
@@ -66,21 +74,30 @@ class Table:
     def chunks(self) -> Iterator[Chunk]:
         return self.read(self)
 
-    def column(self, name: str) -> Iterator[pd.Series]:
-        return (chunk.cells[name] for chunk in self.chunks())
+    def sample(self) -> pd.DataFrame:
+        """The first chunk that has rows."""
+        empty = pd.DataFrame(columns=self.names, dtype="str")
+        return next((cells for cells, _ in self.chunks() if len(cells)), empty)
 
     def with_header(self, line: int) -> "Table":
-        """The same table, with its names on that line."""
-        header, below = self.head[line - 1], self.head[line : line + 1]
+        """The same table, with its names on that line, and perhaps their units and heights under them."""
+        header, units, first_line = self.head[line - 1], [], line + 1
+        for below in self.head[line : line + 2]:
+            if is_heights_row(below):
+                heights = [f" {cell.rstrip(' m')}m" * (cell not in ("", "0")) for cell in below[1:]]
+                header = [name + height for name, height in zip_longest(header, ["", *heights], fillvalue="")]
+            elif not units and is_units_row(below):
+                units = [cell if cell.strip("[]()-=_ ") else "" for cell in below]
+            else:
+                break
+            first_line += 1
         names = unique_names(header)
-        has_units = bool(below) and is_units_row(below[0])
-        cells = [cell if cell.strip("[]()-=_ ") else "" for cell in below[0]] if has_units else []
-        units = dict(zip(names, cells, strict=False))
-        return replace(self, names=names, header_line=line, first_line=line + 1 + has_units, units=units)
+        by_name = dict(zip(names, units, strict=False))
+        return replace(self, names=names, header_line=line, first_line=first_line, units=by_name)
 
 
 def open_table(source: Source, is_header: HeaderTest | None = None) -> Table:
-    """Text, a workbook or Parquet, told by content. `is_header` helps to pick the header and the sheet."""
+    """Open text, a workbook or Parquet, told by content. `is_header` helps to pick the header and sheet."""
     with open_bytes(source) as stream:
         start = peek(stream, 400)
     if start.startswith(PARQUET):
@@ -98,7 +115,7 @@ def open_table(source: Source, is_header: HeaderTest | None = None) -> Table:
 
 
 def frame_table(source: Source, frame: pd.DataFrame) -> Table:
-    """Rows that came from elsewhere than a file."""
+    """A table of rows that came from elsewhere than a file."""
     frame = frame.reset_index(drop=not isinstance(frame.index, pd.DatetimeIndex))
     names = unique_names([str(name) for name in frame.columns])
     return Table(source, names, lambda it: _numbered(it, [workbooks.frame_columns(frame)]))
@@ -161,7 +178,7 @@ def _text_chunks(table: Table) -> Iterator[Chunk]:
 
 
 def _regular_block(table: Table, line: int, block: str) -> Chunk | None:
-    """Arrow is ten times faster than `csv`, but only tells the line when each line is one row."""
+    """Split a block with Arrow, ten times faster than `csv`. None unless each line is one row."""
     if table.separator == SPACES or f'{table.separator} "' in block[:10_000]:
         return None
     if split_line(block.partition("\n")[0], table.separator)[len(table.names) :] == [""]:
@@ -205,7 +222,7 @@ def _irregular_block(table: Table, first_line: int, block: str) -> Chunk:
 
 
 def _from_lines(table: Table, lines: list[tuple[int, str]], unended: bool) -> Chunk:
-    """If the last has no line end and lacks cells, its last number may be cut short too."""
+    """Split lines one by one. The last is bad if it is `unended` and lacks cells: a number may be cut too."""
     rows = [(line, split_line(text, table.separator)) for line, text in lines]
     (last_line, last), (_, text) = rows[-1], lines[-1]
     if unended and any(last) and len(last) < len(table.names) and not text.startswith(COMMENTS):
@@ -215,7 +232,7 @@ def _from_lines(table: Table, lines: list[tuple[int, str]], unended: bool) -> Ch
 
 
 def _lines_of_row(table: Table, lines: list[str], place: int) -> int:
-    """A quoted cell may hold line breaks, but a stray quote must not swallow the rows after it."""
+    """Count the lines of a row: a quoted cell may hold breaks, but a stray quote swallows no later row."""
     if len(split_line(lines[place].replace('"', ""), table.separator)) <= len(table.names):
         for count, line in enumerate(lines[place + 1 : place + LINES_IN_A_CELL], 2):
             if line.count('"') % 2:
@@ -247,7 +264,7 @@ def _numbered(table: Table, batches: Iterable[list[pa.Array]]) -> Iterator[Chunk
 
 
 def _frame(table: Table, columns: list[pa.Array], lines: np.ndarray) -> pd.DataFrame:
-    """Without blank rows, and without the header where it comes again because files were joined."""
+    """Make a frame of the cells, without blank rows and without the header where files were joined."""
     trimmed = [pc.utf8_trim_whitespace(column) for column in columns]
     frame = pd.DataFrame(
         {name: pd.array(column, dtype="str") for name, column in zip(table.names, trimmed, strict=True)},

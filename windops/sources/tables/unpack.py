@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
-from typing import IO, cast
+from typing import IO, Any, cast
 
 from windops.errors import BadInput
 from windops.sources.parsing.names import key, listed, normalise_text
@@ -49,9 +50,11 @@ class Source:
     part: str | None = None
 
     def fault(self, problem: str, line: int | None = None) -> BadInput:
+        """The error for a problem in the file."""
         return BadInput(f"{self.name}{f', line {line}' if line else ''}: {problem}")
 
     def check_unpacked(self, size: int, most: int = MAX_UNPACKED_BYTES) -> None:
+        """Refuse a file that unpacks to more than `most` bytes, or to too many times its size."""
         if size > most:
             raise self.fault(f"It unpacks to more than the limit of {most // MB} MB. {SPLIT}")
         if size > max(ANY_RATIO_BELOW_BYTES, MAX_PACKING_RATIO * self.path.stat().st_size):
@@ -97,6 +100,7 @@ def open_bytes(source: Source) -> Iterator[IO[bytes]]:
 
 
 def peek(stream: IO[bytes], count: int) -> bytes:
+    """The first bytes of a stream, which is then rewound."""
     start = stream.read(count)
     stream.seek(0)
     return start
@@ -127,6 +131,17 @@ def text_blocks(source: Source) -> Iterator[tuple[int, str]]:
 def read_text(path: Path) -> str:
     """All the text of a file."""
     return "".join(block for _, block in text_blocks(Source(path, str(path))))
+
+
+def parse_xml(source: Source, text: str) -> Any:
+    """The root element of an XML text, with no entity expanded and nothing fetched."""
+    from lxml import etree
+
+    parser = etree.XMLParser(resolve_entities=False, no_network=True, encoding="utf-8")
+    try:
+        return etree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text, count=1).encode(), parser)
+    except etree.XMLSyntaxError as error:
+        raise source.fault(f"It is not whole XML ({error.msg}). Download it again.", error.lineno) from None
 
 
 def parts_named(path: Path, pattern: str | None) -> list[str | None]:

@@ -42,23 +42,26 @@ def open_sheets(source: Source) -> Iterator[tuple[str, CalamineSheet]]:
 
 
 def sheet_rows(sheet: CalamineSheet) -> Iterator[Row]:
-    """From row 1 on."""
+    """The cells of a sheet as text, from row 1 on."""
     for row in sheet.iter_rows() if sheet.height else ():
         yield [_cell_text(cell) for cell in row]
 
 
 def parquet_names(source: Source) -> Row:
+    """The names of a Parquet file's columns."""
     with _parquet(source) as file:
         return list(file.schema_arrow.names)
 
 
 def parquet_chunks(source: Source) -> Iterator[list[pa.Array]]:
+    """A Parquet file's columns as text, some rows at a time."""
     with _parquet(source) as file:
         for batch in file.iter_batches(CHUNK_ROWS, use_threads=False):
             yield [_column_text(column) for column in batch.columns]
 
 
 def frame_columns(frame: pd.DataFrame) -> list[pa.Array]:
+    """A frame's columns as text."""
     return [
         pa.array([_cell_text(cell) for cell in column.where(column.notna(), "")], pa.string())
         if column.dtype == object
@@ -89,7 +92,7 @@ def _whole(source: Source, stream: IO[bytes]) -> io.BytesIO:
 
 
 def _check_size(source: Source, archive: zipfile.ZipFile) -> None:
-    """One stray cell far from the rest makes a sheet's rectangle, and so its memory, enormous."""
+    """Refuse a sheet whose rectangle would fill the memory, as one stray cell far from the rest makes it."""
     source.check_unpacked(sum(part.file_size for part in archive.infolist()), MAX_WORKBOOK_BYTES)
     for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
         rows = columns = 0

@@ -4,22 +4,13 @@ import re
 from typing import NamedTuple
 
 from windops.errors import BadInput
-from windops.sources.measurements.columns import guess_meaning
-from windops.sources.measurements.roles import guess_role
+from windops.sources.measurements.columns import guess_meaning, unit_in_name
 from windops.sources.measurements.vocabulary import DIRECTION, HUMIDITY, PRESSURE, SPEED, TEMPERATURE
 from windops.sources.parsing.names import key
+from windops.sources.parsing.run_times import LEAD_NAMES
 from windops.sources.parsing.units import Unit, find_unit, units_of
-
-_NAMES = {
-    "issue_time": "issuetime issued issuedat issuedate refdatetime reftime referencetime referencedatetime"
-    " run runtime rundate init inittime initializationtime initialisationtime basetime forecastreferencetime"
-    " emissao emision rodada",
-    "valid_time": "validtime valid validat validdate validdatetime targettime validade",
-    "lead_h": "leadh lead leadtime leadhours leadtimeh horizon horizonh hors step steph forecasthour"
-    " horizonte",
-    "member": "member number ensemblemember ensmember realization membro miembro",
-}
-ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
+from windops.sources.tables.kinds import FileKind
+from windops.sources.tables.options import Target
 
 # The variable whose units each takes, and the height that is meant where none is named.
 STEMS = {
@@ -36,23 +27,31 @@ STEMS = {
 _OWN = re.compile(rf"({'|'.join(STEMS)})(?:_(\d{{1,3}})m)?")
 _COMPONENT = re.compile(r"(\d{1,3})?m?(?:wind)?([uv])(?:grd|wind|component(?:ofwind)?)?(\d{1,3})?m?")
 
+WEATHER = FileKind(
+    labels={
+        "lead_h": LEAD_NAMES,
+        "member": "member number ensemblemember ensmember realization membro miembro",
+    },
+    values=lambda names, units: {guess_weather_column(name, units.get(name, "")) for name in names} - {None},
+    targets=("wind_speed_100m", "wind_direction_100m", "wind_u_100m", "temperature_2m", "surface_pressure"),
+    accepts=_OWN.pattern,
+)
+
 
 class WeatherColumn(NamedTuple):
+    """What one column of values holds."""
+
     name: str  # such as wind_speed_100m
     variable: str  # of measurements, for its units
     unit: Unit | None
     member: int | None = None
 
 
-def guess_weather_column(name: str, unit_text: str = "") -> WeatherColumn | str | None:
-    """A column of values, a role, or None."""
-    if role := ROLES.get(re.sub("utc|gmt", "", key(re.sub(r"[(\[].*", "", name)))):
-        return role
-    if guess_role(name) in ("time", "date", "hour"):
-        return "time"
-    member = re.search(r"(?i)[ _]member[ _]?(\d+)", name)
+def guess_weather_column(name: str, unit_text: str = "") -> WeatherColumn | None:
+    """Read a column's name. `unit_text` is the cell under it, in a table that has a row of units."""
+    member = re.search(r"(?i)[ _]member[ _]?(\d{1,9})", name)
     name = name.replace(member[0], "") if member else name
-    bare, bracket = re.fullmatch(r"(.*?) *(?:[(\[](.*)[)\]])?", name).groups()  # type: ignore[union-attr]
+    bare, bracket = re.fullmatch(r"(?s)(.*?) *(?:[(\[](.*)[)\]])?", name).groups()  # type: ignore[union-attr]
     if own := _OWN.fullmatch(bare.lower().replace(" ", "_")):
         column = _column(own[1], own[2], bracket or unit_text)
     elif part := _COMPONENT.fullmatch(key(bare)):
@@ -62,18 +61,15 @@ def guess_weather_column(name: str, unit_text: str = "") -> WeatherColumn | str 
     return column and column._replace(member=int(member[1]) if member else None)
 
 
-def read_weather_target(column: str, target: str) -> WeatherColumn | str:
-    """The right side of a --map."""
-    name, _, unit_text = (part.strip() for part in target.partition(":"))
-    if name in (*_NAMES, "ignore"):
-        return name
-    own = _OWN.fullmatch(name)
-    if own and (found := _column(own[1], own[2], unit_text or units_of(STEMS[own[1]][0])[0].name)):
-        return found
-    raise BadInput(
-        f"--map '{column}={target}' names no weather variable and unit. Use {', '.join(_NAMES)}, ignore, "
-        "or a name like wind_speed_100m:km/h, wind_direction_100m, wind_u_100m or temperature_2m:K."
-    )
+def mapped_weather_column(name: str, target: Target) -> WeatherColumn | None:
+    """Read the target of a map. With no unit it takes the one that the column names, else windops's own."""
+    if not (own := _OWN.fullmatch(target.meaning)):
+        return None
+    variable = STEMS[own[1]][0]
+    if not (column := _column(own[1], own[2], target.unit)):
+        choices = ", ".join(unit.name for unit in units_of(variable))
+        raise BadInput(f"The --map of {name!r} names no unit of {own[1]}. Use one of: {choices}.")
+    return column._replace(unit=column.unit or unit_in_name(name, variable))
 
 
 def _column(stem: str, height: str | float | None, unit_text: str) -> WeatherColumn | None:

@@ -37,7 +37,7 @@ def largest_written(variable: str, unit: Unit | None, capacity_mw: float) -> flo
 
 
 def find_sentinels(written: Floats, values: Floats, variable: str, capacity_mw: float) -> Bools:
-    """`written` is in the file's unit and `values` in windops's.
+    """Find the codes for no reading. `written` is in the file's unit and `values` in windops's.
 
     A code that could be a reading is one: 999 hPa is weather, and 9999 MW a country on a fair day.
     """

@@ -23,6 +23,7 @@ class Spool:
         self.hash = hashlib.sha256(repr(dtype).encode())
 
     def add(self, records: np.ndarray) -> None:
+        """Append records, in any order."""
         days = records["time"] // DAY_S
         if (np.diff(days) < 0).any():
             records = records.take(np.argsort(days, kind="stable"))
@@ -34,6 +35,7 @@ class Spool:
         self.hash.update(content)
 
     def windows(self) -> Iterator[np.ndarray]:
+        """All the records, some whole days at a time."""
         if not self.count:
             return
         days, places = np.unique(np.concatenate([days for days, _ in self._runs]), return_inverse=True)

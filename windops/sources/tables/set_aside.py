@@ -1,22 +1,27 @@
 """Bad rows: a few are set aside, and more than a few condemn the file."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import pandas as pd
+import numpy as np
 
-from windops.records import Bools
+from windops.records import Ints
 from windops.sources.parsing.names import shortened
-from windops.sources.tables.reader import BadRow, Table
+from windops.sources.tables.reader import BadRow
+from windops.sources.tables.unpack import Source
 
 BAD_SHARE = 0.05
 ALWAYS_FEW = 10  # in a short file, so long as most rows are good
 MOST_KEPT = 100_000
 KEPT_CHARS = 500
+YEAR_H = 360 * 24  # a little short, to catch a mistyped year
 
 
 @dataclass
 class SetAside:
-    table: Table
+    """The rows of one file that were not loaded."""
+
+    source: Source
     rows: dict[int, BadRow] = field(default_factory=dict)  # by line
     count: int = 0
     remedy: str = ""  # for the first of them
@@ -28,19 +33,23 @@ class SetAside:
             if len(self.rows) < MOST_KEPT:
                 self.rows[row.line] = row._replace(text=shortened(row.text, KEPT_CHARS))
 
-    def add_cells(self, cells: pd.DataFrame, bad: Bools, shown: pd.Series, problem: str, remedy: str) -> None:
-        """Set aside the `bad` rows, quoting what each has in `shown`."""
-        if bad.any():
-            texts = cells[bad].to_numpy(object).tolist()
-            for line, cell, row in zip(cells.index[bad], shown[bad], texts, strict=True):
-                reason = f"{shortened(cell.replace('|', ' '))!r} {problem}"
-                self.add(BadRow(int(line), reason, ",".join(row)), remedy)
-
     def refuse_if_many(self, rows_read: int, share: float = BAD_SHARE) -> None:
+        """Refuse the file if more than that share of its rows are bad."""
         if self.count > max(share * rows_read, min(ALWAYS_FEW, rows_read / 2)):
             first = next(iter(self.rows.values()))
-            raise self.table.source.fault(
+            raise self.source.fault(
                 f"{first.reason}. {self.count} of the {rows_read} rows read are bad, so none was loaded. "
                 + self.remedy,
                 first.line,
             )
+
+
+def stray_hours(counts: Mapping[int, int], gap_h: int) -> Ints:
+    """The hours of the few rows that lie more than `gap_h` from the rest, as a reset clock writes them."""
+    hours = np.array(sorted(counts), dtype=np.int64)
+    groups = np.cumsum(np.diff(hours, prepend=hours[:1]) > gap_h)
+    rows = np.bincount(groups, [counts[hour] for hour in hours.tolist()], minlength=1)
+    few = (rows <= BAD_SHARE * rows.sum()) | (
+        (np.bincount(groups, minlength=1) == 1) & (rows <= rows.sum() / 4)
+    )
+    return np.asarray(hours[few[groups] & (groups != rows.argmax())])
