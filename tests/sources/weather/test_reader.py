@@ -100,7 +100,7 @@ def test_a_map_is_remembered_for_the_source(ingest, db):
     ingest(text.replace("03-14", "03-15"))
     run = load_runs(db, "farm", now())[1]
     assert (run.issue_time, run.values["wind_speed_80m"][0, 0]) == (ISSUE + 27 * HOUR, pytest.approx(5.14444))
-    assert "no column valid_time" in ingest(text, source="other", ok=False)
+    assert "no column issue_time" in ingest(text, source="other", ok=False)
 
 
 def test_rows_with_no_issue_time_need_the_runs_hours(ingest, db):

@@ -147,7 +147,7 @@ class Measurements:
             self._place_repeated_hours(records, late, directions)
 
     def _chunks_of_plant(self) -> Iterator[pd.DataFrame]:
-        columns = self.rows.labelled("plant")
+        columns = sorted(self.rows.labelled("plant"), key=self.table.names.index)
         self.rows.used.update(columns)
         # A plant's rows also name its subsystem, which must not choose every plant in it.
         columns = [name for name in columns if "subsiste" not in key(name)] or columns

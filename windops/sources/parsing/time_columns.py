@@ -73,6 +73,7 @@ def find_time_columns(
     parts = {named[name].part: name for name in reversed(names)}
     dated = _dated(sample, [name for name in names if named[name].part not in ("year", "minute", "zone")])
     clocks = [name for name in names if name not in dated and named[name].part in ("hour", "time", "period")]
+    clocks = [name for name in clocks if not sample[name][:50].str.contains("9999").any()]  # an open end
     only_dates = bool(clocks) and clocks[0] in mapped
 
     def preference(name: str) -> tuple[object, ...]:

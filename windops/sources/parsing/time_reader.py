@@ -124,8 +124,9 @@ class TimeReader:
             )
         if self.used_tz and self._zone_note:
             self.rows.warn(self._zone_note)
-        if interval and self.convention.warning and self.stamp == "start" and not self.rows.options.stamp:
-            self.rows.warn(f"{self.convention.warning}; if times end their intervals, give --stamp end")
+        doubt, other = self.convention.doubt, "end" if self.stamp == "start" else "start"
+        if interval and doubt and self.stamp == (self.convention.stamp or "start") != self.rows.options.stamp:
+            self.rows.warn(f"{doubt}; if times {other} their intervals, give --stamp {other}")
 
     def _find_date_order(self, first: pd.Series, beside: TimeColumns | None) -> str | None:
         if first[:200].str.match(r"\d{4}").mean() > 0.5:

@@ -71,7 +71,7 @@ def zone_in_text(text: str) -> str | None:
 
 def abbreviated_zone(heading: str) -> str | None:
     """The zone of a heading such as `Start (CET)`. Exchanges mean the clock, summer time included."""
-    for word in re.findall(r"(?<![A-Z])[A-Z]{3,4}(?![A-Za-z])|(?<=_)cet\b", heading):
+    for word in re.findall(r"(?<![A-Z])(?!GMT)[A-Z]{3,4}(?![A-Za-z\d])|(?<=_)cet\b", heading):
         if zone := next((zone for names, zone in _PAIRS.items() if names.startswith(word.upper())), None):
             return zone
     return None
