@@ -48,7 +48,8 @@ def _amounts(names: Row, units: Mapping[str, str]) -> dict[str, str]:
 CONTRACTS: FileKind = FileKind(
     labels={
         "contract": "contract contractid name contrato nome nombre counterparty contraparte buyer",
-        "side": "side direction buysell compravenda compraventa cv bs operacao operacion posicao sentido lado",
+        "side": "side direction buysell compravenda compraventa cv bs operacao operacion posicao"
+        " sentido lado",
         "type": "type tipo tipodeoperacao tipooperacao tipodeoperacion tipodecontrato natureza",
         "site": "site",
     },
@@ -76,7 +77,7 @@ def read_contracts(path: Path, options: ReadOptions, site: Site) -> tuple[pd.Dat
         raise rows.table.source.fault(f"It has no amounts for {site.id}. Check the export that made it.")
     if not given.all():
         rows.warn(
-            f"line {cells.index[~given][0]} has no amount, so nothing is contracted, in {(~given).sum()} such rows"
+            f"{(~given).sum()} rows have no amount and are left out, from line {cells.index[~given][0]}"
         )
     names = rows.names(cells, rows.column("contract"))
     found = read_spans(rows, cells, names, given).assign(
@@ -115,7 +116,8 @@ def _amount_column(rows: RowReader) -> tuple[str, Unit]:
     if len(chosen) != 1:
         raise rows.fault(
             "It needs exactly one column like 'contracted_mw' or 'energy_mwh', and has "
-            f"{listed([name for name, _ in chosen] or rows.table.names)}. Say which: --map 'COLUMN=contracted_mw'."
+            f"{listed([name for name, _ in chosen] or rows.table.names)}. "
+            "Say which: --map 'COLUMN=contracted_mw'."
         )
     return chosen[0]
 

@@ -51,7 +51,7 @@ def entsoe_prices(source: Source, text: str) -> pd.DataFrame:
 
 
 def _period(source: Source, period: Any, repeats: bool, room: int) -> list[tuple[Any, ...]]:
-    """Read one period's points. With `repeats`, a position that is left out has the price of the one before."""
+    """Read one period's points. With `repeats`, a missing position has the price of the one before."""
     try:
         start, end = (
             utc(pd.Timestamp(period.findtext(f"{{*}}timeInterval/{{*}}{edge}"))) for edge in ("start", "end")

@@ -98,6 +98,7 @@ def _one_price_at_a_time(rows: RowReader, prices: pd.DataFrame) -> pd.DataFrame:
         raise rows.fault(problem, again.idxmax())
     if again.any():
         rows.warn(
-            f"line {again.idxmax()}: this time already has another price; the later holds, in {again.sum()} cases"
+            f"line {again.idxmax()}: this time already has another price; "
+            f"the later holds, in {again.sum()} cases"
         )
     return prices.drop_duplicates(keys, keep="last")

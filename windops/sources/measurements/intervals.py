@@ -41,7 +41,7 @@ class Batch(NamedTuple):
 
 @dataclass
 class Intervals:
-    """A table's readings. Iterating gives batches. Faults that only the whole file shows are raised after the last."""
+    """A table's readings. Iterating gives batches, and then raises any fault of the whole file."""
 
     read: Measurements
     capacity_mw: float
@@ -91,7 +91,7 @@ class Intervals:
         return stray_hours(self.read.rows.hours, STRAY_YEARS * YEAR_H)
 
     def _without_repeats(self, records: np.ndarray) -> np.ndarray:
-        """Merge rows of one time. A later row overrides with what it has, and the one overridden is set aside."""
+        """Merge rows of one time. A later row's values win, and a row that loses one is set aside."""
         last = np.append(np.diff(records["time"]) > 0, True)
         if last.all():
             return records

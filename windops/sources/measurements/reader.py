@@ -109,7 +109,7 @@ class Measurements:
     def _time_reader(self, columns: TimeColumns, given: ReadOptions, recalled: ReadOptions) -> TimeReader:
         """Settle the options: those given, then those remembered, then what the file and its format imply."""
         rows, found = self.rows, self.format
-        # The order of dates, the decimal mark and stamps in mid-interval were often learnt, so cells outrank them.
+        # Date order, decimal mark and mid-interval stamps were often inferred, so the cells outrank them.
         stamp = None if recalled.stamp == "middle" else recalled.stamp
         rows.options = memory.first_given(
             given, replace(recalled, date_order=None, decimal=None, stamp=stamp)

@@ -13,7 +13,10 @@ YEARS = range(1950, 2101)
 EPOCH = date(1970, 1, 1).toordinal()
 SERIAL_EPOCH_DAYS = 25569  # spreadsheets count days from 1899-12-30
 
-_MONTH_NAMES = "jan ene|feb fev|mar mrz|apr abr avr|may mai|jun juin|jul juil|aug ago aou|sep set|oct out okt|nov|dec dez dic"
+_MONTH_NAMES = (
+    "jan ene|feb fev|mar mrz|apr abr avr|may mai|jun juin|jul juil|aug ago aou|sep set|oct out okt|nov"
+    "|dec dez dic"
+)
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES.split("|"), 1) for name in names.split()}
 _ZONES_BY_HOUR = {
     -8: "pst",
@@ -39,7 +42,7 @@ _CLOCK = re.compile(
 
 
 def read_date(text: str, order: str) -> int | None:
-    """Read a date as days since 1970. `order` matters only where the year is not first and the month has no name."""
+    """Read a date as days since 1970. `order` matters only for numbers that do not start with the year."""
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", "", plain(text).lower())
     if re.fullmatch(r"\d{5}", text):
         return int(text) - SERIAL_EPOCH_DAYS
@@ -77,10 +80,9 @@ def read_month(text: str) -> int | None:
 
 @lru_cache(maxsize=4096)  # every chunk of a long file has the same times of day
 def read_clock(text: str) -> tuple[float, int | None] | None:
-    """Read a time of day as seconds since midnight, to 24:00, and the UTC offset in seconds if there is one."""
-    text = re.sub(
-        r"^([^(]*?) [-–] .*?( \([^()]*\))?$|(?<=\)) [-–] .*", r"\1\2", text.lower().strip()
-    )  # a span's start
+    """Read a time of day up to 24:00, as seconds since midnight and any UTC offset in seconds."""
+    # Of a span, take the start.
+    text = re.sub(r"^([^(]*?) [-–] .*?( \([^()]*\))?$|(?<=\)) [-–] .*", r"\1\2", text.lower().strip())
     text = re.sub(r"([-+]\d\d:?\d\d) ?(\[.*\]|\(.*\)|[a-z]+)$", r"\1", text)  # a zone's name after its offset
     if not text or re.fullmatch(r"0?[.,]\d+(e-\d+)?", text):  # a spreadsheet's share of a day
         return float(text.replace(",", ".") or 0) * 86400, None

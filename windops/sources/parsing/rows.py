@@ -204,7 +204,7 @@ class RowReader:
             if isinstance(found, list):
                 raise self.fault(
                     f"{column!r} names no unit, and is too large for {found[-1].name}: it may be in "
-                    f"{' or '.join(each.name for each in found[:-1])}. Give the unit in its name or with --map."
+                    f"{' or '.join(each.name for each in found[:-1])}. Give the unit with --map."
                 )
             self.units[column] = found
         unit = self.units.get(column) or units_of(variable)[0]

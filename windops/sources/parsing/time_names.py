@@ -34,9 +34,9 @@ _PARTS = by_word(
 )
 _OF_A_RUN = ("ref", "reference", "base")  # alone, these name other things
 _FILLERS = (
-    "and e y et und de da do del of at pc din num unix delivery interval intervalo settlement trading contract"
-    " supply imbalance suprimento fornecimento vigencia contrato medicao medicion referencia forecast"
-    " local utc gmt cet cest eet eest wet west brt"
+    "and e y et und de da do del of at pc din num unix delivery interval intervalo settlement trading"
+    " contract supply imbalance suprimento fornecimento vigencia contrato medicao medicion referencia"
+    " forecast local utc gmt cet cest eet eest wet west brt"
 )
 _WORDS = sorted({*_EVENTS, *_PARTS, *_OF_A_RUN, *_FILLERS.split()}, key=len, reverse=True)
 _ZONE_COLUMNS = ("timezone", "tz", "utcoffset", "fuso", "fusohorario", "zonahoraria")

@@ -36,9 +36,9 @@ from windops.sources.tables.set_aside import ALWAYS_FEW, BAD_SHARE, YEAR_H, stra
 
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _TITLE_SAYS_END = re.compile(
-    r"(stamp|time|hora|registro)\w* (indicat|indica|mark|marca|refer|represent|correspond|is|are|at)\w* [^.;]{0,12}"
-    r"\b(end|fim|final|fin) (of|do|del?) [^.;]{0,20}(interval|per[ií]od|step|hour|hora)|stamp closes"
-    r"|(hour|interval)[ -]ending(?!:? *\d)"
+    r"(stamp|time|hora|registro)\w* (indicat|indica|mark|marca|refer|represent|correspond|is|are|at)\w* "
+    r"[^.;]{0,12}\b(end|fim|final|fin) (of|do|del?) [^.;]{0,20}(interval|per[ií]od|step|hour|hora)"
+    r"|stamp closes|(hour|interval)[ -]ending(?!:? *\d)"
 )
 
 

@@ -28,7 +28,10 @@ _PAIRS = {
 }
 _IANA = r"(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Indian|Pacific|Etc|US)(?:/[\w+-]+){1,2}"
 # `time_utc_3` and `GMT minus 3` are not UTC, whatever they are.
-_OFFSET = r"(?i)(?:utc|gmt)(?:([-+])(\d\d?)(?::?([0-5]\d)|[.,](\d\d?))?(?: ?h(?:rs?|ours?)?)?)?(?![a-z\d]|[ _](?:\d|minus|plus|m\d))"
+_OFFSET = (
+    r"(?i)(?:utc|gmt)(?:([-+])(\d\d?)(?::?([0-5]\d)|[.,](\d\d?))?(?: ?h(?:rs?|ours?)?)?)?"
+    r"(?![a-z\d]|[ _](?:\d|minus|plus|m\d))"
+)
 _LABEL = re.compile(
     r"(?i)(?:(data|site|local)[ _])?(?:utc[ _]offset\w*|offset from utc|time[ _]?(?:zone|sync)(?![a-z_])"
     r"|fuso(?: horario)?|[zh](?:ona|uso) horari[ao]|fuseau horaire|zeitzone)[\s:=]*(.*)"

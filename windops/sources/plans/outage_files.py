@@ -22,8 +22,9 @@ from windops.sources.tables.unpack import Source
 
 OUTAGES = FileKind(
     labels={
-        "available_mw": "available availablecapacity availability disponivel disponibilidade potenciadisponivel"
-        " capacidadedisponivel disponible disponibilidad potenciadisponible capacidaddisponible",
+        "available_mw": "available availablecapacity availability disponivel disponibilidade"
+        " potenciadisponivel capacidadedisponivel disponible disponibilidad potenciadisponible"
+        " capacidaddisponible",
         "unavailable_mw": "unavailable unavailablecapacity unavailability indisponivel indisponibilidade"
         " potenciaindisponivel indisponible indisponibilidad potenciaindisponible",
         "limit_mw": "limit cap exportlimit powerlimit limite limitacao restricao restriccion consigna",
@@ -40,8 +41,9 @@ NUMBERING = ("outage", "id", "no", "n", "number", "numero")
 # Work that is requested or postponed is in neither: its dates may or may not hold.
 STATUSES = {
     "planned": "approved|accepted|authori[sz]ed|confirmed|planned|scheduled|active|open|ongoing|in progress"
-    "|started|completed?|finished|done|closed|executed|forced|unplanned|ok|vigente|em (andamento|execucao|curso)"
-    "|en (curso|ejecucion|progreso)|(apro[vb]ad|aceit|aceptad|autorizad|confirmad|planejad|planificad|programad"
+    "|started|completed?|finished|done|closed|executed|forced|unplanned|ok|vigente"
+    "|em (andamento|execucao|curso)|en (curso|ejecucion|progreso)"
+    "|(apro[vb]ad|aceit|aceptad|autorizad|confirmad|planejad|planificad|programad"
     "|agendad|ac?tiv|iniciad|concluid|finalizad|encerrad|terminad|e[xj]ecutad|realizad|deferid)[ao]",
     "cancelled": r"cancel\w*( \w+)*|withdrawn|dismissed|rejected|refused|denied|declined|revoked|not approved"
     "|(anulad|repro[vb]ad|rejeitad|recusad|indeferid|negad|rechazad|denegad|retirad|(nao|no) apro[vb]ad)[ao]",
@@ -169,6 +171,7 @@ def _refuse_unread_sizes(rows: RowReader, cells: pd.DataFrame, unavailable: pd.S
         has_numbers = cells[name].str.fullmatch(r"(?i)[\d.,]+ ?(%|[km]w)?").any()
         if has_numbers and key(name) not in NUMBERING and not rows.facts.keys() & set(AMOUNTS):
             raise rows.fault(
-                f"No column gives the power, so each row would stop the whole site; but there is {name!r}. Add a "
-                f"column available_mw, or give --map '{name}=available_mw', unavailable_mw, limit_mw or ignore."
+                f"No column gives the power, so each row would stop the whole site; but there is {name!r}. "
+                f"Add a column available_mw, or give --map '{name}=available_mw', unavailable_mw, limit_mw "
+                "or ignore."
             )
