@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import pandas as pd
 
 from benchmarks.real_sets import RealSet
-from windops.quality.clocks import Signal, find_shift, measured_signals, modelled_signals
+from windops.quality.checks.clocks import MeasuredSignals, Signal, find_shift, modelled_signals
+from windops.quality.sensor_series import split
 from windops.records import Readings
-from windops.times import DAY
+from windops.times import DAY, HOUR
 
 LOADS = {"whole": None, "90 days": 90 * DAY, "30 days": 30 * DAY}
 
@@ -18,7 +19,7 @@ def clocks_table(sets: list[RealSet]) -> pd.DataFrame:
     counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     for each in sets:
         for against, signal, reference in _pairs(each):
-            shared = signal.values.dropna().index.intersection(reference.values.dropna().index)
+            shared = signal.values.index.intersection(reference.values.index)
             for load, length in LOADS.items():
                 starts = pd.date_range(shared[0], shared[-1] - length, freq=length) if length else shared[:1]
                 for start in starts:
@@ -43,20 +44,21 @@ def clocks_table(sets: list[RealSet]) -> pd.DataFrame:
 def _planted(values: pd.Series, with_halves: bool) -> Iterator[tuple[str, int, pd.Series]]:
     yield "0 h", 0, values
     for hours in (-3, -1, 1, 3):
-        moved, half = values.shift(hours), len(values) // 2
+        moved, middle = values.shift(freq=hours * HOUR), values.index[len(values) // 2]
         yield f"{abs(hours)} h", hours, moved
         if with_halves:
-            yield f"{abs(hours)} h, second half", hours, pd.concat([values.iloc[:half], moved.iloc[half:]])
+            yield f"{abs(hours)} h, second half", hours, pd.concat([values[: middle - HOUR], moved[middle:]])
 
 
 def _pairs(each: RealSet) -> Iterator[tuple[str, Signal, Signal]]:
-    signals = measured_signals(each.site, each.readings)
-    span = signals[0].values.index[[0, -1]]
-    for modelled in modelled_signals(each.site, each.runs, *span):
+    grid = split(each.readings)[0]
+    signals = MeasuredSignals(each.site, grid).add_readings(each.readings).signals()
+    for modelled in modelled_signals(each.site, each.runs, grid):
         yield from (("weather runs", signal, modelled) for signal in signals)
     if len(each.readings.frames) > 1:
         turbines = [
-            measured_signals(each.site, Readings({key: rows})) for key, rows in each.readings.frames.items()
+            MeasuredSignals(each.site, grid).add_readings(Readings({key: rows})).signals()
+            for key, rows in each.readings.frames.items()
         ]
         for (power, _), others in zip(turbines, [*turbines[1:], turbines[0]], strict=True):
             yield from (("another sensor", power, other) for other in others)

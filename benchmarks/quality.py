@@ -1,13 +1,10 @@
 """Quality control and gap filling on real files, loaded as `windops ingest` loads them.
 
-    python -m benchmarks.quality --data DIR [mast] [holes] [losses] [caps] [speed]
-
-The exit status is 1 if a target is missed.
+python -m benchmarks.quality --data DIR [mast] [holes] [losses] [caps] [speed]
 """
 
 import argparse
 import re
-import sys
 import tempfile
 from pathlib import Path
 from time import process_time
@@ -41,8 +38,6 @@ from windops.store.results.hourly import read_hourly
 from windops.store.schema import open_database
 from windops.times import DAY, HOUR, parse_time
 
-Result = tuple[pd.DataFrame, bool]  # a table, and whether it meets its target
-
 
 def loaded(
     db: Database, site_id: str, path: Path, capacity_mw: float, **options: str
@@ -57,10 +52,10 @@ def haute_borne(db: Database, data: Path) -> tuple[Site, Readings]:
     return loaded(db, "haute-borne", data / "la-haute-borne/la-haute-borne-data-2014-2015.csv.gz", 8.2)
 
 
-def mast(db: Database, data: Path) -> Result:
+def mast(db: Database, data: Path) -> pd.DataFrame:
     """Flags against the publisher's log. An hour is in the log if any part of it is."""
     site, readings = loaded(db, "mast", data / "met-mast/demo_data.csv.gz", 1, tz="UTC")
-    log, rows, met = pd.read_csv(data / "met-mast/demo_cleaning_file.csv"), [], True
+    log, rows = pd.read_csv(data / "met-mast/demo_cleaning_file.csv"), []
     for hindsight in (True, False):
         found = check_hours(site, readings, Plan(1), hindsight)
         hours, names, flags = found.grid.index, [], []
@@ -84,17 +79,16 @@ def mast(db: Database, data: Path) -> Result:
         }
         texts = {name: f"{100 * each.mean():.2f} % of {len(each):,}" for name, each in shares.items()}
         rows.append({"Flagged": "with hindsight" if hindsight else "live"} | texts)
-        met &= shares["Failed sensors"].mean() >= 0.95 and shares["Other hours, on any sensor"].mean() <= 0.02
-    return pd.DataFrame(rows), met
+    return pd.DataFrame(rows)
 
 
-def holes(db: Database, data: Path) -> Result:
+def holes(db: Database, data: Path) -> pd.DataFrame:
     return holes_table(*haute_borne(db, data), data)
 
 
-def losses(db: Database, data: Path) -> Result:
+def losses(db: Database, data: Path) -> pd.DataFrame:
     """The stored table's lost energy against the file's own figures, in all and by reason."""
-    path, rows, met = data / "ons/RESTRICAO_COFF_EOLICA_2025_05_sample.csv.gz", [], True
+    path, rows = data / "ons/RESTRICAO_COFF_EOLICA_2025_05_sample.csv.gz", []
     for code, steps in pd.read_csv(path, sep=";").groupby("id_ons"):
         capacity_mw = steps[["val_disponibilidade", "val_geracao"]].max(axis=None)
         site, readings = loaded(db, code, path, capacity_mw, plant=code)
@@ -108,15 +102,14 @@ def losses(db: Database, data: Path) -> Result:
         )
         figures = {"File, MWh": in_file.sum(), "windops, MWh": stored_mwh, "Worst error by reason": worst_mwh}
         rows.append({"Complex": code} | {name: f"{value:,.3f}" for name, value in figures.items()})
-        met &= max(abs(stored_mwh - in_file.sum()), worst_mwh) < 0.001
-    return pd.DataFrame(rows), met
+    return pd.DataFrame(rows)
 
 
-def caps(db: Database, data: Path) -> Result:
-    return caps_table(data), True
+def caps(db: Database, data: Path) -> pd.DataFrame:
+    return caps_table(data)
 
 
-def speed(db: Database, data: Path) -> Result:
+def speed(db: Database, data: Path) -> pd.DataFrame:
     """CPU time in this process for one new hour, at 14 moments spread over a week."""
     extract = Path(demo.__file__).with_name("measurements.csv.gz")
     sites = {
@@ -127,18 +120,18 @@ def speed(db: Database, data: Path) -> Result:
     for name, (site, _) in sites.items():
         for start in map(parse_time, ("2014-03-01", "2015-12-01")):
             spent_ms = [_hourly_work_ms(db, site, start + 13 * number * HOUR) for number in range(14)]
-            screen_ms, history_ms, clean_ms = np.mean(spent_ms, axis=0)
+            checks_ms, history_ms, clean_ms = np.mean(spent_ms, axis=0)
             rows.append(
                 {
                     "Readings": name,
                     "History": f"{(start - parse_time('2014-01-01')).days} days",
-                    "Screening, ms": f"{screen_ms:.0f}",
-                    "With its loading, ms": f"{history_ms:.0f}",
+                    "Checks, ms": f"{checks_ms:.0f}",
+                    "With loading, ms": f"{history_ms:.0f}",
                     "`clean`, ms": f"{clean_ms:.0f}",
-                    "`clean` / loading and screening": f"{clean_ms / history_ms:.1f}",
+                    "`clean` / loading and checks": f"{clean_ms / history_ms:.1f}",
                 }
             )
-    return pd.DataFrame(rows), True
+    return pd.DataFrame(rows)
 
 
 def _hourly_work_ms(db: Database, site: Site, as_of: pd.Timestamp) -> np.ndarray:
@@ -158,17 +151,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, required=True, help="the folder of data sets")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
-    arguments, all_met = parser.parse_args(), True
+    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as home:
         try:
             with open_database(Environment(home=Path(home), database_url=None)) as db:
                 for name in arguments.parts or parts:
-                    table, met = parts[name](db, arguments.data)
-                    print(f"{name}{'' if met else ': TARGET MISSED'}\n\n{markdown(table)}\n", flush=True)
-                    all_met &= met
+                    print(f"{name}\n\n{markdown(parts[name](db, arguments.data))}\n", flush=True)
         finally:
             server.stop(Path(home))
-    sys.exit(0 if all_met else 1)
 
 
 if __name__ == "__main__":

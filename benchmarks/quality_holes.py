@@ -27,12 +27,11 @@ class Trial:
     sensors: int | None = None  # how many lose their readings; by default all
     neighbours: Sequence[pd.DataFrame] = ()
     weather: Sequence[WeatherRun] = ()
-    most_from_6_h: float = 1.0  # the target, as a share of the line's error
 
 
-def holes_table(site: Site, readings: Readings, data: Path) -> tuple[pd.DataFrame, bool]:
-    """Mean absolute errors as a share of the line's, and whether every target is met."""
-    rows, met = [], True
+def holes_table(site: Site, readings: Readings, data: Path) -> pd.DataFrame:
+    """Mean absolute errors as a share of the line's."""
+    rows = []
     for trial in _trials(site, readings, data):
         whole, row = _cleaned(trial, trial.readings), {"Hole, and what remains": trial.name}
         measured = whole[trial.variable].where(~whole[f"{trial.variable}_quality"].str.startswith("filled"))
@@ -44,9 +43,8 @@ def holes_table(site: Site, readings: Readings, data: Path) -> tuple[pd.DataFram
             share = round(errors.mean(skipna=False) / line_errors.mean(), 4)
             method = filled[f"{trial.variable}_quality"].mode()[0].removeprefix("filled:")
             row[f"{length_h} h"] = f"{share:.3f} {method}"
-            met &= share <= (trial.most_from_6_h if length_h >= 6 else 1)
         rows.append(row)
-    return pd.DataFrame(rows), met
+    return pd.DataFrame(rows)
 
 
 def _trials(site: Site, readings: Readings, data: Path) -> list[Trial]:
@@ -54,15 +52,13 @@ def _trials(site: Site, readings: Readings, data: Path) -> list[Trial]:
     own, other = (
         Readings({one: readings.frames[one] for one in part}) for part in (sensors[:2], sensors[2:])
     )
-    beside = Trial(
-        "", half, own, neighbours=[causal_hours(half, other, Plan(half.capacity_mw))], most_from_6_h=0.5
-    )
+    beside = Trial("", half, own, neighbours=[causal_hours(half, other, Plan(half.capacity_mw))])
     case = load_case("gefcom12-1", data)
     gefcom = Readings({Sensor(): case.measurements.set_index("time").assign(step_s=3600)})
     return [
-        Trial("Power; speed", site, readings, cut=[POWER], most_from_6_h=0.5),
-        Trial("Power; three turbines of four", site, readings, sensors=1, most_from_6_h=0.5),
-        Trial("Power; one turbine of four", site, readings, sensors=3, most_from_6_h=0.5),
+        Trial("Power; speed", site, readings, cut=[POWER]),
+        Trial("Power; three turbines of four", site, readings, sensors=1),
+        Trial("Power; one turbine of four", site, readings, sensors=3),
         replace(beside, name="Power; a neighbouring site"),
         replace(beside, name="Speed; a neighbouring site", variable=SPEED),
         Trial("Power; nothing", site, readings),

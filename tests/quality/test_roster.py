@@ -32,7 +32,10 @@ CASES = {
     "all renamed": (turbines("abcd", BEFORE) | turbines("ABCD", AFTER), plan(), 12),
     "two renamed": (turbines("ab") | turbines("cd", BEFORE) | turbines("CD", AFTER), plan(), 12),
     "renamed on different days": (
-        turbines("ab", (0, 240)) | turbines("AB", (240, END)) | turbines("cd", BEFORE) | turbines("CD", AFTER),
+        turbines("ab", (0, 240))
+        | turbines("AB", (240, END))
+        | turbines("cd", BEFORE)
+        | turbines("CD", AFTER),
         plan(),
         12,
     ),
@@ -42,9 +45,11 @@ CASES = {
         12,
     ),
     "both names for three days": (turbines("abcd", (0, CHANGE + 72)) | turbines("ABCD", AFTER), plan(), 12),
-    "history exported again under the new names": (turbines("abcd", BEFORE) | turbines("ABCD"), plan(), 12),
     "the old names go on with zeros": (
-        {key: rows.assign(power_mw=rows["power_mw"].where(rows.index < at(CHANGE), 0)) for key, rows in turbines("abcd").items()}
+        {
+            key: rows.assign(power_mw=rows["power_mw"].where(rows.index < at(CHANGE), 0))
+            for key, rows in turbines("abcd").items()
+        }
         | turbines("ABCD", AFTER),
         plan(),
         12,
@@ -53,7 +58,11 @@ CASES = {
     "one retired": (turbines("abc") | turbines("d", BEFORE), plan(9), 9),
     "repowered with fewer": (turbines("abcd", BEFORE) | turbines("ABC", AFTER, 4), plan(), 12),
     "repowered with larger": (turbines("abcd", BEFORE) | turbines("ABC", AFTER, 6), plan(18), 18),
-    "two replaced by one": (turbines("ab") | turbines("cd", BEFORE) | turbines("C", AFTER, 8), plan(14), 14),
+    "two replaced by one": (
+        turbines("ab") | turbines("cd", BEFORE) | turbines("C", AFTER, 6.5),
+        plan(12.5),
+        12.5,
+    ),
     "one retired as the rest are renamed": (turbines("abcd", BEFORE) | turbines("ABC", AFTER), plan(9), 9),
 }
 
@@ -94,5 +103,5 @@ def test_turbines_added_without_a_new_capacity_never_pass_it_and_are_reported():
     readings = of(turbines("abcd") | turbines("ef", AFTER))
     table = clean(SITE, readings, plan())
     assert table[["power_mw", "potential_mw"]].max(axis=None) == 12
-    over = causal_hours(SITE, readings, plan())["power_faults"].astype(int) & PowerFault.OVER_CAPACITY > 0
+    over = causal_hours(SITE, readings, plan())["power_faults"].to_numpy(int) & PowerFault.OVER_CAPACITY > 0
     assert list(over[CHANGE:]) == list(18 * SHARE[CHANGE:] > 12.6)

@@ -9,7 +9,7 @@ from windops.quality.checks.scale import LONGEST_LULL_H, LULL_SHARE, endless_lul
 from windops.quality.checks.weather_runs import describe_fault
 from windops.quality.flags import PowerFault
 from windops.records import Floats
-from windops.times import DAY, iso
+from windops.times import DAY, HOUR, iso
 
 # These change what the forecast is made from, so they are among its fallback labels too.
 LABELLED = ("farm-stopped", "wrong-scale", "bad-weather-run", "missing-height")
@@ -33,7 +33,7 @@ POWER_WARNINGS = {
         3,
         "The sum of the turbines contradicts the meter, and was set aside",
     ),
-    PowerFault.OVER_CAPACITY: ("over-capacity", 3, "Power was over the site's capacity"),
+    PowerFault.OVER_CAPACITY: ("over-capacity", 3, "Power was over the site's capacity, or far under zero,"),
     PowerFault.TURBINES_SILENT: ("turbines-silent", 36, "Turbines were silent"),
 }
 
@@ -45,8 +45,10 @@ def input_warnings(
     warnings = {}
     if stop:
         lasted = f"{stop.idle_h} hours" if stop.idle_h < 72 else f"{stop.idle_h // 24} days"
+        from_the_start = as_of.floor("h") - stop.since >= LOOKBACK_H * HOUR
+        lasted += " or more" if from_the_start else f", since {iso(stop.since)}"
         warnings["farm-stopped"] = (
-            f"The farm has stood still for {lasted}, since {iso(stop.since)}, with no outage declared."
+            f"The farm has stood still for {lasted}, with no outage declared."
             " The forecast allows for the stop going on."
         )
     return warnings | _of_power(history, pd.DatetimeIndex([as_of]), shares) | _of_weather(history, as_of)
@@ -58,6 +60,12 @@ def _of_power(history: History, as_of: pd.DatetimeIndex, shares: Floats) -> dict
     for fault, (kind, fewest_h, meaning) in POWER_WARNINGS.items() if faults.any() else ():
         if (hours := np.count_nonzero(faults & fault)) >= fewest_h:
             warnings[kind] = f"{meaning} in {hours} of the last {RECENT_H} hours."
+    stopped = history.recent("stopped", as_of, RECENT_H)[0]
+    if (hours := np.count_nonzero((stopped >= 0.5) & (stopped < 1))) >= RECENT_H / 2:
+        warnings["turbines-stopped"] = (
+            f"Half of the turbines or more stood still in good wind in {hours} of the last {RECENT_H} hours,"
+            " with no outage declared."
+        )
     if not (shares[-LONGEST_LULL_H:] > LULL_SHARE).any():
         no_wind = np.isnan(history.recent("wind_speed_ms", as_of, LOOKBACK_H)[0])
         if endless_lulls(shares, no_wind)[-1]:

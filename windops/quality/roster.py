@@ -5,11 +5,10 @@ change of capacity, and when new names take over from all the old ones. Nothing 
 """
 
 import numpy as np
-import pandas as pd
 
 from windops.quality.arrays import trailing_max
 from windops.quality.sensor_series import HOUR_S, Grid, SensorSeries, epoch_s, hourly_sum
-from windops.records import Floats, Ints, Plan, Readings
+from windops.records import Bools, Floats, Ints, Plan, Readings
 
 COHORT_S = 24 * HOUR_S  # names that first report within this time of each other came together
 # Old and new names may both be exported for a while, so undeclared additions count in full only after this.
@@ -27,39 +26,54 @@ def first_readings_s(readings: Readings) -> dict[str, int]:
     return first_s
 
 
-def without_copies(powers: list[SensorSeries], readings: Readings, plan: Plan) -> list[SensorSeries]:
-    """The power series, less the readings of old names that new names repeat one for one."""
+def count_turbines(
+    readings: Readings, plan: Plan, grid: Grid, powers: list[SensorSeries], installed_mw: Floats
+) -> tuple[Floats, list[SensorSeries]]:
+    """The number of turbines in each hour of `grid`, silent ones included, and 1 where none is known.
+
+    Also `powers` without the readings that were exported under both an old name and a new one.
+    """
     first_s = first_readings_s(readings)
-    for debut_s in _debuts_s(first_s)[1:]:
-        during = {
-            place: (series.start_s >= debut_s) & (series.start_s < debut_s + TRIAL_S)
-            for place, series in enumerate(powers)
-            if series.sensor.turbine and first_s[series.sensor.turbine] < debut_s + COHORT_S
-        }
-        is_new = {place: first_s[powers[place].sensor.turbine] >= debut_s for place in during}
-        if _declared(plan, debut_s) or len({is_new[place] for place in during if during[place].any()}) < 2:
-            continue
-        rows = pd.concat(
-            pd.DataFrame({"start_s": powers[place].start_s, "mw": powers[place].values.round(4)})[
-                where
-            ].assign(place=place, new=is_new[place], balance=1 if is_new[place] else -1)
-            for place, where in during.items()
-        )
-        copied = rows[(rows.groupby(["start_s", "mw"])["balance"].transform("sum") == 0) & ~rows["new"]]
-        powers = [
-            series.without(copied.index[copied["place"] == place].to_numpy())
-            for place, series in enumerate(powers)
-        ]
+    if not first_s:
+        return np.ones(grid.size), powers
+    count, on_trial = _established_count(readings, plan, grid, first_s, installed_mw)
+    for debut_s in _debuts_s(first_s)[1:] if on_trial.any() else ():
+        if not _declared(plan, debut_s):
+            powers = _without_copies(powers, first_s, debut_s, count)
+    of_turbines = [series for series in powers if series.sensor.turbine]
+    if on_trial.any():
+        running = trailing_max(_side_by_side(of_turbines, grid, above_mw=0), REMEMBERED_H)
+        count = np.where(on_trial, np.maximum(count, running), count)
+    return np.maximum(np.maximum(count, _side_by_side(of_turbines, grid)), 1), powers
+
+
+def _without_copies(
+    powers: list[SensorSeries], first_s: dict[str, int], debut_s: int, count: Floats
+) -> list[SensorSeries]:
+    """Drop readings of old names that a cohort repeats one for one, while more than `count` names report."""
+    parts = []
+    for place, series in enumerate(powers):
+        if series.sensor.turbine and (own_s := first_s[series.sensor.turbine]) < debut_s + COHORT_S:
+            rows = np.flatnonzero((series.start_s >= debut_s) & (series.start_s < debut_s + TRIAL_S))
+            columns = (series.start_s[rows], series.values[rows].round(4), count[series.hour[rows]])
+            parts.append(np.broadcast_arrays(place, rows, 1 if own_s >= debut_s else -1, *columns))
+    if not parts:
+        return powers
+    places, rows, sides, start_s, power_mw, counts = map(np.concatenate, zip(*parts, strict=True))
+    _, moments, names = np.unique(start_s, return_inverse=True, return_counts=True)
+    too_many = names[moments] > counts
+    if not too_many.any():
+        return powers
+    alike = np.unique(start_s + 1j * power_mw, return_inverse=True)[1]
+    copied = too_many & (sides < 0) & (np.bincount(alike, sides)[alike] == 0)
+    powers = [series.without(rows[copied & (places == place)]) for place, series in enumerate(powers)]
     return [series for series in powers if len(series.values)]
 
 
-def count_turbines(
-    readings: Readings, plan: Plan, grid: Grid, powers: list[SensorSeries], installed_mw: Floats
-) -> Floats:
-    """The number of turbines in each hour of `grid`, silent ones included, and 1 where none is known."""
-    first_s = first_readings_s(readings)
-    if not first_s:
-        return np.ones(grid.size)
+def _established_count(
+    readings: Readings, plan: Plan, grid: Grid, first_s: dict[str, int], installed_mw: Floats
+) -> tuple[Floats, Bools]:
+    """The count without the names that are still on trial, and the hours in which any are."""
     debuts_s, changes_s = _debuts_s(first_s), [int(start.timestamp()) for start, _ in plan.changes]
     heard = _Heard(readings, first_s, grid, [*debuts_s, *changes_s, *(each + TRIAL_S for each in debuts_s)])
     count, on_trial = np.zeros(grid.size), np.zeros(grid.size, bool)
@@ -77,12 +91,7 @@ def count_turbines(
         )
         on_trial |= begun & ~alone & (grid.starts_s < settled_s)
     # A turbine may go on reporting for some days after the date from which its capacity was taken off.
-    count = np.minimum(count, _allowed_by_cuts(plan, grid, heard.first_s, installed_mw))
-    of_turbines = [series for series in powers if series.sensor.turbine]
-    if on_trial.any():
-        running = trailing_max(_side_by_side(of_turbines, grid, above_mw=0), REMEMBERED_H)
-        count = np.where(on_trial, np.maximum(count, running), count)
-    return np.asarray(np.maximum(np.maximum(count, _side_by_side(of_turbines, grid)), 1))
+    return np.minimum(count, _allowed_by_cuts(plan, grid, heard.first_s, installed_mw)), on_trial
 
 
 class _Heard:

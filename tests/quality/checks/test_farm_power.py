@@ -33,7 +33,9 @@ def daily_runs():
     speed = (SPEED + noise(END, 1)).astype(np.float32)
     hours = pd.date_range(at(0), periods=END, freq="h")
     return [
-        WeatherRun("nwp", at(h), at(h), instants(hours[h : h + 48]), {"wind_speed_100m": speed[None, h : h + 48]})
+        WeatherRun(
+            "nwp", at(h), at(h), instants(hours[h : h + 48]), {"wind_speed_100m": speed[None, h : h + 48]}
+        )
         for h in range(0, END, 24)
     ]
 
@@ -76,7 +78,9 @@ def test_power_in_another_unit_is_neither_believed_nor_called_curtailed(factor, 
     readings = single(power_mw=scaled(factor), **speed)
     assert truth(SITE, readings, PLAN, weather=weather)["power_mw"][PRODUCING].isna().all()
     table = clean(SITE, readings, PLAN, weather=weather)
-    assert table["power_mw_quality"][PRODUCING].str.startswith("filled:").all()
+    assert (
+        table["power_mw_quality"][PRODUCING][:-1].str.startswith("filled:").all()
+    )  # the runs end before the last
     assert table["power_mw"][LATER].sum() == pytest.approx(TRUE_MW[LATER].sum(), rel=0.15)
     assert set(table["power_mw_quality"][: CHANGE - 6]) == {"good"}
     live = causal_hours(SITE, readings, PLAN, weather)["power_share"]
@@ -88,7 +92,10 @@ def test_with_no_wind_to_go_by_a_week_of_tiny_output_is_set_aside():
     assert set(labels[PRODUCING]) == {"wrong_scale"}
 
 
-@pytest.mark.parametrize("power_mw", [scaled(0), scaled(0.5), np.where(LATER, np.minimum(TRUE_MW, 0.8 + noise(END, 0.01)), TRUE_MW)])
+@pytest.mark.parametrize(
+    "power_mw",
+    [scaled(0), scaled(0.5), np.where(LATER, np.minimum(TRUE_MW, 0.8 + noise(END, 0.01)), TRUE_MW)],
+)
 def test_a_stop_half_a_farm_and_a_level_cap_are_no_change_of_unit(power_mw):
     labels = truth(SITE, single(power_mw=power_mw, wind_speed_ms=SPEED), PLAN)["power_mw_quality"]
     assert "wrong_scale" not in set(labels)
@@ -98,3 +105,9 @@ def test_a_declared_outage_explains_small_output():
     plan = Plan(10, restrictions=(Restriction(at(CHANGE), at(END), available_mw=1),))
     hours = truth(SITE, single(power_mw=scaled(0.1), wind_speed_ms=SPEED), plan)
     assert hours["power_mw"][LATER].to_numpy() == pytest.approx(0.1 * TRUE_MW[LATER])
+
+
+@pytest.mark.parametrize("factor", [1000, -1])
+def test_a_lone_meter_that_is_out_of_range_is_reported(factor):
+    readings = single(power_mw=scaled(factor), wind_speed_ms=SPEED)
+    assert faulty(readings, PowerFault.OVER_CAPACITY)[PRODUCING].all()

@@ -86,7 +86,13 @@ def test_only_the_spoilt_hours_and_members_of_a_run_are_lost():
     assert fault.kind == "bad-weather-run"
 
 
-@pytest.mark.parametrize("spoil", [lambda sound: only(sound, LOW), lambda sound: replace(sound, values=sound.values | {HIGH: 0 * sound.values[HIGH]})])
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda sound: only(sound, LOW),
+        lambda sound: replace(sound, values=sound.values | {HIGH: 0 * sound.values[HIGH]}),
+    ],
+)
 def test_a_lacking_height_is_estimated_by_the_shear_of_earlier_runs_at_that_time_of_day(spoil):
     kept, faults = check_runs(spoil(run(day)) if day >= 10 else run(day) for day in range(50))
     assert kept[-1].values[HIGH] == pytest.approx(run(49).values[HIGH], rel=1e-4)

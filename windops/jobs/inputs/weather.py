@@ -8,7 +8,7 @@ import pandas as pd
 
 from windops.models.history import RUN_MAX_AGE
 from windops.quality.checks.weather_runs import COMPARED_AT_M, UNIT_FACTOR, check_runs
-from windops.quality.heights import REMEMBERED
+from windops.quality.filling.heights import REMEMBERED
 from windops.quality.modelled_wind import run_speed_ms
 from windops.records import RunFault, WeatherRun
 from windops.store.connection import Database

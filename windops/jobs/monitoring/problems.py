@@ -37,12 +37,15 @@ FALLBACK_REMEDIES = {
 INPUT_REMEDIES = {
     "farm-stopped": "Ask the farm. Declare the stop and its end with `windops outage add {site}`, then"
     " run `windops run {site}`. If the farm is running, its power reading is at fault.",
+    "turbines-stopped": "Ask the farm. Declare what is available, and until when, with `windops outage add"
+    " {site}`.",
     "wrong-scale": "Check the unit of the power column, and load those days again with `--map"
     " COLUMN=power_mw:UNIT`. If the output is real, declare the outage or the capacity.",
     "meter-disagrees": "Have the meter, its unit and its clock checked. The turbines stand in meanwhile.",
     "turbines-disagree": "Check that every turbine is loaded, and in the right unit. The meter is used.",
     "over-capacity": "If turbines were added or repowered, run `windops site set {site} capacity_mw=MW --from"
-    " DATE`. Otherwise look for a turbine that is loaded under two names.",
+    " DATE`. Otherwise check the unit and sign, and look for turbines that are loaded under two names:"
+    " `windops load undo` takes a file back.",
     "turbines-silent": "Mend their feed; such hours are not scored or settled. If they were taken away, run"
     " `windops site set {site} capacity_mw=MW --from DATE`.",
     "bad-weather-run": "Check the source with `windops feed test {site}`, or load the run again once it is"

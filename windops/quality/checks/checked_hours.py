@@ -25,7 +25,7 @@ from windops.quality.levels import Level, find_levels, nearest_valid
 from windops.quality.modelled_wind import modelled_speed_ms
 from windops.quality.output import IDLE_SHARE, Output, farm_output, stopped_share
 from windops.quality.restrictions import Restricted, find_restrictions
-from windops.quality.roster import count_turbines, without_copies
+from windops.quality.roster import count_turbines
 from windops.quality.sensor_series import Grid, Hourly, SensorSeries, hourly_means, split
 from windops.records import Bools, Floats, Ints, Plan, Readings, Sensor, WeatherRun
 from windops.site import Site
@@ -88,8 +88,9 @@ def check_hours(
     """
     grid, by_variable = split(readings, cover)
     installed_mw = plan.installed_mw(grid.index)
-    by_variable["power_mw"] = without_copies(by_variable["power_mw"], readings, plan)
-    turbines = count_turbines(readings, plan, grid, by_variable["power_mw"], installed_mw)
+    turbines, by_variable["power_mw"] = count_turbines(
+        readings, plan, grid, by_variable["power_mw"], installed_mw
+    )
     ratings_mw = [
         (installed_mw / turbines if series.sensor.turbine else installed_mw)[series.hour]
         for series in by_variable["power_mw"]
@@ -201,8 +202,11 @@ def _check_stuck_power(
     stuck &= (share > LOW_SHARE) & (share < USUAL_RATED_SHARE) & ~held[series.hour]
     if stuck.any():
         highest = np.zeros(len(held))
-        np.maximum.at(highest, series.hour, np.where(series.flags == Flag.OUT_OF_RANGE, 0, share))
-        best = trailing_max(highest, LEARNING_H if hindsight else RECENT_H)[series.hour]
+        # A turbine keeps its own rating when the farm's capacity or count changes.
+        unit_mw = 1.0 if series.sensor.turbine else rating_mw
+        possible = np.where(series.flags == Flag.OUT_OF_RANGE, 0, series.values / unit_mw)
+        np.maximum.at(highest, series.hour, possible)
+        best = trailing_max(highest, LEARNING_H if hindsight else RECENT_H)[series.hour] * unit_mw / rating_mw
         could_be_rated = share >= LOWEST_RATED_SHARE
         if hindsight:  # output comes back to its rating again and again; a frozen value comes once
             values, visits = np.unique(

@@ -49,21 +49,17 @@ def check_farm_power(
     if len(output.turbines_mw) and np.isfinite(meter.values).any():
         _compare(output, installed_mw, expected, standing > 0, hindsight)
 
-    wrong = np.isin(summed.flags, (Flag.DISAGREES, Flag.WRONG_SCALE, Flag.OUT_OF_RANGE))
-    wrong &= np.isfinite(output.scaled_mw)
+    wrong = _untrue(summed) & np.isfinite(output.scaled_mw)
     capped = Hourly(np.minimum(summed.values, installed_mw), summed.flags, summed.raw)
-    hours = first_valid([meter, capped], grid)
+    hours, metered = first_valid([meter, capped], grid), np.isfinite(meter.values)
+    too_high = np.where(metered, meter.values, summed.raw) > OVER_CAPACITY_SHARE * installed_mw
+    silent = (summed.flags != Flag.GOOD.value) & np.isfinite(output.scaled_mw)
     faults = {
-        PowerFault.METER_DISAGREES: np.isin(meter.flags, (Flag.DISAGREES, Flag.WRONG_SCALE))
-        & np.isfinite(summed.values),
-        PowerFault.TURBINES_DISAGREE: wrong & np.isfinite(meter.values),
-        PowerFault.WRONG_SCALE: hours.flags == Flag.WRONG_SCALE,
-        PowerFault.OVER_CAPACITY: np.where(np.isnan(meter.values), summed.raw, meter.values)
-        > OVER_CAPACITY_SHARE * installed_mw,
-        PowerFault.TURBINES_SILENT: np.isnan(meter.values)
-        & (summed.flags != Flag.GOOD)
-        & ~wrong
-        & np.isfinite(output.scaled_mw),
+        PowerFault.METER_DISAGREES: _untrue(meter) & np.isfinite(summed.values),
+        PowerFault.TURBINES_DISAGREE: wrong & metered,
+        PowerFault.WRONG_SCALE: hours.flags == Flag.WRONG_SCALE.value,
+        PowerFault.OVER_CAPACITY: too_high | (hours.flags == Flag.OUT_OF_RANGE.value),
+        PowerFault.TURBINES_SILENT: silent & ~metered & ~wrong,
     }
     checked = replace(
         output,
@@ -72,6 +68,15 @@ def check_farm_power(
         scaled_mw=np.where(wrong, np.nan, output.scaled_mw),
     )
     return checked, np.sum([fault.value * where for fault, where in faults.items()], axis=0)
+
+
+def _untrue(source: Hourly) -> Bools:
+    flags = source.flags  # NumPy is several times slower with an enum, and with `isin`
+    return np.asarray(
+        (flags == Flag.DISAGREES.value)
+        | (flags == Flag.WRONG_SCALE.value)
+        | (flags == Flag.OUT_OF_RANGE.value)
+    )
 
 
 def _over_range(powers: list[SensorSeries], grid: Grid) -> Bools:
@@ -120,6 +125,8 @@ def _compare(
     )
     worse, better = np.maximum(meter_error, turbines_error), np.minimum(meter_error, turbines_error)
     decided = (worse > WIND_DECIDES_BEYOND * due) & (worse > 2 * better)
+    # No unit explains a smaller step between two sources that used to agree, and the curve may be as far off.
+    decided &= ~agreed | (np.maximum(meter, turbines) >= UNIT_FACTOR * np.minimum(meter, turbines))
     blame_meter = np.where(decided, meter_error > turbines_error, blame_meter)
     output.meter.reject(differing & blame_meter, Flag.DISAGREES)
     output.summed.reject(differing & ~blame_meter, Flag.DISAGREES)

@@ -28,13 +28,13 @@ class Witness(NamedTuple):
     greatest_ratio: float  # of output to expected output
     fewest_hours: int  # of wind
     holds_h: int  # how long a verdict outlasts its evidence, unless output recovers
-    usual_from_h: int  # the hours before a fall that show the site's usual ratio; 0 takes it as 1
+    least_usual_ratio: float  # of output to expected output before a fall, which scales `greatest_ratio`
 
 
 # Energy per quarter of an hour is a quarter of the power. A half could as well be turbines out of service.
-MEASURED = Witness(ceiling=0.27, greatest_ratio=0.33, fewest_hours=6, holds_h=18, usual_from_h=0)
+MEASURED = Witness(ceiling=0.27, greatest_ratio=0.33, fewest_hours=6, holds_h=18, least_usual_ratio=0.5)
 MODELLED = Witness(
-    ceiling=0.18, greatest_ratio=0.22, fewest_hours=12, holds_h=LEARNING_H, usual_from_h=LEARNING_H
+    ceiling=0.18, greatest_ratio=0.22, fewest_hours=12, holds_h=LEARNING_H, least_usual_ratio=0
 )
 # No lull keeps a running farm under this share of its capacity for this many producing hours.
 LULL_SHARE, LONGEST_LULL_H = 0.09, 7 * 24
@@ -97,8 +97,9 @@ def _following_the_wind(
         windy = (expected >= WINDY_SHARE) & ~np.isnan(made)
         if windy.sum() < witness.fewest_hours:
             continue
-        before = slice(max(start - witness.usual_from_h, 0), start)
-        greatest_ratio = witness.greatest_ratio * _usual_ratio(share[before], expect()[before])
+        before = slice(max(start - LEARNING_H, 0), start)
+        usual_ratio = max(_usual_ratio(share[before], expect()[before]), witness.least_usual_ratio)
+        greatest_ratio = witness.greatest_ratio * usual_ratio
         shown = lately(
             _in_proportion(made, expected, windy, witness.fewest_hours, greatest_ratio), witness.holds_h
         )
@@ -110,7 +111,7 @@ def _following_the_wind(
 
 
 def _usual_ratio(share: Floats, expected: Floats) -> float:
-    """Output over expected output, at most 1. A weather model's point may be far windier than the farm."""
+    """Output over expected output, at most 1. A farm may always make far less than its curve gives."""
     windy = (expected >= WINDY_SHARE) & ~np.isnan(share)
     return min(float(share[windy].sum() / expected[windy].sum()), 1.0) if windy.any() else 1.0
 

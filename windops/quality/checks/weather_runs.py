@@ -6,12 +6,13 @@ A run is judged only by the runs that were known before it, so a verdict never c
 from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from windops.quality.arrays import runs as stretches
-from windops.quality.heights import Heights
+from windops.quality.filling.heights import Heights
 from windops.quality.modelled_wind import run_speed_ms, speed_heights_m
 from windops.records import Floats, RunFault, WeatherRun
 from windops.times import iso
@@ -26,6 +27,8 @@ SHAPE_TOLERANCE = 0.5  # the root mean square difference after scaling, as a sha
 USUAL_MEANS_MS = (2.5, 13.0)  # of several days at 100 m
 FAR_MS, FAR_FACTOR = 4.0, 2.5
 REMEMBERED_RUNS = 60
+# Kelvin, pascals or a field of zeros would reach the forecast through the density of the air.
+AIR_RANGES = {"temperature": (-90, 60), "surface_pressure": (400, 1100), "relative_humidity": (0, 110)}
 
 
 class Wind(NamedTuple):
@@ -58,6 +61,7 @@ def check_runs(runs: Iterable[WeatherRun]) -> tuple[tuple[WeatherRun, ...], tupl
         source = sources[given.source]
         run, reason = _without_impossible_wind(given)
         run, lacking = source.heights.restore(run)
+        run, of_air = _without_impossible_air(run)
         times_h, speed_ms = run_speed_ms(run, COMPARED_AT_M)
         usable = reason is None
         if len(times_h):
@@ -73,7 +77,7 @@ def check_runs(runs: Iterable[WeatherRun]) -> tuple[tuple[WeatherRun, ...], tupl
                 source.heights.learn(run, restored=lacking is not None)
         if usable:
             kept.append(run)
-        if text := lacking if usable and lacking else reason:
+        if text := lacking if usable and lacking else reason or of_air:
             kind = "missing-height" if usable and lacking else "bad-weather-run"
             faults.append(RunFault(run.source, run.issue_time, run.known_at, kind, text))
     return tuple(kept), tuple(faults)
@@ -82,7 +86,9 @@ def check_runs(runs: Iterable[WeatherRun]) -> tuple[tuple[WeatherRun, ...], tupl
 def describe_fault(fault: RunFault) -> str:
     """The fault and what was done about it, in two sentences."""
     done = (
-        "It is estimated from another height" if fault.kind == "missing-height" else "That wind is set aside"
+        "It is estimated from another height"
+        if fault.kind == "missing-height"
+        else "Those values are set aside"
     )
     return f"The {fault.source} run of {iso(fault.issue_time)} {fault.reason}. {done}."
 
@@ -111,6 +117,21 @@ def _without_impossible_wind(run: WeatherRun) -> tuple[WeatherRun, str | None]:
         if impossible.any():
             values = values | {name: np.where(impossible, np.nan, members)}
     return replace(run, values=values) if reason else run, reason
+
+
+def _without_impossible_air(run: WeatherRun) -> tuple[WeatherRun, str | None]:
+    """The run with NaN for temperature, pressure and humidity outside `AIR_RANGES`, and what was found."""
+    values, reason = run.values, None
+    for name, (lowest, highest) in _air_ranges(tuple(values)).items():
+        if (outside := (values[name] < lowest) | (values[name] > highest)).any():
+            reason = f"has {name} at {values[name][outside][0]:g}"
+            values = values | {name: np.where(outside, np.nan, values[name])}
+    return replace(run, values=values) if reason else run, reason
+
+
+@lru_cache(maxsize=256)
+def _air_ranges(names: tuple[str, ...]) -> dict[str, tuple[int, int]]:
+    return {name: bounds for name in names for stem, bounds in AIR_RANGES.items() if name.startswith(stem)}
 
 
 def _repeated(wind: Wind, source: _Source) -> str | None:

@@ -1,6 +1,6 @@
 """Restoring a height that a weather run lacks, from the shear in its source's earlier runs."""
 
-from collections import deque
+from collections import Counter, deque
 from dataclasses import replace
 
 import numpy as np
@@ -21,12 +21,16 @@ class Heights:
 
     def __init__(self) -> None:
         self._complete: deque[WeatherRun] = deque(maxlen=LEARNT_FROM_RUNS)
-        self._covers: dict[str, float] = {}
+        self._had: Counter[str] = Counter()  # how many of those runs have each variable
+        self._covers: dict[str, float] = {}  # of the newest
 
     def learn(self, run: WeatherRun, restored: bool) -> None:
         """Remember a run that passed the checks, unless some of it is our own estimate."""
         if not restored:
+            if len(self._complete) == LEARNT_FROM_RUNS:
+                self._had.subtract(self._complete[0].values.keys())
             self._complete.append(run)
+            self._had.update(run.values.keys())
             self._covers = _covers(run)
 
     def restore(self, run: WeatherRun) -> tuple[WeatherRun, str | None]:
@@ -37,9 +41,13 @@ class Heights:
         """
         if not self._complete or run.issue_time - self._complete[-1].issue_time > REMEMBERED:
             return run, None
-        covers = _covers(run)
-        lacking = [name for name, usual in self._covers.items() if covers.get(name, 0) < USUAL_COVER * usual]
-        heights_m = speed_heights_m(tuple(self._covers))
+        covers, before = _covers(run), self._covers
+        lacking = [
+            name
+            for name, cover in before.items()
+            if covers.get(name, 0) < USUAL_COVER * cover and 2 * self._had[name] > len(self._complete)
+        ]
+        heights_m = speed_heights_m(tuple(before))
         present = [name for name in heights_m if covers.get(name) and name not in lacking]
         if not lacking or not present:
             return run, None

@@ -4,8 +4,10 @@ Both are reduced to departures from their daily mean and their daily cycle, sinc
 itself be hours off. The shift is where their cross-correlation peaks, and resampling days gives its error.
 """
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import chain, combinations, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +15,12 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
-from windops.quality.arrays import ratio, row_mean
-from windops.quality.checks.single_sensor import check_range
+from windops.quality.arrays import ratio
 from windops.quality.modelled_wind import modelled_speed_ms
-from windops.quality.sensor_series import Grid, hourly_means, split
-from windops.records import Floats, Readings, WeatherRun
+from windops.quality.sensor_series import HOUR_S, Grid, SensorSeries, epoch_s, hourly_sum
+from windops.records import Floats, Ints, Readings, Sensor, WeatherRun
 from windops.site import Site
-from windops.times import DAY, HOUR
+from windops.times import DAY
 from windops.wind.turbines import site_curve
 
 WIDEST_SHIFT_H = 14
@@ -28,6 +29,7 @@ LEVEL_H, CYCLE_DAYS = 13, 31  # the spans of the running mean and of the daily c
 FEWEST_DAYS, RESAMPLES = 4, 200
 LEAST_CORRELATION, CLOSE_CORRELATION = 0.25, 0.7
 USUAL_SPEED_MS = 7.5
+YEAR_DAYS = 365
 
 
 class Tolerance(NamedTuple):
@@ -45,69 +47,124 @@ PART_ERRORS = 5.5  # more, since the part is the best of many that were tried
 
 
 class Signal(NamedTuple):
-    """Hourly power or wind speed from one kind of source, indexed by every hour of its span."""
+    """Hourly power or wind speed from one kind of source."""
 
     name: str
     is_power: bool
-    values: pd.Series
+    values: pd.Series  # by the start of each hour that has a value
+
+
+class SiteSignals(NamedTuple):
+    """A site's signals over some period."""
+
+    measured: list[Signal]
+    turbines: list[Signal]  # the power of each
+    modelled: list[Signal]
 
 
 class Shift(NamedTuple):
-    """`signal` is stamped `hours` later than `reference` has the same weather; earlier if negative."""
+    """`signal` is stamped `lag_h` hours later than `reference` has the same weather; earlier if negative."""
 
     signal: str
     reference: str
-    hours: int
+    lag_h: float
     start: pd.Timestamp | None  # None where the shift holds from the first hour that they share
     end: pd.Timestamp | None  # or until the last
     correlation: float
     unshifted_correlation: float
 
+    @property
+    def hours(self) -> int:
+        return round(self.lag_h)
+
+    @property
+    def doubt_h(self) -> float:
+        """How far `lag_h` may be from the clock's own error."""
+        return 0.6 if self.correlation >= CLOSE_CORRELATION else 1.25
+
     def describe(self) -> str:
-        """The finding as a sentence without its full stop."""
+        """The finding as a clause."""
         when = f" from about {self.start:%Y-%m-%d}" if self.start else ""
         when += f" until about {self.end:%Y-%m-%d}" if self.end else ""
         return (
-            f"{self.signal} runs {abs(self.hours)} h {'later' if self.hours > 0 else 'earlier'} than"
+            f"{self.signal} runs about {abs(self.hours)} h {'later' if self.hours > 0 else 'earlier'} than"
             f" {self.reference}{when} (correlation {self.correlation:.2f} if moved,"
             f" {self.unshifted_correlation:.2f} as it is)"
         )
 
 
-def measured_signals(site: Site, readings: Readings) -> list[Signal]:
-    """The mean power and wind speed of the farm's own instruments, and of its turbines'."""
-    (grid, by_variable), signals = split(readings), []
-    for variable, highest, names in (
-        ("power_mw", 10 * site.capacity_mw, ("the meter's power", "the turbines' power")),
-        ("wind_speed_ms", site.highest_speed_ms, ("the measured wind", "the turbines' wind")),
-    ):
-        for of_turbines, name in enumerate(names):
-            if own := [each for each in by_variable[variable] if bool(each.sensor.turbine) == of_turbines]:
-                for series in own:
-                    check_range(series, -0.1 * highest, highest)
-                means = row_mean(
-                    np.array([hourly_means(each, grid, site.least_hour_share).values for each in own])
-                )
-                signals.append(Signal(name, variable == "power_mw", pd.Series(means, grid.index)))
-    return signals
+class MeasuredSignals:
+    """Hourly means over `grid` of the farm's power and wind, and of its turbines', gathered in batches."""
+
+    def __init__(self, site: Site, grid: Grid, by_turbine: bool = False) -> None:
+        self._grid, self._by_turbine = grid, by_turbine
+        self._highest = {"power_mw": 10 * site.capacity_mw, "wind_speed_ms": site.highest_speed_ms}
+        self._sums: dict[tuple[str, bool], Floats] = defaultdict(lambda: np.zeros((2, grid.size)))
+
+    def add(self, sensor: Sensor, start_s: Ints, step_s: Ints, values: Mapping[str, Floats]) -> None:
+        """Take in some readings of one sensor. Those outside the grid or out of range are left out."""
+        hour = (start_s - self._grid.first_s) // HOUR_S
+        for variable in filter(values.__contains__, self._highest):
+            highest, own = self._highest[variable], values[variable]
+            kept = (own >= -0.1 * highest) & (own <= highest) & (hour >= 0) & (hour < self._grid.size)
+            if kept.any():
+                arrays = (each[kept] for each in (start_s, step_s, hour, own))
+                series = SensorSeries(sensor, variable, *arrays, np.zeros(0, int))
+                self._sums[self._name(sensor, variable), variable == "power_mw"] += [
+                    hourly_sum(series, self._grid, each) for each in (series.values, np.ones(kept.sum()))
+                ]
+
+    def add_readings(self, readings: Readings) -> "MeasuredSignals":
+        """Take in all of these readings."""
+        for sensor, frame in readings.frames.items():
+            values = {name: frame[name].to_numpy(float) for name in self._highest if name in frame}
+            self.add(sensor, epoch_s(frame.index), frame["step_s"].to_numpy(np.int64), values)
+        return self
+
+    def signals(self, prefix: str = "") -> list[Signal]:
+        """A signal for each kind of source that had readings, with `prefix` before its name."""
+        return [
+            Signal(prefix + name, is_power, pd.Series(ratio(*sums), self._grid.index).dropna())
+            for (name, is_power), sums in sorted(self._sums.items())
+        ]
+
+    def _name(self, sensor: Sensor, variable: str) -> str:
+        what = "power" if variable == "power_mw" else "wind"
+        if not sensor.turbine:
+            return f"metered {what}" if what == "power" else "measured wind"
+        return f"{what} of turbine {sensor.turbine}" if self._by_turbine else f"{what} of the turbines"
 
 
-def modelled_signals(
-    site: Site, runs: Iterable[WeatherRun], start: pd.Timestamp, end: pd.Timestamp
-) -> list[Signal]:
-    """Each source's wind speed from `start` to `end`, each hour from the newest run that has it."""
-    by_source: dict[str, list[WeatherRun]] = {}
+def modelled_signals(site: Site, runs: Iterable[WeatherRun], grid: Grid) -> list[Signal]:
+    """Each source's wind speed over `grid`, each hour from the newest run that has it."""
+    by_source = defaultdict(list)
     for run in runs:
-        by_source.setdefault(run.source, []).append(replace(run, known_at=run.issue_time))
-    grid = Grid(int(start.floor("h").timestamp()), (end - start.floor("h")) // HOUR + 1)
+        by_source[run.source].append(replace(run, known_at=run.issue_time))
     return [
         Signal(
             f"the wind of the {source} runs",
             False,
-            pd.Series(modelled_speed_ms(own, grid, site.hub_height_m), grid.index),
+            pd.Series(modelled_speed_ms(own, grid, site.hub_height_m), grid.index).dropna(),
         )
         for source, own in sorted(by_source.items())
     ]
+
+
+def site_signals(site: Site, readings: Readings, runs: Iterable[WeatherRun], grid: Grid) -> SiteSignals:
+    """All that a site's clocks are judged by, over `grid`."""
+    whole, by_turbine = (
+        MeasuredSignals(site, grid, each).add_readings(readings).signals("the ") for each in (False, True)
+    )
+    names = {signal.name for signal in whole}
+    turbines = [signal for signal in by_turbine if signal.is_power and signal.name not in names]
+    return SiteSignals(whole, turbines, modelled_signals(site, runs, grid))
+
+
+def site_shifts(site: Site, periods: list[SiteSignals]) -> list[Shift]:
+    """The shifts among a site's measurements, among its turbines, and against each weather source."""
+    measured, turbines, modelled = (_joined(each) for each in zip(*periods, strict=True))
+    pairs = [*combinations(measured, 2), *product(measured, modelled), *pairwise(turbines)]
+    return find_shifts(site, pairs)
 
 
 def find_shifts(site: Site, pairs: Iterable[tuple[Signal, Signal]]) -> list[Shift]:
@@ -118,7 +175,7 @@ def find_shifts(site: Site, pairs: Iterable[tuple[Signal, Signal]]) -> list[Shif
 
 def find_shift(site: Site, signal: Signal, reference: Signal) -> Shift | None:
     """The shift of all of a signal against its reference, or of a part of it, if one is clear."""
-    known = signal.values.dropna().index.intersection(reference.values.dropna().index)
+    known = signal.values.index.intersection(reference.values.index)
     if len(known) < 24 * FEWEST_DAYS:
         return None
     hours = pd.date_range(
@@ -128,13 +185,31 @@ def find_shift(site: Site, signal: Signal, reference: Signal) -> Shift | None:
     sums = _daily_sums(
         *(_departures(_comparable(site, each, hours, as_power)) for each in (signal, reference))
     )
-    shared = sums[1, :, LAGS_H == 0][0] > 0
+    shared = sums[1, :, WIDEST_SHIFT_H + 1] > 0
     sums, days = sums[:, shared], hours[::24][shared]
-    if len(days) < FEWEST_DAYS or (found := _shifted_days(sums)) is None:
-        return None
-    part, fit = found
-    start, end = days[part.start] if part.start else None, days[part.stop] if part.stop < len(days) else None
-    return Shift(signal.name, reference.name, round(fit.lag_h), start, end, fit.correlation, fit.unshifted)
+    for period in _periods(len(days)):
+        if found := _shifted_days(sums[:, period]):
+            part, fit = found
+            first, stop = period.start + part.start, period.start + part.stop
+            start, end = days[first] if first else None, days[stop] if stop < len(days) else None
+            return Shift(signal.name, reference.name, fit.lag_h, start, end, fit.correlation, fit.unshifted)
+    return None
+
+
+def _joined(periods: Iterable[list[Signal]]) -> list[Signal]:
+    parts = defaultdict(list)
+    for signal in chain(*periods):
+        parts[signal.name, signal.is_power].append(signal.values)
+    return [Signal(*key, pd.concat(values)) for key, values in parts.items()]
+
+
+def _periods(days: int) -> Iterator[slice]:
+    """All the days, then each year of them, since the other summers would hide one's daylight saving time."""
+    if days >= FEWEST_DAYS:
+        yield slice(0, days)
+    if days > 1.25 * YEAR_DAYS:
+        for start in range(0, days - YEAR_DAYS // 2, YEAR_DAYS):
+            yield slice(start, min(start + YEAR_DAYS, days))
 
 
 class _Fit(NamedTuple):
@@ -156,10 +231,9 @@ class _Fit(NamedTuple):
 def _shifted_days(sums: Floats) -> tuple[slice, _Fit] | None:
     """A part that is shifted while the rest is not; failing that, the whole if it is shifted."""
     days = sums.shape[1]
-    for part in _candidate_parts(sums[0]):
-        rest = np.delete(sums, part, axis=1)
-        if min(part.stop - part.start, rest.shape[1]) < CLOSE.fewest_part_days:
-            continue
+    part = _likeliest_part(sums[0])
+    rest = np.delete(sums, part, axis=1)
+    if min(part.stop - part.start, rest.shape[1]) >= CLOSE.fewest_part_days:
         inside, outside = _fit(sums[:, part]), _fit(rest)
         step_h = abs(inside.lag_h - outside.lag_h)
         if (
@@ -174,12 +248,12 @@ def _shifted_days(sums: Floats) -> tuple[slice, _Fit] | None:
     return (slice(0, days), whole) if whole.is_shifted() else None
 
 
-def _candidate_parts(products: Floats) -> list[slice]:
+def _likeliest_part(products: Floats) -> slice:
     """The run of days that gains most from any one shift."""
     gains = np.vstack([np.zeros(len(LAGS_H)), np.cumsum(products - products[:, LAGS_H == 0], axis=0)])
     rises = gains - np.minimum.accumulate(gains, axis=0)
     stop, lag = np.unravel_index(rises.argmax(), rises.shape)
-    return [slice(int(gains[: stop + 1, lag].argmin()), int(stop))]
+    return slice(int(gains[: stop + 1, lag].argmin()), int(stop))
 
 
 def _fit(sums: Floats) -> _Fit:
