@@ -108,9 +108,9 @@ class Study:
             self.shares[farm, 24 * day + LOOKBACK_H - 1 :][: HORIZON_H + 1],
         )
         threshold = RampSettings().ramp_min_probability
-        outlook = forecast_ramps(self.quantiles[farm, day], in_time, 1, rule, threshold, measured[0])
+        ramp_forecast = forecast_ramps(self.quantiles[farm, day], in_time, 1, rule, threshold, measured[0])
         for (_, band), tally in tally_ramps(
-            [IssuedRamps(0, rule, outlook)], measured, 1, range(HORIZON_H)
+            [IssuedRamps(0, rule, ramp_forecast)], measured, 1, range(HORIZON_H)
         ).items():
             self.ramps[band].update(tally)
 

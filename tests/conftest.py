@@ -7,13 +7,13 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import shutil
 import tempfile
 import time
-from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
 import psycopg
 import pytest
 from hypothesis import settings
+from psycopg.conninfo import conninfo_to_dict
 
 from windops.cli import main
 from windops.environment import Environment
@@ -26,8 +26,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 HOUR_MARGIN_S = 30
-
-_database_numbers = count()
+OUTSIDE_SERVER = os.environ.get("WINDOPS_TEST_SERVER")
 
 
 def pytest_configure(config):
@@ -48,23 +47,38 @@ def home(tmp_path, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def new_database():
-    """A function that makes a database, with the schema unless `empty`, and returns its URL."""
+def server_url():
+    """A superuser's URL on the server that WINDOPS_TEST_SERVER names, or else on an embedded one."""
+    if OUTSIDE_SERVER:
+        yield OUTSIDE_SERVER
+        return
     embedded = Environment(home=Path(tempfile.mkdtemp(prefix="windops-tests-")), database_url=None)
-    open_database(embedded).close()
-    with psycopg.connect(database_url(embedded, "postgres"), autocommit=True) as admin:
+    server.start(embedded.home)
+    with psycopg.connect(database_url(embedded), autocommit=True) as admin:
         admin.execute("ALTER SYSTEM SET fsync = off")
         admin.execute("SELECT pg_reload_conf()")
-
-        def create(empty=False, like=None):
-            name = f"test_{next(_database_numbers)}"
-            template = psycopg.conninfo.conninfo_to_dict(like)["dbname"] if like else server.DATABASE
-            admin.execute(f"CREATE DATABASE {name} TEMPLATE {'template0' if empty else template}")
-            return database_url(embedded, name)
-
-        yield create
+    yield database_url(embedded, "postgres")
     server.stop(embedded.home)
     shutil.rmtree(embedded.home)
+
+
+@pytest.fixture(scope="session")
+def new_database(server_url):
+    """A function that makes a database, with the schema unless `empty`, and returns its URL."""
+    names, (address, _, options) = [], server_url.partition("?")
+    with psycopg.connect(server_url, autocommit=True) as admin:
+
+        def create(empty=False, like=None):
+            template = "template0" if empty else conninfo_to_dict(like or migrated)["dbname"]
+            names.append(f"test_{os.getpid()}_{len(names)}")
+            admin.execute(f"CREATE DATABASE {names[-1]} TEMPLATE {template}")
+            return f"{address.rpartition('/')[0]}/{names[-1]}?{options}".rstrip("?")
+
+        migrated = create(empty=True)
+        open_database(Environment(database_url=migrated)).close()
+        yield create
+        for name in names if OUTSIDE_SERVER else ():
+            admin.execute(f"DROP DATABASE IF EXISTS {name} WITH (FORCE)")
 
 
 @pytest.fixture

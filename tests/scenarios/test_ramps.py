@@ -105,8 +105,8 @@ def test_ramps_are_scored_as_events_and_gaps_are_left_out():
     measured = np.array([0.0] * 11 + [5] * 20 + [10] * 138)  # up during hours 10 and 30 after the issue
     measured[101] = np.nan
     warnings = [RampWarning("up", start, start + 4, 5, 0.6, False) for start in (8, 60, 99)]
-    outlook = RampForecast(warnings, {"up": np.full(163, 0.25), "down": np.zeros(163)})
-    tallies = tally_ramps([IssuedRamps(0, SIGNED, outlook)], measured, 10, range(168))
+    ramp_forecast = RampForecast(warnings, {"up": np.full(163, 0.25), "down": np.zeros(163)})
+    tallies = tally_ramps([IssuedRamps(0, SIGNED, ramp_forecast)], measured, 10, range(168))
     assert tallies["up", (7, 24)] == {
         "hits": 1,
         "warnings": 1,

@@ -130,13 +130,13 @@ def thin_models(db: Database, site_id: str, before: pd.Timestamp) -> int:
 
 
 def thin_logs(db: Database, before: pd.Timestamp) -> int:
-    """Drop old job records, cleared alerts and the content of mail that has been dealt with.
+    """Drop old job records, cleared alerts and the content of mail that was sent or written.
 
     A mail keeps its row, since that is what stops it from being sent again.
     """
     db.execute(
         """UPDATE store.outbox SET content = ''
-           WHERE state <> 'pending' AND created_at < :before AND content <> ''""",
+           WHERE state IN ('sent', 'written') AND created_at < :before AND content <> ''""",
         before=before,
     )
     db.execute("DELETE FROM store.alerts WHERE cleared_at < :before", before=before)

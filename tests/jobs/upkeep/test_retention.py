@@ -1,7 +1,9 @@
 import numpy as np
 import pandas as pd
 
-from tests.farm import add_farm, at, exported, measurements, table
+from tests.contents import view_rows
+from tests.farm import add_farm, at, exported, measurements, table, write
+from tests.mail_server import mail_server, use_mail_server
 from windops.clock import Clock, now
 from windops.jobs.upkeep.retention import apply_retention
 from windops.records import WeatherRun
@@ -50,3 +52,59 @@ def test_the_last_champions_keep_their_weights(windops, db, tmp_path):
 
     assert "thinned out" in windops("model", "pin", "farm", 2, ok=False).err
     windops("model", "pin", "farm", 3)
+
+
+def test_a_late_correction_leaves_the_scores_of_thinned_forecasts_whole(windops, db, tmp_path):
+    hours = measurements(6)
+    add_farm(windops, tmp_path, hours, model="standby")
+    for hour in (0, 6, 12, 18, 24):
+        windops("forecast", "--as-of", at(2, hour))
+    windops("verify")
+    scores = {view: view_rows(db, view) for view in ("scores", "ramp_scores")}
+    power = scores["scores"].query("variable == 'power_mw'")
+    assert (power["hours"] + power["hours_left_out"]).sum() == 96 + 90 + 84 + 78 + 72
+    assert "thinned 3 forecasts" in apply_retention(db, LATER)
+
+    windops(
+        "ingest", "farm", write(hours[50:54].assign(power_mw=hours["power_mw"] * 0.9), tmp_path / "a.csv")
+    )
+    windops("verify")
+    for view, rows in scores.items():
+        pd.testing.assert_frame_equal(view_rows(db, view), rows)
+
+
+def test_old_mail_loses_its_file_and_is_never_sent_blank(windops, db, home, tmp_path, monkeypatch):
+    add_farm(windops, tmp_path, model="standby")
+    windops("site", "set", "farm", "recipients=ops@example.org")
+    windops("forecast", "--as-of", at(0))
+    report = ("report", "ute", "farm", "--out", tmp_path, "--as-of", at(0), "--send")
+    windops(*report)
+    (home / "outbox" / "mine.eml").write_text("kept")
+    apply_retention(db, LATER)
+    assert len(list(home.glob("outbox/*"))) == 2
+    apply_retention(db, Clock(now() + 91 * DAY, "live"))
+    assert [path.name for path in home.glob("outbox/*")] == ["mine.eml"]
+
+    with mail_server(use_mail_server(monkeypatch)) as inbox:
+        for command in ("send", "show"):
+            assert "thinned" in windops("outbox", command, 1, ok=False).err
+        db.execute("UPDATE store.outbox SET state = 'pending'")  # as release 0.1.0 could leave it
+        assert "thinned" in windops("outbox", "send", ok=False).err
+        assert inbox.messages == []
+        windops(*report)
+    [mail] = inbox.messages
+    assert list(mail.iter_attachments())
+
+
+def test_the_servers_log_is_cut_back_while_it_runs(windops, home, monkeypatch):
+    monkeypatch.delenv("WINDOPS_DATABASE_URL")
+    windops("site", "list")
+    log = home / "postgres" / "server.log"
+    with log.open("ab") as file:
+        file.write(b"noise\n" * 2_000_000 + b"the end\n")
+    windops("db", "thin")
+    windops("sql", "SELECT no_such_column", ok=False)
+    older = log.with_name("server.log.1").read_bytes()
+    assert (len(older), b"the end" in older) == (5_000_000, True)
+    assert b"no_such_column" in log.read_bytes()
+    assert log.stat().st_size < 1000

@@ -65,10 +65,10 @@ def save_ramp_forecast(
     last = forecast.inputs.get("last_measured", {}).get("power_share", {})
     last_mw = last["value"] * capacity_mw if last.get("time") == iso(forecast.issue_time - HOUR) else np.nan
     rule, threshold = rule_of(site), site.ramp_min_probability
-    outlook = forecast_ramps(
+    ramp_forecast = forecast_ramps(
         forecast.quantiles(), dependence.in_time, capacity_mw, rule, threshold, last_mw, storm_chance
     )
-    save_ramps(db, forecast.id, dependence, rule, outlook)
+    save_ramps(db, forecast.id, dependence, rule, ramp_forecast)
 
 
 def ramp_table(db: Database, site_id: str, as_of: pd.Timestamp | None) -> pd.DataFrame:
@@ -111,8 +111,8 @@ def score_ramps(db: Database, site: Site, clock: Clock) -> int:
 def _score_days(db: Database, site: Site, start: pd.Timestamp, end: pd.Timestamp, clock: Clock) -> int:
     first = start - OVERHANG
     issues = [
-        IssuedRamps((issue_time - first) // HOUR - 1, rule, outlook)
-        for issue_time, rule, outlook in load_ramp_forecasts(db, site.id, start, end, clock.as_of)
+        IssuedRamps((issue_time - first) // HOUR - 1, rule, ramp_forecast)
+        for issue_time, rule, ramp_forecast in load_ramp_forecasts(db, site.id, start, end, clock.as_of)
     ]
     if not issues:
         return 0

@@ -1,6 +1,7 @@
 """Making and storing a bid, with the warnings that a trader needs before sending it."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
@@ -13,6 +14,8 @@ from windops.forecast import Forecast
 from windops.jobs.forecasting.scenarios import paths_of
 from windops.jobs.inputs.metered import cut_hours, farms_of
 from windops.jobs.inputs.site_prices import site_contracts, site_prices
+from windops.jobs.intake.ingest import rehearsal
+from windops.jobs.records import recorded
 from windops.markets.bid import Bid
 from windops.markets.calendar import CCEE, Market, leads_of_day, market_named
 from windops.markets.ccee import ccee_position
@@ -56,6 +59,25 @@ def site_with_options(db: Database, site_id: str, options: Mapping[str, object])
     return build_site(settings | {key: value for key, value in options.items() if value is not None})
 
 
+def bid_by_hand(
+    db: Database,
+    site_id: str,
+    options: Mapping[str, object],
+    market_name: str,
+    day: date,
+    clock: Clock,
+    file_format: str,
+    auctions: Sequence[Auction] | None,
+    dry_run: bool,
+) -> IssuedBid:
+    """`issue_bid` as a job with its record. A `dry_run` stores nothing, not even that."""
+    with rehearsal(db) if dry_run else nullcontext(), recorded(db, "bid", site_id, clock) as record:
+        site = site_with_options(db, site_id, options)
+        issued = issue_bid(db, site, market_name, day, clock, file_format, auctions)
+        record.message = " ".join([issued.summary, *issued.warnings])
+    return replace(issued, summary=_summary(issued.bid, "not stored (dry run)")) if dry_run else issued
+
+
 def issue_bid(
     db: Database,
     site: Site,
@@ -68,7 +90,7 @@ def issue_bid(
     """Bid from the newest forecast known by the clock; a live clock takes the newest stored."""
     market = market_named(market_name)
     file_format = _format_for(market, file_format)
-    forecast = load_forecast(db, site.id, None if clock.mode == "live" else clock.as_of)
+    forecast = load_forecast(db, site.id, None if clock.mode == "live" else clock.as_of, clock.is_live)
     leads_of_day(forecast, market, day)
     farms, warnings = farms_of(db, site, forecast.id), _timing_warnings(forecast, market, day, clock)
     if plans_changed(db, [farm.id for farm in farms], forecast.id, market.edges(day), clock.as_of):
@@ -86,7 +108,8 @@ def issue_bid(
             text, notes = schedule_document(bid, _with_area(site, farms), known_at)
         else:
             text, notes = csv_text(bid.table()), []
-    return IssuedBid(bid, is_new, _summary(bid, is_new), warnings + notes, text)
+    state = f"{'stored as' if is_new else 'unchanged from'} revision {bid.revision}"
+    return IssuedBid(bid, is_new, _summary(bid, state), warnings + notes, text)
 
 
 def _with_area(site: Site, farms: list[Site]) -> Site:
@@ -195,11 +218,10 @@ def _prices_or_warning(
         return load_prices(db, market.name, [], *span, as_of)
 
 
-def _summary(bid: Bid, is_new: bool) -> str:
-    state = "stored as" if is_new else "unchanged from"
+def _summary(bid: Bid, state: str) -> str:
     head = (
         f"{bid.forecast.site_id}: {bid.market.name} {bid.day}, from the forecast of "
-        f"{iso(bid.forecast.issue_time)}, {state} revision {bid.revision}."
+        f"{iso(bid.forecast.issue_time)}, {state}."
     )
     energy_mwh, facts = bid.periods["volume_mw"].mean() * ((bid.edges[-1] - bid.edges[0]) / HOUR), bid.inputs
     if bid.market.name == CCEE:

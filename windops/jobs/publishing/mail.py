@@ -7,7 +7,7 @@ send it, and only a crash between the server's acceptance and that commit repeat
 import re
 import smtplib
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from copy import deepcopy
 from email import message_from_bytes, policy
 from email.message import EmailMessage, Message
@@ -16,8 +16,10 @@ from functools import partial
 from pathlib import Path
 from uuid import uuid4
 
+import pandas as pd
+
 from windops.clock import Clock, clock_at, now
-from windops.errors import WindopsError
+from windops.errors import NotFound, WindopsError
 from windops.files import write_file
 from windops.jobs.batch import attempt
 from windops.jobs.publishing import smtp
@@ -27,6 +29,8 @@ from windops.store.operations.outbox import Mail, load_mail
 
 # Seven bits pass through any server unchanged.
 WIRE = policy.SMTP.clone(cte_type="7bit")
+FOLDER = "outbox"  # in the home, for mail that has no server or no recipient
+THINNED = "is old, and its content has been thinned out"
 
 
 class Undelivered(WindopsError):
@@ -50,7 +54,7 @@ def enqueue(
     for name, value in {"Message-ID": message_id, "Date": format_datetime(now().to_pydatetime())}.items():
         del message[name]
         message[name] = value
-    recipients = list(dict.fromkeys(recipients))
+    recipients, content = list(dict.fromkeys(recipients)), _flattened(message)
     mail_id, is_new = outbox.add_mail(
         db,
         key,
@@ -59,10 +63,11 @@ def enqueue(
         message_id=message_id,
         subject=str(message["Subject"] or ""),
         recipients=recipients,
-        content=_flattened(message),
+        content=content,
         state="held" if clock.mode == "replay" and not asked else "pending",
     )
     if asked and not is_new:
+        outbox.restore_content(db, mail_id, message_id, content)
         outbox.readdress(db, mail_id, recipients)
         outbox.release(db, mail_id)
     return mail_id
@@ -82,8 +87,10 @@ def deliver(db: Database, mail_ids: Sequence[int] | None = None) -> str | None:
                 if mail is None:
                     notes.append(f"mail {mail_id} was dealt with already, and is not sent again")
                     continue
-                if not server.host or not mail.waiting:
-                    mail = _write(mail, server, db.settings.home / "outbox")
+                if not mail.content:  # release 0.1.0 let a thinned mail be queued again
+                    mail = mail._replace(state="refused", note=THINNED)
+                elif not server.host or not mail.waiting:
+                    mail = _write(mail, server, db.settings.home / FOLDER)
                 else:
                     try:
                         if session is None:
@@ -113,7 +120,7 @@ def send_again(db: Database, mail_ids: Sequence[int], recipients: Sequence[str] 
     """Deliver mails that were held, written or refused; to other `recipients` if some are given."""
     with db.transaction():
         for mail_id in mail_ids:
-            outbox.load_mail(db, mail_id)
+            _whole_mail(db, mail_id)
             if recipients:
                 outbox.readdress(db, mail_id, recipients)
             outbox.release(db, mail_id)
@@ -170,4 +177,19 @@ def _shortened(notes: list[str], most: int = 5) -> str:
 
 def stored_eml(db: Database, mail_id: int) -> bytes:
     """A mail of the outbox as an .eml file."""
-    return as_eml(load_mail(db, mail_id), smtp.mail_server())
+    return as_eml(_whole_mail(db, mail_id), smtp.mail_server())
+
+
+def thin_written_mail(home: Path, before: pd.Timestamp) -> None:
+    """Delete the .eml files that were written to the outbox folder before `before`."""
+    for path in (home / FOLDER).glob("*.eml"):
+        with suppress(FileNotFoundError):  # another run was quicker
+            if re.match(r"\d{6,}-", path.name) and path.stat().st_mtime < before.timestamp():
+                path.unlink()
+
+
+def _whole_mail(db: Database, mail_id: int) -> Mail:
+    mail = load_mail(db, mail_id)
+    if not mail.content:
+        raise NotFound(f"Mail {mail_id} {THINNED}. `windops report` or `windops bid` makes its files again.")
+    return mail

@@ -86,7 +86,11 @@ def lost_energy(db: Database, farms: list[Site], end: pd.Timestamp, as_of: pd.Ti
 
 def _farm(then: Workspace, farm: Site, shown: Forecast, as_of: pd.Timestamp) -> Farm:
     db, end = then.db, shown.issue_time
-    forecast = shown if farm.id == shown.site_id else find_forecast(db, farm.id, then.clock.as_of)
+    forecast = (
+        shown
+        if farm.id == shown.site_id
+        else find_forecast(db, farm.id, then.clock.as_of, shown.mode != "replay")
+    )
     current = forecast is not None and forecast.issue_time == end
     storms = storm_chances(forecast, then.own_history(farm)) if forecast and current else np.zeros(HORIZON_H)
     hours = pd.date_range(end - RECENT, end, freq="h", inclusive="left")

@@ -19,6 +19,7 @@ from windops.jobs.publishing.report_inputs import (
 )
 from windops.jobs.publishing.smtp import mail_server
 from windops.jobs.publishing.statement import gather_statement
+from windops.jobs.records import recorded
 from windops.logs import logger
 from windops.reports.curtailment import curtailment_report
 from windops.reports.dispatch import ons_report, ute_report
@@ -34,7 +35,7 @@ from windops.store.connection import Database
 from windops.store.facts.sites import load_site
 from windops.store.operations.outbox import load_mail
 from windops.store.results.forecasts import find_forecast, issued_at, load_forecast
-from windops.store.results.reports import load_report, save_report
+from windops.store.results.reports import load_report, revises_another, save_report
 from windops.times import DAY, iso
 
 log = logger(__name__)
@@ -52,6 +53,13 @@ class IssuedReport:
     day: date
     revision: int
     report: Report
+
+    @property
+    def summary(self) -> str:
+        document = self.report.document
+        return " ".join(
+            [f"{document.kind} report for {self.day}, revision {self.revision}.", *document.warnings]
+        )
 
 
 def issue_report(db: Database, site: Site, kind: str, day: date | None, clock: Clock) -> IssuedReport:
@@ -94,12 +102,14 @@ def write_report(
     db: Database, site_id: str, kind: str, day: date | None, clock: Clock, folder: Path, send: bool
 ) -> list[Path]:
     """Issue a report, write its files into `folder`, and mail it if asked."""
-    issued = issue_report(db, load_site(db, site_id), kind, day, clock)
-    paths = write_files(issued.report.files, folder)
-    for warning in issued.report.document.warnings:
-        log.warning(warning)
-    if send:
-        log.info(send_report(db, issued, clock, folder))
+    with recorded(db, "report", site_id, clock) as record:
+        issued = issue_report(db, load_site(db, site_id), kind, day, clock)
+        paths = write_files(issued.report.files, folder)
+        for warning in issued.report.document.warnings:
+            log.warning(warning)
+        if send:
+            log.info(send_report(db, issued, clock, folder))
+        record.message = issued.summary
     return paths
 
 
@@ -113,7 +123,8 @@ def write_revision(
 def queue_report(db: Database, issued: IssuedReport, clock: Clock, asked: bool) -> int:
     """Queue the report's mail, once for each revision, and return its number in the outbox."""
     site, document = issued.site, issued.report.document
-    note = document.wording("revised", revision=issued.revision) if issued.revision > 1 else ""
+    revises = revises_another(db, site.id, document.kind, issued.day, issued.revision)
+    note = document.wording("revised", revision=issued.revision) if revises else ""
     key = f"{document.kind}:{site.id}:{issued.day}:{issued.revision}"
     return enqueue(
         db, email(document, issued.report.files, note), key, site.recipients, clock, site.id, asked
@@ -139,9 +150,7 @@ def publish_report(db: Database, site: Site, kind: str, today: date, clock: Cloc
     """Make the report that is due today, and queue its mail."""
     issued = issue_report(db, site, kind, today + timedelta(days=1) if kind == "ons" else today, clock)
     queue_report(db, issued, clock, asked=False)
-    return " ".join(
-        [f"{kind} report for {issued.day}, revision {issued.revision}.", *issued.report.document.warnings]
-    )
+    return issued.summary
 
 
 def copy_templates(folder: Path) -> list[Path]:
@@ -154,12 +163,12 @@ def copy_templates(folder: Path) -> list[Path]:
 def _forecast_for(db: Database, site: Site, kind: str, day: date | None, tz: str, clock: Clock) -> Forecast:
     """The newest forecast; for a past day, the newest from when that day's report could still be made."""
     if day is None:
-        return load_forecast(db, site.id, clock.as_of)
+        return load_forecast(db, site.id, clock.as_of, clock.is_live)
     last_chance = start_of_day(day if kind == "ons" else day + timedelta(days=1), tz) - timedelta(
         microseconds=1
     )
-    forecast = find_forecast(db, site.id, min(clock.as_of, last_chance)) or load_forecast(
-        db, site.id, clock.as_of
+    forecast = find_forecast(db, site.id, min(clock.as_of, last_chance), clock.is_live) or load_forecast(
+        db, site.id, clock.as_of, clock.is_live
     )
     if kind != "ons" and not forecast.issue_time <= last_chance < forecast.issue_time + 8 * DAY:
         raise BadInput(
@@ -176,7 +185,8 @@ def _ons(
     shown, known_at = reported.forecast, issued_at(db, reported.forecast)
     farms = farms_of(db, reported.site, shown.id)
     forecasts = [
-        shown if farm.id == shown.site_id else find_forecast(db, farm.id, known_at) for farm in farms
+        shown if farm.id == shown.site_id else find_forecast(db, farm.id, known_at, shown.mode != "replay")
+        for farm in farms
     ]
     plants = [
         (

@@ -16,6 +16,7 @@ from types import ModuleType
 from filelock import FileLock
 
 from windops.errors import DatabaseError
+from windops.files import write_file
 from windops.logs import logger
 from windops.store.embedded.programs import programs_folder
 
@@ -28,6 +29,7 @@ QUERY_USER = "windops_query"  # `windops sql` logs in as this, so that no query 
 DEFAULT_PORT = 5432  # with no TCP, it only names the socket
 LONGEST_SOCKET_PATH = 100  # the kernel allows 104 bytes on macOS and 108 on Linux
 START_TIMEOUT_S = 300  # crash recovery of a large database takes minutes
+LONGEST_LOG_BYTES = 5_000_000
 
 SETTINGS = """\
 # Written by windops at every start. Put your own settings in postgresql.auto.conf (ALTER SYSTEM).
@@ -47,6 +49,10 @@ jit = off
 
 def data_folder(home: Path) -> Path:
     return home / "postgres"
+
+
+def log_file(home: Path) -> Path:
+    return data_folder(home) / "server.log"
 
 
 def socket_folder(home: Path) -> Path:
@@ -106,6 +112,17 @@ def stop(home: Path) -> bool:
         return True
 
 
+def rotate_log(home: Path) -> None:
+    """Once the server's log is over `LONGEST_LOG_BYTES`, keep only that much of its end, as server.log.1."""
+    path = log_file(home)
+    if path.exists() and path.stat().st_size > LONGEST_LOG_BYTES:
+        # Emptied in place, since the running server holds it open.
+        with path.open("r+b") as current:
+            current.seek(-LONGEST_LOG_BYTES, os.SEEK_END)
+            write_file(path.with_name("server.log.1"), current.read())
+            current.truncate(0)
+
+
 def _create(home: Path) -> None:
     log.info(f"Creating the database in {data_folder(home)}")
     # Built aside and renamed, so that a killed first start leaves nothing half made.
@@ -124,7 +141,7 @@ def _create(home: Path) -> None:
 
 
 def _wait_until_ready(home: Path) -> None:
-    folder, log = data_folder(home), data_folder(home) / "server.log"
+    folder, log = data_folder(home), log_file(home)
     deadline_s, failures = monotonic() + START_TIMEOUT_S, 0
     while _run("pg_isready", "-h", socket_folder(home), "-p", port(home), "-U", SUPERUSER).returncode:
         # After a crash the old server's children take a moment to go, and block a start until then.
@@ -133,6 +150,7 @@ def _wait_until_ready(home: Path) -> None:
             raise DatabaseError(f"The embedded database did not start: {' '.join(ending)} See {log}.")
         if not _is_running(home):
             _write_settings(home)
+            rotate_log(home)
             if not _run("pg_ctl", "start", "-D", folder, "-l", log, "-t", START_TIMEOUT_S).returncode:
                 return
             failures += 1

@@ -39,7 +39,8 @@ def _note_changes(db: Database, load: Load, moment: pd.Timestamp) -> None:
         """SELECT site_id, min(first_time) AS start, max(last_time) AS end FROM (
                SELECT site_id, first_time, last_time FROM store.changes WHERE load_id = :load
                UNION ALL SELECT site_id, first_time, last_time FROM store.loads
-                         WHERE id = :load AND kind = 'weather' AND first_time IS NOT NULL) spans
+                         WHERE id = :load AND kind IN ('weather', 'forecasts')
+                           AND first_time IS NOT NULL) spans
            GROUP BY site_id""",
         load=load.id,
     )

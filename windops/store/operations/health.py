@@ -10,6 +10,7 @@ import pandas as pd
 from windops.site import Site
 from windops.store.connection import Database
 from windops.store.facts.loads import not_undone, reading_not_undone
+from windops.store.results.forecasts import newest_forecast
 
 SKILL_LEAD_H = 48
 FEWEST_SCORED_DAYS = 4
@@ -67,13 +68,12 @@ _FACTS = f"""
          AND {not_undone(":as_of")} ORDER BY issue_time DESC LIMIT 1),
         (SELECT v.known_at FROM store.model_decisions d JOIN store.model_versions v ON v.id = d.model_id
          WHERE d.site_id = s.id AND d.action <> 'rejected' AND d.known_at <= :as_of
-         ORDER BY d.known_at DESC, d.id DESC LIMIT 1),
+           AND {not_undone(":as_of", "withdrawn_with")}
+         ORDER BY d.mode = 'replay', d.known_at DESC, d.id DESC LIMIT 1),
         f.issue_time, f.model, f.fallback, f.mode, coalesce(f.inputs -> 'warnings', '{{}}'),
         scored.*, mail.since
-    FROM store.sites s
-    LEFT JOIN LATERAL (
-        SELECT * FROM store.forecasts WHERE site_id = s.id AND issue_time <= :as_of AND known_at <= :as_of
-        ORDER BY issue_time DESC, known_at DESC, revision DESC LIMIT 1) f ON true
+    FROM store.current_sites s
+    LEFT JOIN LATERAL ({newest_forecast("s.id", is_live="true")}) f ON true
     CROSS JOIN LATERAL (
         SELECT {_skill("day > :week_ago")} AS skill, {_skill("day <= :week_ago")} AS skill_before,
                sum(hours * coverage) FILTER (WHERE day > :week_ago)

@@ -69,6 +69,17 @@ def load_mail(db: Database, mail_id: int) -> Mail:
     return Mail(*row)
 
 
+def restore_content(db: Database, mail_id: int, message_id: str, content: bytes) -> None:
+    """Give an unsent mail whose content was thinned a new one."""
+    db.execute(
+        """UPDATE store.outbox SET content = :content, message_id = :message_id
+           WHERE id = :id AND content = '' AND state <> 'sent'""",
+        id=mail_id,
+        message_id=message_id,
+        content=content,
+    )
+
+
 def release(db: Database, mail_id: int) -> None:
     """Make a mail pending, unless it has been sent."""
     db.execute("UPDATE store.outbox SET state = 'pending' WHERE id = :id AND state <> 'sent'", id=mail_id)
