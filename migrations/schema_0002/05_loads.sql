@@ -130,7 +130,7 @@ FROM store.loads;
 CALL store.describe('loads', 'Every file and feed delivery that stored something, undone ones included.',
     'load', 'The number that `windops load undo` takes. It rises.',
     'site', 'The site or portfolio; null for prices and lists of sites.',
-    'kind', 'measurements, weather, forecasts, outages, prices, contracts or sites.',
+    'kind', 'measurements, weather, forecasts, outages, prices, contracts, curve or sites.',
     'file', 'The file or address that it came from; null where release 0.1.0 did not record it.',
     'rows', 'How many rows it had. For measurements, a row is one interval of the farm or of one turbine.',
     'first_time', 'Start of its first interval; for weather and forecasts, its first issue time.',

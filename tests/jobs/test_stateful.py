@@ -37,6 +37,7 @@ DECK = [
 ]
 DECKS = 3 if SEQUENCES else 1
 DAYS, DAYS_AT_FIRST = 14, 11
+BOOKKEEPING = ("job_runs", "settlement_marks")
 CHANGE_HISTORY = {"load", "correct", "load_weather", "undo", "outage"}
 
 
@@ -213,9 +214,9 @@ def test_any_sequence_of_actions_keeps_the_rules(windops, db, tmp_path, seed):
         hour, carry_out = now().floor("h"), getattr(operator, action)()
         carry_out()
         if action not in ("back_up", "restore"):
-            counts = row_counts(db, but=["job_runs"])
+            counts = row_counts(db, but=BOOKKEEPING)
             carry_out()
-            assert row_counts(db, but=["job_runs"]) == counts or now().floor("h") != hour, (place, action)
+            assert row_counts(db, but=BOOKKEEPING) == counts or now().floor("h") != hour, (place, action)
         if action in CHANGE_HISTORY:
             operator.catch_up()
 

@@ -54,10 +54,14 @@ def bid(
     auction: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Nord Pool's reply to GET /auctions, for its own ids.")
     ] = None,
+    dry_run: Annotated[
+        bool,
+        typer.Option("--dry-run", help="Print it and store nothing, so that a what-if is never settled."),
+    ] = False,
 ) -> None:
     """Make, store and print a bid for a site or portfolio. It sends nothing to an exchange."""
     from windops.clock import clock_at
-    from windops.jobs.publishing.bids import issue_bid, site_with_options
+    from windops.jobs.publishing.bids import bid_by_hand
     from windops.sources.markets.auctions import read_auctions
 
     delivery_day, clock = _parse_day(day), clock_at(as_of)
@@ -68,8 +72,9 @@ def bid(
     }
     auctions = read_auctions(auction) if auction else None
     with database() as db:
-        site = site_with_options(db, site_id, options)
-        issued = issue_bid(db, site, market, delivery_day, clock, file_format, auctions)
+        issued = bid_by_hand(
+            db, site_id, options, market, delivery_day, clock, file_format, auctions, dry_run
+        )
     sys.stdout.write(issued.text)
     log.info(issued.summary)
     for warning in issued.warnings:
@@ -112,7 +117,7 @@ def ingest_prices(
 ) -> None:
     """Load prices: CCEE's PLD file, ENTSO-E XML, OMIE files, or a table with a time and prices."""
     from windops.clock import clock_at
-    from windops.jobs.intake.account import unless_dry_run
+    from windops.jobs.intake.account import ingest_job
     from windops.jobs.intake.prices import ingest_prices
     from windops.markets.calendar import market_named
     from windops.times import parse_duration
@@ -124,9 +129,10 @@ def ingest_prices(
         maps, step, tz=tz, stamp=stamp, sheet=sheet, date_order=date_order, decimal=decimal
     )
     known_at = clock_at(as_of).as_of if as_of else None
-    with database() as db, unless_dry_run(db, dry_run):
+    with database() as db, ingest_job(db, None, dry_run) as record:
         lines = ingest_prices(db, chosen, files, options, area, currency and currency.upper(), wait, known_at)
-        log.info("\n".join(lines))
+        record.message = "\n".join(lines)
+        log.info(record.message)
 
 
 @app.command("ingest-contracts")
@@ -146,15 +152,16 @@ def ingest_contracts(
 ) -> None:
     """Load contracted energy: start, optionally end and contract, and contracted_mw or energy_mwh."""
     from windops.clock import clock_at
-    from windops.jobs.intake.account import unless_dry_run
+    from windops.jobs.intake.account import ingest_job
     from windops.jobs.intake.prices import ingest_contracts
 
     options = read_options(
         maps, step, tz=tz, stamp=stamp, plant=plant, sheet=sheet, date_order=date_order, decimal=decimal
     )
     known_at = clock_at(as_of).as_of if as_of else None
-    with database() as db, unless_dry_run(db, dry_run):
-        log.info("\n".join(ingest_contracts(db, site_id, files, options, known_at)))
+    with database() as db, ingest_job(db, site_id, dry_run) as record:
+        record.message = "\n".join(ingest_contracts(db, site_id, files, options, known_at))
+        log.info(record.message)
 
 
 @app.command()

@@ -91,12 +91,13 @@ def import_file(
     file: Path, maps: Maps = None, sheet: Sheet = None, decimal: Decimal = None, dry_run: DryRun = False
 ) -> None:
     """Add or update sites from a table with `site`, `capacity_mw`, `lat`, `lon` and any other setting."""
-    from windops.jobs.intake.account import unless_dry_run
+    from windops.jobs.intake.account import ingest_job
     from windops.jobs.intake.sites import import_sites
 
     options = read_options(maps, sheet=sheet, decimal=decimal)
-    with database() as db, unless_dry_run(db, dry_run):
-        log.info(f"Imported {import_sites(db, file, options)} sites.")
+    with database() as db, ingest_job(db, None, dry_run) as record:
+        record.message = f"Imported {import_sites(db, file, options)} sites."
+        log.info(record.message)
 
 
 @app.command()

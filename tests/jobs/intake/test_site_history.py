@@ -41,7 +41,8 @@ def test_a_site_is_renamed_with_all_that_it_has_and_then_removed(windops, db, ho
         assert_frame_equal(view_rows(db, view, "azul"), rows)
     assert_frame_equal(view_rows(db, "settlements", "north"), of_group)
     # The old id is left only in file names, messages and the record of the change.
-    assert tables_naming(db, "serra") == {"loads", "changes", "job_runs", "outbox", "setting_changes"}
+    records = {"loads", "changes", "report_files", "job_runs", "outbox", "setting_changes"}
+    assert tables_naming(db, "serra") == records
     assert "unchanged" in windops("forecast", "azul", "--as-of", at(3)).err
 
     counts = row_counts(db)

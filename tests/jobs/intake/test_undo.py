@@ -37,6 +37,7 @@ def test_the_hourly_table_scores_and_model_recover_and_what_was_issued_stays(win
     before = {view: view_rows(db, view) for view in ("hourly", "scores")}
 
     wrong = load(true[20 * 24 :].assign(power_mw=true["power_mw"] / 2), "ingest", "farm")
+    windops("site", "set", "farm", "model=persistence")
     windops("run", "--as-of", at(23))
     issued = exported(windops)
     assert len(view_rows(db, "hourly")) == 23 * 24

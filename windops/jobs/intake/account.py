@@ -1,8 +1,9 @@
 """Telling the user how a file was understood, and loading it only on trial."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 
+from windops.jobs.records import JobRecord, recorded
 from windops.logs import logger
 from windops.store.connection import Database
 
@@ -31,9 +32,13 @@ def rolled_back(db: Database) -> Iterator[None]:
 
 
 @contextmanager
-def unless_dry_run(db: Database, dry_run: bool) -> Iterator[None]:
-    """A transaction that is undone in a dry run, which then says so."""
-    with rolled_back(db) if dry_run else db.transaction():
-        yield
+def ingest_job(db: Database, site_id: str | None, dry_run: bool) -> Iterator[JobRecord]:
+    """One command's loading, as a transaction with a job record. A dry run keeps neither, and says so."""
+    with (
+        rolled_back(db) if dry_run else nullcontext(),
+        recorded(db, "ingest", site_id) as record,
+        db.transaction(),
+    ):
+        yield record
     if dry_run:
         log.info("Dry run: nothing was stored.")

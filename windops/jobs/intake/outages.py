@@ -11,7 +11,7 @@ import pandas as pd
 
 from windops.clock import now
 from windops.errors import BadInput
-from windops.jobs.intake.account import log_account, unless_dry_run
+from windops.jobs.intake.account import ingest_job, log_account
 from windops.jobs.intake.ingest import printable
 from windops.logs import logger
 from windops.records import Plan, Restriction
@@ -160,9 +160,10 @@ def import_outage_file(
 ) -> None:
     """Import a file that a user named, which must have a row for the site, and log what was done."""
     name = printable(path)
-    with unless_dry_run(db, dry_run):
+    with ingest_job(db, site_id, dry_run) as record:
         done = import_outages(db, load_farm(db, site_id), path, options, name, declared_at=declared_at)
-        log.info(f"{name}: {done.declared} declared and {done.cancelled} cancelled.")
+        record.message = f"{name}: {done.declared} declared and {done.cancelled} cancelled."
+        log.info(record.message)
         log_account(done.understood)
 
 

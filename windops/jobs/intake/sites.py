@@ -1,7 +1,8 @@
 """Adding sites and changing their settings."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -12,7 +13,7 @@ from windops.jobs.intake.account import log_account
 from windops.logs import logger
 from windops.models.registry import check_spec
 from windops.settings.quality import QualitySettings
-from windops.settings.turbine import TurbineSettings
+from windops.settings.turbine import TurbineSettings, curve_points
 from windops.site import Site, build_site
 from windops.sources.tables.options import NO_OPTIONS, ReadOptions
 from windops.store.connection import Database
@@ -67,7 +68,7 @@ def change_site(
     db: Database, site_id: str, changes: Mapping[str, str], start: pd.Timestamp | None = None
 ) -> None:
     """Change settings; an empty value means the default. With `start`, capacity changes from then on."""
-    with db.transaction(lock="sites"):
+    with db.transaction(lock="sites"), _load_if_curve_file(db, site_id, changes):
         before = load_site(db, site_id)
         after = with_changes(before, changes)
         if start is not None:
@@ -81,6 +82,22 @@ def change_site(
                     f"This is the capacity until {iso(dated[0][0])}. Later ones were set with --from, and"
                     f" stay: see `windops site show {site_id}`."
                 )
+
+
+@contextmanager
+def _load_if_curve_file(db: Database, site_id: str, changes: Mapping[str, str]) -> Iterator[None]:
+    """Record the changes as a load if they read a power curve from a file."""
+    if not _names_file(curve := changes.get("turbine_curve")):
+        yield
+        return
+    with new_load(db, site_id, "curve", str(curve).encode(errors="replace").decode()) as load:
+        yield
+        load.count(len(curve_points(str(load_site(db, site_id).turbine_curve))), [])
+
+
+def _names_file(curve: object) -> bool:
+    """Whether a value of `turbine_curve` is a file's name, rather than the curve's points."""
+    return isinstance(curve, str) and curve != "" and not re.match(r"[\s\d.]+:", curve)
 
 
 def import_sites(db: Database, path: Path, options: ReadOptions = NO_OPTIONS) -> int:
@@ -156,11 +173,10 @@ def with_changes(site: Site, changes: Mapping[str, str]) -> Site:
 
 
 def _checked(settings: Mapping[str, object]) -> Site:
-    curve = settings.get("turbine_curve")
-    if isinstance(curve, str) and not re.match(r"[\s\d.]+:", curve):
+    if _names_file(curve := settings.get("turbine_curve")):
         from windops.sources.plans.curve_files import read_maker_curve
 
-        settings = {**settings, "turbine_curve": read_maker_curve(Path(curve).expanduser())}
+        settings = {**settings, "turbine_curve": read_maker_curve(Path(str(curve)).expanduser())}
     site = build_site(settings)
     if site.model:
         check_spec(site.model)

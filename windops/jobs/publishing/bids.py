@@ -14,7 +14,7 @@ from windops.forecast import Forecast
 from windops.jobs.forecasting.scenarios import paths_of
 from windops.jobs.inputs.metered import cut_hours, farms_of
 from windops.jobs.inputs.site_prices import site_contracts, site_prices
-from windops.jobs.intake.ingest import rehearsal
+from windops.jobs.intake.account import rolled_back
 from windops.jobs.records import recorded
 from windops.markets.bid import Bid
 from windops.markets.calendar import CCEE, Market, leads_of_day, market_named
@@ -71,7 +71,7 @@ def bid_by_hand(
     dry_run: bool,
 ) -> IssuedBid:
     """`issue_bid` as a job with its record. A `dry_run` stores nothing, not even that."""
-    with rehearsal(db) if dry_run else nullcontext(), recorded(db, "bid", site_id, clock) as record:
+    with rolled_back(db) if dry_run else nullcontext(), recorded(db, "bid", site_id, clock) as record:
         site = site_with_options(db, site_id, options)
         issued = issue_bid(db, site, market_name, day, clock, file_format, auctions)
         record.message = " ".join([issued.summary, *issued.warnings])

@@ -5,6 +5,7 @@ import pandas as pd
 from windops.store.connection import Database
 from windops.store.facts.loads import Load, reading_not_undone
 from windops.store.results.models import MODEL_INPUT_KINDS, SAW_LOAD
+from windops.times import utc
 
 _MEASURED_HOURS = f"""
     SELECT date_trunc('hour', min(time)) AS first, date_trunc('hour', max(time)) AS last
@@ -13,15 +14,23 @@ _MEASURED_HOURS = f"""
 _NEVER = pd.Timestamp("9999-01-01", tz="UTC")
 
 
-def withdraw_results(db: Database, load: Load, moment: pd.Timestamp) -> None:
-    """Withdraw what no later job would replace, and have every bid that may be touched settled again."""
-    db.execute(
-        """UPDATE store.settlement_marks SET bid_id = 0
-           WHERE :kind = 'prices' OR site_id IN (
-               SELECT unnest(ARRAY[id, portfolio]) FROM store.sites WHERE id = :site)""",
-        kind=load.kind,
-        site=load.site_id,
+def reopen_settlements(db: Database, load: Load) -> dict[str, pd.Timestamp]:
+    """Have the bids that the load may touch settled again. Returns each bidder's last `as_of` of settling."""
+    rows = db.rows(
+        """UPDATE store.settlement_marks m SET bid_id = least(bid_id, touched.first_id - 1) FROM (
+               SELECT b.site_id, min(b.id) AS first_id FROM store.bids b, store.loads l
+               WHERE l.id = :load AND b.end_time > coalesce(l.first_time, '-infinity')
+                 AND (l.kind = 'prices' OR b.site_id IN (
+                     SELECT unnest(ARRAY[id, portfolio]) FROM store.sites WHERE id = l.site_id))
+               GROUP BY b.site_id) touched
+           WHERE m.site_id = touched.site_id RETURNING m.site_id, as_of""",
+        load=load.id,
     )
+    return {row.site_id: utc(row.as_of) for row in rows}
+
+
+def withdraw_results(db: Database, load: Load, moment: pd.Timestamp) -> None:
+    """Withdraw the models, hours and scores that no later job would replace."""
     if load.site_id is None or load.kind not in MODEL_INPUT_KINDS:
         return
     first, last = db.row(_MEASURED_HOURS, site=load.site_id)
