@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# Python compiles what it imports, so compiling every installed file would only cost time and disk.
-PIP := $(BIN)/pip install --quiet --no-compile
+# Python compiles what it imports and keeps the result, unless told not to. Only then is it worth compiling all.
+PIP := $(BIN)/pip install --quiet $(if $(PYTHONDONTWRITEBYTECODE),,--no-compile)
+unexport PYTHONDONTWRITEBYTECODE
 # On Linux, the usual torch brings several GB of CUDA that windops never uses.
 TORCH_CPU_INDEX ?= https://download.pytorch.org/whl/cpu
 
