@@ -11,7 +11,9 @@ from tests.farm import exported
 from tests.sources.feeds.servers import QUICK, Reply, add_site, drop, feeds, hours_csv, powers, readings
 from windops.api import open_store
 from windops.clock import clock_at, now
+from windops.jobs.intake.feed_fetching import SITES_AT_ONCE
 from windops.jobs.intake.pull import pull_sites
+from windops.sources.feeds.web import HOPELESS_AFTER
 from windops.store.facts.feeds import save_feed
 from windops.store.facts.sites import choose_sites
 from windops.times import DAY, HOUR
@@ -63,6 +65,21 @@ def test_sites_without_feeds_cost_one_query(windops, db, tmp_path):
     assert len(statements) == 1
 
 
+def test_sites_with_nothing_new_share_a_request_and_three_queries(windops, db, tmp_path, web):
+    start = now().floor("h") - 3 * HOUR
+    web.routes["/all.csv"] = [Reply(hours_csv(start, 1, 2), headers={"ETag": "1"}), Reply(status=304)]
+    add_fleet(windops, db, tmp_path, 12, "url", lambda _: {"url": f"{web.url}/all.csv"})
+    windops("pull")
+    sites, statements, before = choose_sites(db), [], now()
+    sa.event.listen(db.connection, "before_cursor_execute", lambda *call: statements.append(call[2]))
+    outcomes = pull_sites(db, sites, clock_at())
+    assert (len(statements), len(web.paths())) == (3, 2)
+    assert [(outcome.ok, outcome.message) for outcome in outcomes] == [(True, "url: nothing new")] * 12
+    assert db.value("SELECT count(*) FROM job_runs WHERE message = 'url: nothing new'") == 12
+    moved = "SELECT count(*) FROM feeds WHERE succeeded_at > :before AND mark = :mark"
+    assert db.value(moved, before=before, mark=start + HOUR) == 12
+
+
 def test_the_main_job_loads_no_reader_or_network_library():
     heavy = "httpx", "paramiko", "eccodes", "tenacity", "windops.sources.feeds", "windops.jobs.intake.ingest"
     code = f"import sys, windops.jobs.run; print([name for name in {heavy} if name in sys.modules])"
@@ -102,7 +119,7 @@ def test_a_fleet_stops_retrying_a_server_that_fails_everyone(windops, db, tmp_pa
     web.routes["*"] = Reply(status=503)
     add_fleet(windops, db, tmp_path, 40, "url", lambda site: {"url": f"{web.url}/{site}", "retry_wait": "0s"})
     assert "0 sites done, 40 failed" in windops("pull", ok=False).err
-    assert 40 < len(web.paths()) <= 40 + 2 * 16
+    assert 40 < len(web.paths()) <= 40 + 2 * (SITES_AT_ONCE + HOPELESS_AFTER)
 
 
 def test_python_can_pull(windops, db, farm, folder):

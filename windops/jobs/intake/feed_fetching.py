@@ -1,5 +1,6 @@
 """Asking feeds for their data. Threads do the waiting, and never use the job's database connection."""
 
+import json
 import traceback
 from collections import defaultdict, deque
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -17,18 +18,18 @@ from windops.errors import BadInput, WindopsError
 from windops.logs import logger
 from windops.site import Site
 from windops.sources.feeds import kinds
-from windops.sources.feeds.deliveries import Delivery, Fault, Note, Purpose, Request, Shared
+from windops.sources.feeds.deliveries import Delivery, Fault, Note, Peer, Purpose, Request, Shared
 from windops.sources.feeds.grib import grib_as_runs
 from windops.sources.feeds.secrets import scrub
 from windops.sources.feeds.settings import FeedSettings, TableSettings, WindowSettings
 from windops.store.connection import Database
-from windops.store.facts.feeds import Feed, load_items, stored_runs
+from windops.store.facts.feeds import Feed, stored_runs
 from windops.store.operations.rate_limits import StoredRateLimiter
 from windops.times import DAY, iso
 
 log = logger(__name__)
 
-SITES_AT_ONCE = 8
+SITES_AT_ONCE = 16
 # A site that keeps its threads waiting this long gives up its place, so that a few dead servers stall nobody.
 SLOW_S, MOST_SITES_AT_ONCE = 2, 64
 RUNS_BEFORE_PERIOD = 3 * DAY
@@ -42,6 +43,10 @@ class Fetch:
     settings: FeedSettings
     request: Request
     deliveries: Iterable[Delivery]
+
+    def is_idle(self) -> bool:
+        """Whether it brought nothing to store, and no fault. Only for one whose deliveries are all in."""
+        return all(isinstance(delivery, Note) for delivery in self.deliveries)
 
 
 @dataclass
@@ -76,29 +81,39 @@ class _Underway:
 def fetch_by_site(
     db: Database, sites: Sequence[Site], feeds: Sequence[Feed], clock: Clock, purpose: Purpose = "pull"
 ) -> Iterator[tuple[Site, list[Fetch]]]:
-    """Each site as soon as all its feeds have answered, failed or run out of time."""
+    """Yield each site as soon as all its feeds have answered, failed or run out of time."""
     purpose = "replay" if clock.mode == "replay" else purpose
     of_site = defaultdict(list)
     for feed in feeds:
         of_site[feed.site_id].append(feed)
     waiting, wake = deque(site for site in sites if site.id in of_site), Event()
     running: dict[str, tuple[Site, list[_Underway]]] = {}
+    peers: dict[str, list[Peer]] = defaultdict(list)
+    for site in waiting:
+        for feed in of_site[site.id]:
+            peers[_peer_key(feed)].append(Peer(site, feed.taken))
     with _sharing(db, waiting) as shared:
         while waiting or running:
+            # The next site is started before one is handed over, so that servers work while it is stored.
+            wake.clear()
+            over = next((each for each in running.values() if all(part.is_over() for part in each[1])), None)
+            if over:
+                del running[over[0].id]
             while waiting and _has_room([parts for _, parts in running.values()]):
                 site, moment = waiting.popleft(), now()
                 end = clock.as_of if purpose == "replay" else moment
                 request = Request(site, end, end, moment, purpose, shared)
-                parts = [_Underway(_prepare(db, feed, request), wake) for feed in of_site[site.id]]
+                parts = [
+                    _Underway(_prepare(feed, replace(request, peers=peers[_peer_key(feed)])), wake)
+                    for feed in of_site[site.id]
+                ]
                 running[site.id] = site, parts
                 for part in parts:
                     # As a daemon, one that hangs in a driver cannot keep the process from ending.
                     Thread(target=part.collect, daemon=True).start()
-            wake.clear()
-            over = [site for site, parts in running.values() if all(part.is_over() for part in parts)]
-            for site in over:
-                yield site, [part.result() for part in running.pop(site.id)[1]]
-            if not over:
+            if over:
+                yield over[0], [part.result() for part in over[1]]
+            else:
                 wake.wait(0.25)
 
 
@@ -109,7 +124,7 @@ def fetch_period(
     with _sharing(db, [site]) as shared:
         for feed in feeds:
             runs = stored_runs(db, site.id, start - RUNS_BEFORE_PERIOD, end)
-            yield _prepare(db, feed, Request(site, start, end, now(), "backfill", shared, stored_runs=runs))
+            yield _prepare(feed, Request(site, start, end, now(), "backfill", shared, stored_runs=runs))
 
 
 def describe_bug(error: Exception, hidden: list[str]) -> str:
@@ -117,6 +132,10 @@ def describe_bug(error: Exception, hidden: list[str]) -> str:
     trace = scrub("".join(traceback.format_exception(error)), hidden)
     log.debug("The traceback:\n%s", trace)
     return f"{type(error).__name__}: {error}"
+
+
+def _peer_key(feed: Feed) -> str:
+    return json.dumps([feed.kind, feed.settings], sort_keys=True)
 
 
 def _has_room(running: list[list[_Underway]]) -> bool:
@@ -137,7 +156,7 @@ def _sharing(db: Database, sites: Collection[Site]) -> Iterator[Shared]:
                 close()
 
 
-def _prepare(db: Database, feed: Feed, request: Request) -> Fetch:
+def _prepare(feed: Feed, request: Request) -> Fetch:
     try:
         settings = kinds.build_settings(feed.kind, feed.settings)
     except BadInput as error:
@@ -147,7 +166,7 @@ def _prepare(db: Database, feed: Feed, request: Request) -> Fetch:
     if settings.holds == "outages" and request.purpose in ("replay", "backfill"):
         return Fetch(feed, settings, request, [Note("outages are only pulled live")])
     if request.purpose != "replay":
-        request = replace(request, taken=load_items(db, feed.id))
+        request = replace(request, taken=feed.taken)
     if isinstance(settings, WindowSettings) and request.purpose != "backfill":
         if feed.mark is None or feed.mark > request.end:
             reached, behind = min(feed.created_at, request.end), settings.lookback

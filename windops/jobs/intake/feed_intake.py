@@ -23,7 +23,7 @@ from windops.sources.feeds.deliveries import Fault, FeedError, File, Listing, No
 from windops.sources.feeds.secrets import scrub
 from windops.sources.feeds.settings import TableSettings, WindowSettings
 from windops.store.connection import Database
-from windops.store.facts.feeds import keep_items, note_item, note_pull
+from windops.store.facts.feeds import Pulled, keep_items, note_item, note_pulls
 from windops.store.facts.loads import delivered_by, new_load
 from windops.store.facts.prices import last_price_time
 from windops.store.facts.weather import save_runs
@@ -54,15 +54,22 @@ class Intake:
 
 def take_all(db: Database, fetches: Iterable[Fetch]) -> str:
     """Store all that came from a site's feeds, and only then raise if any of them failed."""
-    intakes = {fetch.feed.name: take(db, fetch) for fetch in fetches}
-    failed_first = sorted(intakes.items(), key=lambda pair: not pair[1].faults)
-    message = " | ".join(f"{name}: {intake.summary}" for name, intake in failed_first)
-    if any(intake.faults for intake in intakes.values()):
-        raise FeedError(message)
-    return message
+    taken = [(fetch, take(db, fetch)) for fetch in fetches]
+    _note_live_pulls(db, taken)
+    if any(intake.faults for _, intake in taken):
+        raise FeedError(_message(taken))
+    return _message(taken)
+
+
+def take_idle(db: Database, by_site: Sequence[Sequence[Fetch]]) -> list[str]:
+    """`take_all` for many sites whose feeds brought nothing, in one statement. Returns each one's message."""
+    taken = [[(fetch, take(db, fetch)) for fetch in fetches] for fetches in by_site]
+    _note_live_pulls(db, [pair for of_site in taken for pair in of_site])
+    return [_message(of_site) for of_site in taken]
 
 
 def take(db: Database, fetch: Fetch) -> Intake:
+    """Store one feed's deliveries, and sum up what they brought."""
     intake, hidden, is_live = Intake(), fetch.settings.hidden(), fetch.request.purpose == "pull"
     said_s = monotonic()
     for delivery in fetch.deliveries:
@@ -82,11 +89,24 @@ def take(db: Database, fetch: Fetch) -> Intake:
             said_s = monotonic()
     intake.summary = scrub(_summary(intake), hidden)
     intake.understood = [scrub(line, hidden) for line in intake.understood]
-    if is_live:
-        # One stamp in the far future must not carry the mark past all that is still to come.
-        mark = intake.mark and min(intake.mark, fetch.request.end)
-        note_pull(db, fetch.feed.id, now(), mark, not intake.faults, intake.summary)
+    # One stamp in the far future must not carry the mark past all that is still to come.
+    intake.mark = intake.mark and min(intake.mark, fetch.request.end)
     return intake
+
+
+def _note_live_pulls(db: Database, taken: Sequence[tuple[Fetch, Intake]]) -> None:
+    pulls = [
+        Pulled(fetch.feed.id, intake.mark, not intake.faults, intake.summary)
+        for fetch, intake in taken
+        if fetch.request.purpose == "pull"
+    ]
+    if pulls:
+        note_pulls(db, pulls, now())
+
+
+def _message(taken: Sequence[tuple[Fetch, Intake]]) -> str:
+    failed_first = sorted(taken, key=lambda pair: not pair[1].faults)
+    return " | ".join(f"{fetch.feed.name}: {intake.summary}" for fetch, intake in failed_first)
 
 
 def _try_to_store(

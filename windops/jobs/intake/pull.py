@@ -1,24 +1,32 @@
 """Pulling sites' feeds. The readers load slowly, so they are imported only once a feed is found."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from windops.clock import Clock
-from windops.jobs.batch import QUIET_ABOVE_SITES, attempt
+from windops.clock import Clock, now
+from windops.errors import DatabaseError
+from windops.jobs.batch import QUIET_ABOVE_SITES, attempt, log_outcome
+from windops.jobs.records import failure
 from windops.logs import logger
 from windops.progress import track
 from windops.site import Site
 from windops.store.connection import Database
 from windops.store.facts.feeds import load_feeds
-from windops.store.operations.job_runs import Outcome
+from windops.store.operations.job_runs import Outcome, record_idle_runs
+
+if TYPE_CHECKING:
+    from windops.jobs.intake.feed_fetching import Fetch
 
 log = logger(__name__)
 
+IDLE_SITES_AT_ONCE = 250
+
 
 def pull_sites(db: Database, sites: Sequence[Site], clock: Clock) -> list[Outcome]:
-    """An outcome for each site that has a feed.
+    """Fetch and store what is new, and return an outcome for each site that has a feed.
 
     Whatever comes is known on arrival, by the wall clock. A replay's clock only ends the period asked for.
     """
@@ -28,15 +36,25 @@ def pull_sites(db: Database, sites: Sequence[Site], clock: Clock) -> list[Outcom
     from windops.jobs.intake.feed_fetching import fetch_by_site
     from windops.jobs.intake.feed_intake import take_all
 
-    outcomes, count = [], len({feed.site_id for feed in feeds})
+    outcomes: list[Outcome] = []
+    idle: dict[str, list[Fetch]] = {}
+    count = len({feed.site_id for feed in feeds})
+
+    def add(outcome: Outcome | None) -> None:
+        assert outcome is not None
+        outcomes.append(outcome)
+        if not outcome.ok or count <= QUIET_ABOVE_SITES:
+            log_outcome(outcome)
 
     for site, fetches in track(fetch_by_site(db, sites, feeds, clock), "pull", count):
-        if outcome := attempt(db, "pull", site.id, clock, partial(take_all, db, fetches)):
-            outcomes.append(outcome)
-            if not outcome.ok:
-                log.error(f"{site.id}: pull failed: {outcome.message}")
-            elif count <= QUIET_ABOVE_SITES:
-                log.info(f"{site.id}: pull: {outcome.message}")
+        if all(fetch.is_idle() for fetch in fetches):
+            idle[site.id] = fetches
+        else:
+            add(attempt(db, "pull", site.id, clock, partial(take_all, db, fetches)))
+        if idle and (len(idle) == IDLE_SITES_AT_ONCE or len(idle) + len(outcomes) == count):
+            for outcome in _record_idle(db, idle, clock):
+                add(outcome)
+            idle = {}
     if count > QUIET_ABOVE_SITES:
         failed = sum(not outcome.ok for outcome in outcomes)
         log.info(f"pull: {count - failed} sites done, {failed} failed")
@@ -52,3 +70,16 @@ def backfill_site(db: Database, site: Site, start: pd.Timestamp, end: pd.Timesta
     from windops.jobs.intake.feed_intake import take_all
 
     return take_all(db, fetch_period(db, site, feeds, start, end))
+
+
+def _record_idle(db: Database, idle: Mapping[str, Sequence["Fetch"]], clock: Clock) -> list[Outcome]:
+    """Record the pulls of sites that had nothing new, in two statements for all."""
+    from windops.jobs.intake.feed_intake import take_idle
+
+    try:
+        messages = dict(zip(idle, take_idle(db, list(idle.values())), strict=True))
+        outcomes = [Outcome(site_id, "pull", True, message) for site_id, message in messages.items()]
+        record_idle_runs(db, outcomes, clock, now())
+    except DatabaseError as error:
+        return [failure("pull", site_id, error) for site_id in idle]
+    return outcomes

@@ -1,6 +1,6 @@
 """What a feed is asked for, and what it hands back."""
 
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 from pathlib import Path
@@ -64,6 +64,13 @@ class Shared:
         return self.folder / uuid4().hex
 
 
+class Peer(NamedTuple):
+    """A site whose feed, in the same pull, has the same kind and settings."""
+
+    site: Site
+    taken: Mapping[str, str]
+
+
 @dataclass(frozen=True)
 class Request:
     """What one feed is asked for: a site's data from `start` to `end`."""
@@ -76,6 +83,7 @@ class Request:
     shared: Shared
     taken: Mapping[str, str] = field(default_factory=dict)  # the version of each item that is stored
     stored_runs: frozenset[tuple[str, pd.Timestamp]] = frozenset()  # source and issue time, in a backfill
+    peers: Sequence[Peer] = ()  # in the order of the pull, this site among them
 
 
 class File(NamedTuple):

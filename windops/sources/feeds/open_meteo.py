@@ -24,15 +24,10 @@ def fetch_open_meteo(settings: OpenMeteoSettings, request: Request) -> Iterator[
         except FeedError as error:
             yield Fault(f"{api.name}: {error}")
     for api in apis if request.purpose == "pull" else ():
-        item = _complete_until(api)
+        item = api.complete_until
         has_archive = api.model.members == 1 and settings.archive != "previous-runs"
         if has_archive and item in taken and _issue_time(taken[item]) < _issue_time(taken[api.name]):
             yield from missed_runs(api, _issue_time(taken[item]), _issue_time(taken[api.name]), item)
-
-
-def _complete_until(api: Api) -> str:
-    """The feed's item that holds the issue time up to which no run is waiting to be fetched."""
-    return f"{api.name} complete until"
 
 
 def _issue_time(version: str) -> pd.Timestamp:
@@ -75,7 +70,7 @@ def _newest_run(api: Api) -> Iterator[Delivery]:
         raise FeedError(
             f"The reply has no wind speed from {iso(issue_time)} on. Check the model and its heights."
         )
-    item = _complete_until(api)
+    item = api.complete_until
     yield Runs([run], {api.name: version, item: request.taken.get(item) or taken or version})
 
 

@@ -1,6 +1,9 @@
-"""Asking Open-Meteo for one model at one place, and reading the reply."""
+"""Asking Open-Meteo for one model, at many places in one request, and reading the reply."""
 
 import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 from urllib.parse import urlencode
@@ -11,11 +14,12 @@ from pydantic import Field, field_validator
 
 from windops.records import Floats, WeatherRun
 from windops.settings.base import Duration, TextList
+from windops.site import Site
 from windops.sources.feeds.deliveries import FeedError, Request
 from windops.sources.feeds.rate_limits import RateLimit
 from windops.sources.feeds.secrets import secret
 from windops.sources.feeds.settings import DAY, HOUR, MINUTE, FeedSettings, Numbers, Variable
-from windops.sources.feeds.web import Url, Web
+from windops.sources.feeds.web import Refused, Url, Web
 from windops.sources.parsing.units import find_unit
 from windops.sources.weather.columns import STEMS
 
@@ -26,6 +30,9 @@ AIR = ("temperature_2m", "surface_pressure", "relative_humidity_2m")
 FREE_LIMIT = RateLimit(per_minute=550, per_hour=4800, per_day=9600, at_once=4, account="Open-Meteo")
 ARCHIVE_SHARE = 0.8  # of an hour's and a day's calls, so that past runs leave room for the newest
 MOST_MEMBERS = 200
+# Each place counts as a call or more, so this is 100 places of one model: an address of 2 kB, a reply of 1 MB.
+MOST_CALLS_PER_REQUEST = 100
+ABOUT_THE_ACCOUNT = (401, 403, 404, 429)  # statuses that every place would get alone, too
 RUN_UNAVAILABLE = "modelRunUnavailable"
 
 
@@ -149,6 +156,11 @@ class Api:
     def live_service(self) -> Service:
         return "ensemble-api" if self.model.members > 1 else "api"
 
+    @property
+    def complete_until(self) -> str:
+        """The feed's item that holds the issue time up to which no run is waiting to be fetched."""
+        return f"{self.name} complete until"
+
     def variables(self) -> list[str]:
         """The hourly variables to ask for."""
         heights = self.settings.heights or self.model.heights_m
@@ -181,21 +193,35 @@ class Api:
         return web.json(url, calls, absent_mark=RUN_UNAVAILABLE.encode())
 
     def hourly(self, service: Service, variables: list[str], days: float, **period: object) -> Hourly:
-        """Ask for `variables` at the site, over a `period` that is `days` long."""
-        url = self.address(
-            service,
-            "v1/ensemble" if service == "ensemble-api" else "v1/forecast",
-            latitude=self.request.site.lat,
-            longitude=self.request.site.lon,
-            models=self.name,
-            hourly=",".join(variables),
-            wind_speed_unit="ms",
-            timezone="GMT",
-            cell_selection=self.settings.cell_selection,
-            **period,
-        )
-        calls = max(1, len(variables) * self.model.members / 10 * max(1, days / 14))
-        return read_hourly(self.json(service, url, calls), variables, self.name)
+        """Ask for `variables` at the site, over a `period` that is `days` long.
+
+        The first site of a batch asks for all of it. A site that gets nothing of use that way asks alone.
+        """
+        site, calls = self.request.site, max(1, len(variables) * self.model.members / 10 * max(1, days / 14))
+
+        def ask(sites: Sequence[Site]) -> Any:
+            url = self.address(
+                service,
+                "v1/ensemble" if service == "ensemble-api" else "v1/forecast",
+                latitude=",".join(str(each.lat) for each in sites),
+                longitude=",".join(str(each.lon) for each in sites),
+                models=self.name,
+                hourly=",".join(variables),
+                wind_speed_unit="ms",
+                timezone="GMT",
+                cell_selection=self.settings.cell_selection,
+                **period,
+            )
+            return self.json(service, url, calls * len(sites))
+
+        most_calls = min([MOST_CALLS_PER_REQUEST, *self.rate_limit(service).by_span.values()])
+        batch = self._batch(max(1, int(most_calls / calls)))
+        if len(batch) > 1:
+            key = (self.settings, self.name, service, batch[0].id, *period.items())
+            by_site = self.request.shared.once(key, lambda: _read_batch(ask, batch, variables, self.name))
+            if site.id in by_site:
+                return by_site.pop(site.id)
+        return read_hourly(ask([site]), variables, self.name)
 
     def run(self, issue_time: pd.Timestamp, hourly: Hourly) -> WeatherRun | None:
         """The run in a reply: its hours with wind from `issue_time` on. Earlier ones are of older runs."""
@@ -213,6 +239,46 @@ class Api:
             if values
             else None
         )
+
+    def _batch(self, size: int) -> Sequence[Site]:
+        """This site and its batch: up to `size` peers that have the same runs, and so want the same ones."""
+
+        def batch_by_site() -> dict[str, list[Site]]:
+            alike = defaultdict(list)
+            for site, taken in self.request.peers:
+                alike[taken.get(self.name), taken.get(self.complete_until)].append(site)
+            batches = (sites[at : at + size] for sites in alike.values() for at in range(0, len(sites), size))
+            return {site.id: batch for batch in batches for site in batch}
+
+        found = self.request.shared.once((self.settings, self.name, size), batch_by_site)
+        return found.get(self.request.site.id, ())
+
+
+def is_missing_run(error: FeedError) -> bool:
+    """Whether the service said that it does not have the run, in either of its two ways."""
+    return RUN_UNAVAILABLE in str(error) or "model run is not available" in str(error)
+
+
+def _read_batch(
+    ask: Callable[[Sequence[Site]], Any], sites: Sequence[Site], variables: list[str], model: str
+) -> dict[str, Hourly]:
+    """Ask for all the sites at once. Returns, by site id, the parts of the reply that can be read."""
+    try:
+        replies = ask(sites)
+    except FeedError as error:
+        if is_missing_run(error) or (isinstance(error, Refused) and error.status in ABOUT_THE_ACCOUNT):
+            raise
+        return {}  # one place outside the model's area fails the whole request
+    if not isinstance(replies, list) or len(replies) != len(sites):
+        return {}
+    numbered = ((place, each) for place, each in enumerate(replies) if isinstance(each, dict))
+    if any(reply.get("location_id", place) != place for place, reply in numbered):
+        return {}
+    by_site = {}
+    for site, reply in zip(sites, replies, strict=True):
+        with suppress(FeedError):
+            by_site[site.id] = read_hourly(reply, variables, model)
+    return by_site
 
 
 def read_hourly(reply: Any, variables: list[str], model: str) -> Hourly:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from windops.records import WeatherRun
 from windops.sources.feeds.deliveries import Delivery, Fault, FeedError, Note, Runs
-from windops.sources.feeds.open_meteo_api import RUN_UNAVAILABLE, Api, Hourly
+from windops.sources.feeds.open_meteo_api import Api, Hourly, is_missing_run
 from windops.sources.feeds.web import Refused
 from windops.times import DAY, HOUR, iso
 
@@ -100,7 +100,7 @@ def _single_run(api: Api, issue_time: pd.Timestamp) -> WeatherRun | None:
         run = f"{issue_time:%Y-%m-%dT%H:%M}"
         hourly = api.hourly("single-runs-api", api.variables(), days, run=run, forecast_days=days)
     except Refused as error:
-        if RUN_UNAVAILABLE in str(error) or "model run is not available" in str(error):
+        if is_missing_run(error):
             return None
         raise
     return api.run(issue_time, hourly)

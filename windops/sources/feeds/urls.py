@@ -97,6 +97,8 @@ def fetch_url(settings: UrlSettings, request: Request) -> Iterator[Delivery]:
 
 def addresses(settings: UrlSettings, start: pd.Timestamp, end: pd.Timestamp) -> list[str]:
     """The addresses that cover a period, oldest first. Secrets are still placeholders in them."""
+    if not PLACEHOLDER.search(settings.url):
+        return [settings.url]
     zone = require_zone(settings.url_tz or settings.tz or "UTC")
     if "{start" in settings.url or "{end" in settings.url:
         firsts = pd.date_range(start.floor("h"), end, freq=settings.span)

@@ -19,11 +19,25 @@ class Feed(NamedTuple):
     settings: dict[str, Any]
     created_at: pd.Timestamp
     mark: pd.Timestamp | None
+    taken: dict[str, str]  # the version of each item that it has stored
+
+
+class Pulled(NamedTuple):
+    """How a live pull of one feed ended."""
+
+    feed_id: int
+    mark: pd.Timestamp | None
+    ok: bool
+    message: str
 
 
 def load_feeds(db: Database, site_ids: Sequence[str]) -> list[Feed]:
+    """The feeds of these sites, in one query."""
     rows = db.rows(
-        f"SELECT {', '.join(Feed._fields)} FROM store.feeds WHERE site_id = ANY(:ids) ORDER BY site_id, name",
+        """SELECT id, site_id, name, kind, settings, created_at, mark,
+                  (SELECT coalesce(json_object_agg(item, version), '{}')
+                   FROM store.feed_items WHERE feed_id = feeds.id)
+           FROM store.feeds WHERE site_id = ANY(:ids) ORDER BY site_id, name""",
         ids=list(site_ids),
     )
     return [
@@ -66,10 +80,6 @@ def delete_feed(db: Database, feed_id: int) -> None:
     db.execute("DELETE FROM store.feeds WHERE id = :id", id=feed_id)
 
 
-def load_items(db: Database, feed_id: int) -> dict[str, str]:
-    return dict(db.rows("SELECT item, version FROM store.feed_items WHERE feed_id = :id", id=feed_id))
-
-
 def note_item(db: Database, feed_id: int, item: str, version: str) -> None:
     db.execute(
         """INSERT INTO store.feed_items SELECT id, :item, :version FROM store.feeds WHERE id = :id
@@ -90,20 +100,20 @@ def keep_items(db: Database, feed_id: int, items: Collection[str]) -> None:
     )
 
 
-def note_pull(
-    db: Database, feed_id: int, moment: pd.Timestamp, mark: pd.Timestamp | None, ok: bool, message: str
-) -> None:
-    """The mark never moves back."""
+def note_pulls(db: Database, pulls: Sequence[Pulled], moment: pd.Timestamp) -> None:
+    """Record how these feeds fared, in one statement. A mark never moves back."""
     db.execute(
-        """UPDATE store.feeds SET tried_at = :moment, mark = greatest(mark, CAST(:mark AS timestamptz)),
-               succeeded_at = CASE WHEN :ok THEN :moment ELSE succeeded_at END,
-               failures = CASE WHEN :ok THEN 0 ELSE failures + 1 END, message = :message
-           WHERE id = :id""",
-        id=feed_id,
+        """UPDATE store.feeds SET tried_at = :moment, mark = greatest(feeds.mark, pull.mark),
+               succeeded_at = CASE WHEN ok THEN :moment ELSE succeeded_at END,
+               failures = CASE WHEN ok THEN 0 ELSE failures + 1 END, message = pull.message
+           FROM unnest(CAST(:ids AS bigint[]), CAST(:marks AS timestamptz[]), CAST(:oks AS boolean[]),
+                       CAST(:messages AS text[])) AS pull (id, mark, ok, message)
+           WHERE feeds.id = pull.id""",
         moment=moment,
-        mark=mark,
-        ok=ok,
-        message=message.replace("\0", ""),
+        ids=[pull.feed_id for pull in pulls],
+        marks=[pull.mark for pull in pulls],
+        oks=[pull.ok for pull in pulls],
+        messages=[pull.message.replace("\0", "") for pull in pulls],
     )
 
 

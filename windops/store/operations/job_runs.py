@@ -45,6 +45,23 @@ def record_run(
     )
 
 
+def record_idle_runs(db: Database, outcomes: Sequence[Outcome], clock: Clock, moment: pd.Timestamp) -> None:
+    """Add the rows of jobs that succeeded with nothing to do, in one statement."""
+    db.execute(
+        """INSERT INTO store.job_runs (site_id, job, as_of, mode, started_at, duration_s, outcome, message)
+           SELECT sites.id, run.job, :as_of, :mode, :moment, 0, 'ok', run.message
+           FROM unnest(CAST(:sites AS text[]), CAST(:jobs AS text[]), CAST(:messages AS text[]))
+               AS run (site_id, job, message)
+           JOIN store.sites ON sites.id = run.site_id""",
+        as_of=clock.as_of,
+        mode=clock.mode,
+        moment=moment,
+        sites=[outcome.site_id for outcome in outcomes],
+        jobs=[outcome.job for outcome in outcomes],
+        messages=[outcome.message.replace("\0", "") for outcome in outcomes],
+    )
+
+
 def sites_done(db: Database, job: str, site_ids: Sequence[str], clock: Clock) -> set[str]:
     """The sites at which this very job, at this `as_of`, has already succeeded."""
     rows = db.rows(
