@@ -14,7 +14,7 @@ PERIOD_COLUMNS = ["delivery_start", "delivery_end", "volume_mw", "price", "media
 
 @dataclass(frozen=True)
 class Bid:
-    """`revision` is filled in by the store."""
+    """An order or a position for one delivery day, by period. The store fills in `revision`."""
 
     forecast: Forecast
     market: Market
@@ -27,6 +27,7 @@ class Bid:
 
     @property
     def edges(self) -> pd.DatetimeIndex:
+        """The periods' starts and the end of the last, in UTC."""
         return edges_of(self.periods)
 
     def table(self) -> pd.DataFrame:

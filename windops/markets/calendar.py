@@ -16,6 +16,8 @@ DAY_AHEAD, CCEE = "day-ahead", "ccee"
 
 @dataclass(frozen=True)
 class Market:
+    """A market's name, the zone of its delivery days, and the time of its gate."""
+
     name: str
     tz: str
     gate_after_midnight: timedelta  # of the day before delivery, by the local clock
@@ -26,6 +28,7 @@ class Market:
         return pd.date_range(start, end, freq=f"{period_min}min", unit="us")
 
     def gate(self, day: date) -> pd.Timestamp:
+        """When bidding for this delivery day closes, in UTC."""
         local = datetime.combine(day - timedelta(days=1), time()) + self.gate_after_midnight
         return utc(pd.Timestamp(local).tz_localize(self.tz, ambiguous=True, nonexistent="shift_forward"))
 
@@ -38,6 +41,7 @@ MARKETS = {
 
 
 def market_named(name: str) -> Market:
+    """The market of that name, or `BadInput`."""
     if name.lower() not in MARKETS:
         raise BadInput(f"There is no market {name!r}. Use {' or '.join(MARKETS)}; a zone is named by --area.")
     return MARKETS[name.lower()]

@@ -17,7 +17,7 @@ BANDS = {"q10": 0.1, "q50": 0.5, "q90": 0.9}
 
 
 def contracted_mw(contracts: pd.DataFrame, edges: pd.DatetimeIndex) -> Floats:
-    """The sum over contracts in each period, from rows in the order in which they became known."""
+    """The contracted MW in each period, summed over contracts. A later row overrides an earlier one."""
     total_mw = np.zeros(len(edges) - 1)
     for _, rows in contracts.groupby(["site", "contract"]):
         total_mw += mean_by_period(rows, "contracted_mw", edges, gap=0)

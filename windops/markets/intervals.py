@@ -19,7 +19,7 @@ def mean_by_period(rows: pd.DataFrame, column: str, edges: pd.DatetimeIndex, gap
 
 
 def compare(new: pd.DataFrame, stored: pd.DataFrame, column: str) -> tuple[Bools, Bools]:
-    """For each new row: whether it adds nothing, and whether it contradicts what is stored."""
+    """Compare new rows with stored ones: which add nothing, and which contradict a stored value."""
     cuts, values = _painted(stored, column, np.concatenate([instants(new[name]) for name in INTERVAL]))
     bounds = np.column_stack([np.searchsorted(cuts, instants(new[name])) for name in INTERVAL]).ravel()
     padded, wanted = np.append(values, np.nan), new[column].to_numpy()

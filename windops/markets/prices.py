@@ -12,7 +12,7 @@ KINDS = ("spot", "imbalance", "surplus", "shortfall")
 
 
 class Prices(NamedTuple):
-    """For one MWh, NaN where unknown. Under a single imbalance price the last two are equal."""
+    """The prices of one MWh by period, NaN where unknown. A single imbalance price fills the last two."""
 
     spot: Floats
     surplus: Floats  # paid to the producer for energy beyond the bid
@@ -20,7 +20,7 @@ class Prices(NamedTuple):
 
 
 def prices_by_period(rows: pd.DataFrame, edges: pd.DatetimeIndex) -> Prices:
-    """From rows of `kind`, `start_time`, `end_time` and `price`, in the order in which they became known."""
+    """Mean prices in each period, from rows of `kind`, `start_time`, `end_time` and `price`, oldest first."""
 
     def of(*kinds: str) -> Floats:
         return mean_by_period(rows[rows["kind"].isin(kinds)], "price", edges)

@@ -13,7 +13,7 @@ from windops.times import HOUR
 
 @dataclass(frozen=True)
 class Settlement:
-    """The columns of the view `settlements`, where each is described."""
+    """A delivery day's energies and revenues: the columns of the view `settlements`."""
 
     periods: int
     periods_left_out: int
@@ -29,7 +29,7 @@ class Settlement:
 
 
 def revenue_per_hour(sold_mw: Floats, metered_mw: Floats, prices: Prices) -> Floats:
-    """The sale at the spot price, and the gap between it and the output at the imbalance price."""
+    """Revenue for an hour: sold x spot + (metered - sold) x the surplus or shortfall price, by its sign."""
     gap_mw = metered_mw - sold_mw
     return np.asarray(sold_mw * prices.spot + gap_mw * np.where(gap_mw > 0, prices.surplus, prices.shortfall))
 
@@ -37,7 +37,7 @@ def revenue_per_hour(sold_mw: Floats, metered_mw: Floats, prices: Prices) -> Flo
 def settle_day_ahead(
     periods: pd.DataFrame, metered_mw: Floats, prices: Prices, settings: MarketSettings, currency: str
 ) -> Settlement | None:
-    """None while no period has both power and a spot price.
+    """Settle an auction's bid against the meter. None while no period has both power and a spot price.
 
     Below the order's price nothing is sold, so all output is surplus, whichever volume was offered. Until
     imbalance prices are loaded, the cost settings stand in for them.
@@ -58,7 +58,7 @@ def settle_day_ahead(
 def settle_ccee(
     periods: pd.DataFrame, metered_mw: Floats, contracted_mw: Floats, pld: Floats
 ) -> Settlement | None:
-    """Every MWh beyond or short of the contracts is worth the PLD, so no forecast changes the revenue."""
+    """Settle a CCEE position: (metered - contracted) x PLD. No forecast changes that revenue."""
     return _summed(
         periods, metered_mw, contracted_mw, [(metered_mw - contracted_mw) * pld] * 3, "BRL", "published"
     )

@@ -29,6 +29,8 @@ class Past(NamedTuple):
 
 @dataclass(frozen=True)
 class Choice:
+    """The quantile levels to bid, and the imbalance costs for one MWh that led to them."""
+
     strategy: str
     levels: Floats  # for each local hour of the day, 0 to 23
     surplus_cost: float | None = None  # means over the day
@@ -37,12 +39,15 @@ class Choice:
 
 
 class Estimate(NamedTuple):
+    """An imbalance cost for one MWh in each hour of the day, and the days of prices behind it."""
+
     by_hour: Floats
     error: Floats  # standard error of each
     days: int
 
 
 def choose_levels(settings: MarketSettings, past: Past) -> Choice:
+    """Choose the quantile level to bid in each hour of the day, from the settings and past prices."""
     choice = _for_expected_revenue(settings, past)
     if not settings.bid_risk:
         return choice
@@ -52,7 +57,7 @@ def choose_levels(settings: MarketSettings, past: Past) -> Choice:
 
 
 def cost_ratio(surplus_cost: Floats, shortfall_cost: Floats) -> Floats:
-    """The newsvendor's level. Where neither side costs anything it is the median."""
+    """The newsvendor level, surplus / (surplus + shortfall); the median where neither costs anything."""
     surplus, shortfall = np.maximum(surplus_cost, 0) + 1e-9, np.maximum(shortfall_cost, 0) + 1e-9
     return np.asarray(np.clip(surplus / (surplus + shortfall), LEVELS[0], LEVELS[-1]))
 

@@ -27,6 +27,7 @@ def backtest_page(
     sources: pd.DataFrame,
     moments: pd.DatetimeIndex,
 ) -> str:
+    """The backtest's HTML page, with a section for each site and variable."""
     sections = []
     for (site_id, variable), rivals in contests(trials).items():
         own_scores, own_ranks = (

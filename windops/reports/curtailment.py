@@ -97,7 +97,7 @@ def _totals(statement: Statement, cuts: pd.DataFrame) -> dict[str, pd.DataFrame]
 
 
 def _warnings(statement: Statement) -> list[str]:
-    """Each says what the totals leave out."""
+    """The statement's warnings, with one for each kind of hour that the totals leave out."""
     words, cuts, metered = statement.wording, statement.cuts, statement.metered_mwh
     has_loss = (cuts[list(ENERGIES)] > 0).any(axis=1)
     counts = {

@@ -46,6 +46,7 @@ def bins_table(data: CurveData) -> pd.DataFrame:
 
 
 def curve_page(data: CurveData, comparison: Comparison) -> str:
+    """The HTML page that compares the fitted curves, with the IEC bins."""
     bins, chosen = bins_table(data), comparison.winner
     incomplete = data.step_h and shortfalls(
         bin_means(data.speed_ms, data.power), data.step_h, comparison.cut_in_ms, data.rated

@@ -12,7 +12,7 @@ CONSTRAINED_OFF = 1  # DESSEM may cut the plant, as it may the wind plants of ON
 
 
 def renovaveis(plants: Sequence[tuple[Site, pd.DataFrame]]) -> bytes:
-    """The file, from each plant's half-hour steps. One with no `dessem_code` gets the lowest free number."""
+    """Write renovaveis.dat from half-hour steps. A plant with no `dessem_code` gets the lowest free one."""
     taken = {site.dessem_code for site, _ in plants}
     free = (number for number in count(1) if number not in taken)
     coded = [(site.dessem_code or next(free), site, steps) for site, steps in plants]

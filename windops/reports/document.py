@@ -20,6 +20,8 @@ MEDIA_TYPES = {
 
 @dataclass(frozen=True)
 class Section:
+    """A heading with its paragraphs, and perhaps a chart as PNG and a table."""
+
     heading: str
     lines: list[str] = field(default_factory=list)
     chart: bytes | None = None
@@ -28,6 +30,8 @@ class Section:
 
 @dataclass(frozen=True)
 class Document:
+    """A report's content, in no format yet. `kind` names its templates."""
+
     kind: str
     title: str
     subtitle: str
@@ -37,6 +41,7 @@ class Document:
 
 
 def page(document: Document, source_of: Callable[[bytes], str] = data_uri) -> str:
+    """The document as HTML. `source_of` gives the address of each chart."""
     wording = document.wording
     try:
         return render(
@@ -53,6 +58,7 @@ def page(document: Document, source_of: Callable[[bytes], str] = data_uri) -> st
 
 
 def plain_text(document: Document) -> str:
+    """The document as text, without its charts."""
     parts = [f"{document.title}\n{document.subtitle}", *(f"! {warning}" for warning in document.warnings)]
     for section in document.sections:
         widths = [max(map(len, column)) for column in zip(*section.table, strict=True)]
@@ -63,7 +69,7 @@ def plain_text(document: Document) -> str:
 
 
 def email(document: Document, attachments: Mapping[str, bytes], subject_note: str = "") -> EmailMessage:
-    """Charts travel as related parts, since mail programs drop images that are inside the HTML."""
+    """The document as a message. Charts are related parts, as mail programs drop those inside the HTML."""
     charts = [section.chart for section in document.sections if section.chart]
     message = EmailMessage()
     message["Subject"] = " ".join(f"{document.title} {subject_note}".split())  # a name may hold line breaks

@@ -35,6 +35,7 @@ def new_chart(width_in: float = 9.0, height_in: float = 3.4) -> tuple[Figure, Ax
 
 
 def style_axes(axes: Axes) -> Axes:
+    """Give axes the frame and grid that all charts share."""
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(GREY)
     axes.grid(color="#e4e9ee", linewidth=0.7)
@@ -43,10 +44,12 @@ def style_axes(axes: Axes) -> Axes:
 
 
 def png(figure: Figure) -> bytes:
+    """A figure as PNG, with the same bytes whenever it is drawn."""
     buffer = BytesIO()
     figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
     return buffer.getvalue()
 
 
 def data_uri(image: bytes) -> str:
+    """A PNG as an address that holds it."""
     return "data:image/png;base64," + base64.b64encode(image).decode()

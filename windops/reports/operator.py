@@ -69,11 +69,12 @@ class ReportInputs:
 
     @property
     def measured_mw(self) -> pd.Series:
+        """The recent hourly power of all the farms together; NaN where any lacks it."""
         return sum(farm.recent["power_mw"] for farm in self.farms)
 
 
 def operator_report(report_inputs: ReportInputs, day: date) -> Report:
-    """The report. Its page shows `delivered_mw`, and its tables have that beside `power_mw`."""
+    """Build the operator's report. Its page shows `delivered_mw`, and its tables `power_mw` as well."""
     reported, words = report_inputs.reported, report_inputs.reported.wording
     site, forecast, (lower, upper) = reported.site, reported.forecast, reported.site.report_band
     week = weekly_energy(report_inputs.delivered_paths_mw, forecast.valid_times).iloc[0]

@@ -9,11 +9,7 @@ DAYS_SCORED = 30
 
 
 def other_forecasters(words: Wording, scores: pd.DataFrame, titles: dict[str, str]) -> list[Section]:
-    """One section, or none if nothing was scored.
-
-    `scores` has `site`, `source`, a band of leads, `hours`, `mae` and `windops_mae`. With `titles` of more
-    than one site, each row names its site.
-    """
+    """The section that ranks other forecasters, as a list that is empty if none was scored."""
     header = [
         words(key) for key in ("site", "leads", "forecaster", "their_error", "own_error", "ahead", "hours")
     ]

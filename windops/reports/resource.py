@@ -36,10 +36,7 @@ class RampRecord:
 
 @dataclass(frozen=True)
 class ResourceData:
-    """`hours` has every hour, in the site's zone: `speed_ms` at the hub, `direction_deg`, `density`, `share`.
-
-    `share` is metered output over capacity. Any of them is NaN where it was not measured or was faulty.
-    """
+    """A site's wind. `hours` has, in its zone, `speed_ms` at the hub, `direction_deg`, `density`, `share`."""
 
     site: Site
     hours: pd.DataFrame
@@ -69,6 +66,7 @@ def energy_table(data: ResourceData) -> pd.DataFrame:
 
 
 def resource_page(data: ResourceData) -> str:
+    """The wind resource report as HTML."""
     hours = data.hours
     speed_ms = hours["speed_ms"]
     measured = speed_ms.dropna()

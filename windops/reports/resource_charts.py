@@ -16,6 +16,7 @@ ROSE_COLOURS = ("#d3e3f2", "#8fbbe0", BLUE, "#123f66", ORANGE)
 
 
 def distribution(speed_ms: pd.Series, weibull: Weibull) -> Figure:
+    """Draw the histogram of wind speed with its Weibull fit."""
     figure, axes = new_chart(height_in=3.0)
     edges_ms = range(int(speed_ms.max()) + 2)
     axes.hist(speed_ms, edges_ms, density=True, color=BLUE, alpha=0.55, rwidth=0.92, label="measured")
@@ -29,6 +30,7 @@ def distribution(speed_ms: pd.Series, weibull: Weibull) -> Figure:
 
 
 def rose(shares: pd.DataFrame) -> Figure:
+    """Draw the wind rose, from the share of hours in each sector and band of speed."""
     figure = Figure(figsize=(9, 4.2), layout="constrained")
     axes = figure.add_subplot(
         projection="polar", theta_offset=np.pi / 2, theta_direction=-1, rlabel_position=101
@@ -50,6 +52,7 @@ def rose(shares: pd.DataFrame) -> Figure:
 
 
 def profiles(daily: pd.DataFrame, monthly: pd.DataFrame, zone: str) -> Figure:
+    """Draw the mean wind speed and its q10-q90 band, by hour of the day and by month."""
     figure, by_hour, by_month = _pair()
     by_month.sharey(by_hour)
     _draw_profile(by_hour, daily)
@@ -62,6 +65,7 @@ def profiles(daily: pd.DataFrame, monthly: pd.DataFrame, zone: str) -> Figure:
 
 
 def shear(measured: Shear, zone: str) -> Figure:
+    """Draw the mean speed by height with its power law, and the exponent by hour of the day."""
     figure, by_height, by_hour = _pair()
     means_ms = measured.mean_speeds_ms
     heights_m = np.linspace(0.5 * means_ms.index.min(), 1.3 * means_ms.index.max())
@@ -78,6 +82,7 @@ def shear(measured: Shear, zone: str) -> Figure:
 
 
 def density(monthly: pd.DataFrame) -> Figure:
+    """Draw the air density by month."""
     figure, axes = new_chart(height_in=2.4)
     _draw_profile(axes, monthly.reindex(range(1, 13)))
     _label_months(axes)
@@ -87,6 +92,7 @@ def density(monthly: pd.DataFrame) -> Figure:
 
 
 def ramps(found: pd.DataFrame, zone: str) -> Figure:
+    """Draw the ramps up and down, by size and by hour of the day."""
     figure, by_size, by_hour = _pair()
     for direction, colour in (("up", BLUE), ("down", ORANGE)):
         one_way = found[found["direction"] == direction]

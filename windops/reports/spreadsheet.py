@@ -9,7 +9,7 @@ from xlsxwriter import Workbook
 
 
 def workbook(sheets: Mapping[str, pd.DataFrame], made_at: pd.Timestamp) -> bytes:
-    """Text is written as text, so that no name can turn into a formula or a link."""
+    """An xlsx workbook with a sheet for each table. Text stays text, and never becomes a formula or link."""
     buffer = BytesIO()
     with Workbook(buffer, {"in_memory": True}) as book:
         book.set_properties({"created": made_at.tz_convert(None).to_pydatetime()})
