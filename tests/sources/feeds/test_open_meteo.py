@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 from tests.farm import exported
-from tests.sources.feeds.servers import QUICK, Reply, add_site
+from tests.sources.feeds.servers import QUICK, Reply, drop
 from windops.clock import now
 from windops.sources.feeds.open_meteo_api import Api, OpenMeteoSettings
+from windops.store.facts.feeds import save_feed
 from windops.store.facts.weather import load_runs
 from windops.store.operations.rate_limits import StoredRateLimiter
 from windops.times import DAY, HOUR
@@ -67,6 +68,11 @@ def issued(web):
 
 
 def test_a_run_has_its_time_from_the_metadata_and_is_known_on_arrival(windops, db, web, issued):
+    def usual(name, time):
+        means = {"wind_speed": 8, "wind_dir": 120, "temp": 25, "surface": 990, "relative": 60}
+        return next(means[stem] for stem in means if stem in name) + 2 * np.sin((time - issued) / (7 * HOUR))
+
+    web.routes[FORECAST] = lambda asked: reply(asked, usual)
     add(windops, web)
     before = now()
     windops("run")
@@ -140,11 +146,13 @@ def speeds(db, site):
 
 
 @pytest.fixture
-def fleet(windops, web, issued):
+def fleet(windops, db, tmp_path, web, issued):
     web.routes |= {FORECAST: by_latitude, SINGLE: by_latitude}
+    rows = "".join(f"s{number},10,{number},-36\n" for number in range(1, 6))
+    windops("site", "import", drop(tmp_path / "sites.csv", f"id,capacity_mw,lat,lon\n{rows}"))
+    settings = {"models": "ecmwf_ifs", "url": f"{web.url}/{{service}}", "retry_wait": "0s", "per_day": 100}
     for number in range(1, 6):
-        add_site(windops, f"s{number}", lat=number)
-        add(windops, web, "ecmwf_ifs", "per_day=100", site=f"s{number}")
+        save_feed(db, f"s{number}", "open-meteo", "open-meteo", "weather", settings)
 
 
 @pytest.mark.usefixtures("fleet")

@@ -4,8 +4,10 @@ from io import BytesIO
 import pandas as pd
 import pytest
 
-from tests.sources.feeds.servers import add_site, powers, readings
+from tests.sources.feeds.servers import add_site, drop, powers, readings
 from windops.clock import now
+from windops.sources.measurements.split_tables import SplitTables
+from windops.sources.tables.unpack import Source
 from windops.times import DAY, HOUR
 
 ONS_HEADER = (
@@ -38,6 +40,42 @@ def test_ons_plants_share_one_download_and_take_their_own_rows(windops, db, web)
     assert [tuple(row) for row in db.rows("SELECT site, limit_mw, reason FROM outages")] == [
         ("other", 6, "ENE")
     ]
+
+
+def test_a_file_that_is_parsed_once_gives_each_site_what_it_would_read_alone(windops, db, web):
+    local = (now() - 2 * DAY).floor("D").tz_localize(None)
+    plants = [("NORTE", "CJU_A"), ("SUL", "CJU_B"), ("LESTE", "CJU_C")]
+    rows = [
+        f"NE;CONJ. {name}{' II' * (step > 20)};{code};-;{local + step * HOUR / 2};"
+        f"{place + step / 100};;9;8;\n"
+        for step in range(40)
+        for place, (name, code) in enumerate(plants)
+    ]
+    rows[4] = rows[4].replace(";9;8;", ";nine;8;")
+    web.routes[ONS_PATH.format(local)] = ONS_HEADER + "".join(rows)
+    for site, plant in (("renamed", "CJU_A"), ("coded", ""), ("leste", ""), ("lost", "CJU_X")):
+        add_site(windops, site)
+        windops("feed", "add", site, "ons", *filter(None, [plant]), f"url={web.url}")
+    windops("site", "set", "coded", "ons_code=CJU_B")
+    assert "It has no plant 'CJU_X'. Choose one with plant=: CONJ. NORTE" in windops("pull", ok=False).err
+    assert powers(db, "renamed") == [step / 100 for step in range(40)]
+    assert powers(db, "coded") == [1 + step / 100 for step in range(40)]
+    assert powers(db, "leste") == [2 + step / 100 for step in range(21)]
+    assert [tuple(row) for row in db.rows("SELECT site, line FROM set_aside")] == [("coded", 6)]
+
+
+def test_a_split_table_is_read_without_its_file(tmp_path):
+    rows = "".join(f"2025-03-01T0{hour}:00Z,{plant},{hour}\n" for hour in range(2) for plant in "ab")
+    source = Source(drop(tmp_path / "all.csv", f"time,plant,power_mw\n{rows}"), "all.csv")
+    tables = SplitTables(lambda: tmp_path / "split")
+    assert tables.open(source, {}, ["a"]).sample().index.tolist() == [2, 4]
+    source.path.unlink()
+    cells = tables.open(source, {}, ["B"]).sample()
+    assert cells[["plant", "power_mw"]].to_dict("split") == {
+        "index": [3, 5],
+        "columns": ["plant", "power_mw"],
+        "data": [["b", "0"], ["b", "1"]],
+    }
 
 
 def test_ons_generation_files_are_yearly_before_2022(windops, db, farm, web):

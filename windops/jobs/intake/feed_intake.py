@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from time import monotonic
 
 import pandas as pd
@@ -22,6 +23,7 @@ from windops.records import WeatherRun
 from windops.sources.feeds.deliveries import Fault, FeedError, File, Listing, Note, Rows, Runs
 from windops.sources.feeds.secrets import scrub
 from windops.sources.feeds.settings import TableSettings, WindowSettings
+from windops.sources.measurements.split_tables import SplitTables
 from windops.store.connection import Database
 from windops.store.facts.feeds import Pulled, keep_items, note_item, note_pulls
 from windops.store.facts.loads import delivered_by, new_load
@@ -151,6 +153,7 @@ def _store(db: Database, fetch: Fetch, delivery: File | Rows | Runs, intake: Int
         intake.understood += [_describe_run(run) for run in runs[-1:] if fetch.request.purpose == "test"]
         return
     assert isinstance(settings, TableSettings)
+    shared = fetch.request.shared
     options, delay, origin = settings.read_options(), pd.Timedelta(settings.history_delay()), delivery.origin
     if isinstance(delivery, Rows):
         _count(ingest_rows(db, site, delivery.frame, options, origin=origin, delay=delay, live=live), intake)
@@ -159,8 +162,10 @@ def _store(db: Database, fetch: Fetch, delivery: File | Rows | Runs, intake: Int
         intake.add({"outages declared": planned.declared, "outages cancelled": planned.cancelled}, [])
     elif settings.holds == "prices":
         market, arrival = market_named(settings.market or ""), now() if live else None
-        intake.understood = ingest_prices(
-            db, market, [delivery.path], options, settings.area, delay=delay, known_at=arrival, origin=origin
+        store = partial(ingest_prices, db, market, [delivery.path], options, settings.area, delay=delay)
+        # Prices belong to no site, so sites that share a file store it once.
+        intake.understood = shared.once(
+            ("prices", delivery.path, settings), lambda: store(known_at=arrival, origin=origin)
         )
         intake.add({"price files": 1}, list(filter(None, [last_price_time(db, market.name, now())])))
     elif settings.holds == "weather":
@@ -172,11 +177,10 @@ def _store(db: Database, fetch: Fetch, delivery: File | Rows | Runs, intake: Int
         # What a server says now holds, even if it said the same before a correction. A file that is dropped
         # a second time is more likely a mistake.
         again = isinstance(settings, WindowSettings)
+        split = shared.once("split tables", lambda: SplitTables(shared.new_path)) if delivery.shared else None
+        load = partial(ingest_file, db, site, delivery.path, options, origin=origin, delay=delay, live=live)
         try:
-            loaded = ingest_file(
-                db, site, delivery.path, options, origin=origin, delay=delay, live=live, again=again
-            )
-            _count(loaded, intake)
+            _count(load(again=again, split_tables=split), intake)
         except EmptyTable:
             intake.notes.append(f"{origin} has no rows yet")
 

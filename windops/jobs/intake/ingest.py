@@ -14,6 +14,7 @@ from windops.records import Sensor
 from windops.site import Site
 from windops.sources.measurements.intervals import Intervals
 from windops.sources.measurements.reader import Measurements
+from windops.sources.measurements.split_tables import SplitTables
 from windops.sources.measurements.table_layout import MEASUREMENTS
 from windops.sources.measurements.understood import describe
 from windops.sources.tables.options import NO_OPTIONS, ReadOptions, split_maps
@@ -73,14 +74,22 @@ def ingest_file(
     arrival: pd.Timestamp | None = None,
     origin: str | None = None,
     again: bool = False,
+    split_tables: SplitTables | None = None,
 ) -> Loaded:
     """History is known `delay` after each interval ends; with `live`, all is known on `arrival` (now).
 
     `origin` names the file in messages. `again` loads a file that the site has had before, which undoes
-    any correction since.
+    any correction since. With `split_tables`, a file of many plants is parsed once for all sites.
     """
-    maps = remembered_maps(load_remembered_options(db, site.id), "readings") | split_maps(options.maps)
-    table = open_table(Source(path, origin or printable(path), options.sheet), MEASUREMENTS.header_test(maps))
+    remembered = load_remembered_options(db, site.id)
+    maps = remembered_maps(remembered, "readings") | split_maps(options.maps)
+    source = Source(path, origin or printable(path), options.sheet)
+    if split_tables:
+        plants = [options.plant, *(each.get("plant") for each in remembered.values())]
+        names = filter(None, [*plants, site.ons_code, site.ute_code, site.name, site.id])
+        table = split_tables.open(source, maps, list(names))
+    else:
+        table = open_table(source, MEASUREMENTS.header_test(maps))
     return _ingest(db, site, table, options, delay, live, arrival, again)
 
 

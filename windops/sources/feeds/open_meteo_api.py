@@ -30,7 +30,7 @@ AIR = ("temperature_2m", "surface_pressure", "relative_humidity_2m")
 FREE_LIMIT = RateLimit(per_minute=550, per_hour=4800, per_day=9600, at_once=4, account="Open-Meteo")
 ARCHIVE_SHARE = 0.8  # of an hour's and a day's calls, so that past runs leave room for the newest
 MOST_MEMBERS = 200
-# Each place counts as a call or more, so this is 100 places of one model: an address of 2 kB, a reply of 1 MB.
+# Each place counts as a call or more, so this is up to 100 places: an address of 2 kB, a reply of 1 MB.
 MOST_CALLS_PER_REQUEST = 100
 ABOUT_THE_ACCOUNT = (401, 403, 404, 429)  # statuses that every place would get alone, too
 RUN_UNAVAILABLE = "modelRunUnavailable"

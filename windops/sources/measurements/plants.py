@@ -43,6 +43,11 @@ def choose_plant(table: Table, plants: list[Plant], wanted: str | None, hints: S
     raise table.source.fault(f"{problem}. Choose one with --plant: {names}.")
 
 
+def spellings(plant: Plant) -> set[str]:
+    """The keys by which `choose_plant` finds a plant."""
+    return {spelling(name) for name in plant for spelling in (key, _bare)}
+
+
 def rows_of(cells: pd.DataFrame, columns: Sequence[str], plants: list[Plant]) -> Bools:
     """Which rows are of these plants."""
     chosen = np.zeros(len(cells), bool)
