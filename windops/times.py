@@ -1,7 +1,7 @@
 """Times and durations as users type and read them. Inside windops every time is UTC."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, time
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,13 @@ def parse_time(text: str, option: str = "the time") -> pd.Timestamp:
     except ValueError:
         raise BadInput(f"{option} {text!r} is not ISO 8601. Write it like 2025-11-03T12:00Z.") from None
     return utc(moment)
+
+
+def parse_time_of_day(text: str, option: str) -> time:
+    """Read `18:00`."""
+    if not (found := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", text.strip())):
+        raise BadInput(f"{option} {text!r} is not a time of day. Write it like 18:00.")
+    return time(int(found[1]), int(found[2]))
 
 
 def parse_duration(text: str, option: str = "the duration") -> pd.Timedelta:

@@ -60,6 +60,8 @@ CREATE TABLE store.source_scores (
     windops_bias double precision NOT NULL,
     pinball double precision,
     windops_pinball double precision,
+    coverage double precision,
+    windops_coverage double precision NOT NULL,
     known_at timestamptz NOT NULL,
     mode store.mode NOT NULL,
     created_at timestamptz NOT NULL DEFAULT now(),
@@ -68,7 +70,7 @@ CREATE TABLE store.source_scores (
 
 CREATE VIEW source_scores AS
 SELECT site_id AS site, source, day, lead_from_h, lead_to_h, hours, mae, windops_mae, rmse, windops_rmse,
-       bias, windops_bias, pinball, windops_pinball
+       bias, windops_bias, pinball, windops_pinball, coverage, windops_coverage
 FROM store.source_scores;
 
 CALL store.describe('source_scores', 'Other forecasters beside windops''s power_mw, on the same hours and from the same moments, in MW.',
@@ -85,4 +87,6 @@ CALL store.describe('source_scores', 'Other forecasters beside windops''s power_
     'bias', 'Mean of the source''s single value, or else its median, minus the outcome.',
     'windops_bias', 'That of windops''s mean.',
     'pinball', 'The source''s mean pinball loss over q10, q50 and q90; null if it gives no quantiles.',
-    'windops_pinball', 'That of windops, on the same hours and levels.');
+    'windops_pinball', 'That of windops, on the same hours and levels.',
+    'coverage', 'Share of the hours within the source''s q10-q90, ends included; null if it gives no quantiles.',
+    'windops_coverage', 'That of windops.');

@@ -1,4 +1,4 @@
-"""`windops ingest` and `windops ingest-weather`"""
+"""`windops ingest`, `windops ingest-weather` and `windops ingest-forecast`"""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
@@ -21,6 +21,7 @@ from windops.cli.file_options import (
 )
 from windops.cli.help import example
 from windops.cli.options import SiteId, database
+from windops.errors import BadInput
 
 if TYPE_CHECKING:
     from windops.jobs.intake.ingest import Loaded
@@ -113,6 +114,57 @@ def ingest_weather(
         return ingest_weather_file(
             db, site, file.path, source, wait, given, run_every_s=every_s, again=again, origin=file.name
         )
+
+    with database() as db:
+        load_files(db, site_id, files, sheet, load, dry_run)
+
+
+@app.command(
+    "ingest-forecast", epilog=example("windops ingest-forecast my-farm runs.csv --source acme --delay 1h")
+)
+def ingest_forecast(
+    site_id: SiteId,
+    files: Files,
+    source: Annotated[str, typer.Option(metavar="NAME", help="The forecaster.")],
+    delay: Annotated[
+        str, typer.Option(metavar="DURATION", help="How long after its issue time a run became known.")
+    ] = "0h",
+    issue_time: Annotated[
+        str | None, typer.Option(metavar="TIME", help="With no issue times: that of the file's one run.")
+    ] = None,
+    day_ahead: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HH:MM", help="With no issue times: when, on the day before, a day was forecast."
+        ),
+    ] = None,
+    tz: Zone = None,
+    stamp: Stamp = None,
+    step: Step = None,
+    maps: Maps = None,
+    plant: Plant = None,
+    sheet: Sheet = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    dry_run: DryRun = False,
+    again: Again = False,
+) -> None:
+    """Load another forecaster's power: issue_time, valid_time, and power_mw or quantiles such as q10."""
+    from windops.jobs.intake.files import load_files
+    from windops.jobs.intake.ingest_forecasts import ingest_forecast_file
+    from windops.times import parse_duration, parse_time, parse_time_of_day
+
+    if issue_time and day_ahead:
+        raise BadInput("Give --issue-time or --day-ahead, not both.")
+    options = read_options(
+        maps, step, tz=tz, stamp=stamp, plant=plant, date_order=date_order, decimal=decimal
+    )
+    wait = parse_duration(delay, "--delay")
+    one_run = parse_time(issue_time, "--issue-time") if issue_time else None
+    issued = parse_time_of_day(day_ahead, "--day-ahead") if day_ahead else one_run
+
+    def load(site: "Site", file: "Source") -> "LoadedRuns":
+        return ingest_forecast_file(db, site, file, source, wait, options, issued=issued, again=again)
 
     with database() as db:
         load_files(db, site_id, files, sheet, load, dry_run)

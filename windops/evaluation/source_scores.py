@@ -14,7 +14,7 @@ from windops.times import instants
 
 FIGURES = (
     "hours",
-    *(f"{whose}{name}" for name in ("mae", "rmse", "bias", "pinball") for whose in ("", "windops_")),
+    *(whose + name for name in ("mae", "rmse", "bias", "pinball", "coverage") for whose in ("", "windops_")),
 )
 BAND_LEVELS = np.array([0.1, 0.5, 0.9])
 OWN_COLUMNS = [VALUE_COLUMNS.index(name) for name in ("mean", "q10", "q50", "q90")]
@@ -43,6 +43,7 @@ def source_figures(paired: Mapping[str, Hours], by_day: bool = False) -> pd.Data
     """`FIGURES` for each source and band of leads, and with `by_day` for each UTC day.
 
     MAE is that of the median, RMSE and bias those of the mean, and pinball is over q10, q50 and q90.
+    Coverage is the share of hours within q10-q90.
     """
     keys = ["source", *(["day"] if by_day else []), "lead_from_h", "lead_to_h"]
     if not paired:
@@ -60,9 +61,11 @@ def source_figures(paired: Mapping[str, Hours], by_day: bool = False) -> pd.Data
 
 def _errors(values: Floats, actual: Floats, whose: str) -> Hours:
     """Each hour's part in each figure, from values with the columns `MEAN`, `LOW`, `MEDIAN` and `HIGH`."""
+    inside = (values[:, LOW] <= actual) & (actual <= values[:, HIGH])
     return {
         f"{whose}mae": np.abs(values[:, MEDIAN] - actual),
         f"{whose}rmse": (values[:, MEAN] - actual) ** 2,
         f"{whose}bias": values[:, MEAN] - actual,
         f"{whose}pinball": quantile_losses(values[:, [LOW, MEDIAN, HIGH]], actual, BAND_LEVELS).mean(axis=1),
+        f"{whose}coverage": np.where(np.isnan(values[:, LOW]), np.nan, inside),
     }

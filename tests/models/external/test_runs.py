@@ -59,3 +59,11 @@ def test_a_flat_run_and_hours_under_an_outage_are_not_given_to_models():
     [kept] = as_shares([run(power_mw=[2, 3, 4]), run(first_h=5, power_mw=[0] * 24)], plan)
 
     np.testing.assert_array_equal(kept.values[:, MEAN], [0.2, NAN, 0.4])
+
+
+def test_what_the_farm_cannot_make_is_not_given_to_models():
+    one_spike, in_kilowatts = run(power_mw=[*range(10), 900]), run(first_h=5, power_mw=[0, 2000, 3000, 0])
+
+    [kept] = as_shares([one_spike, in_kilowatts], Plan(10))
+
+    np.testing.assert_allclose(kept.values[:, MEAN], [*np.arange(10) / 10, NAN])

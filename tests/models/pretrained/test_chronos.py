@@ -7,17 +7,22 @@ import time
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests import farm, synthetic
 from tests.synthetic import at
+from windops.clock import Clock
 from windops.errors import ModelUnavailable
+from windops.jobs.forecasting.prefetch import prefetch_chronos
+from windops.jobs.inputs.workspace import Workspace
 from windops.models.blend.forecaster import Blend
 from windops.models.pinball import pinball
 from windops.models.pretrained.cache import thin_cache
 from windops.models.pretrained.checkpoint import load_predictor
-from windops.models.pretrained.forecaster import Chronos, chronos_quantiles, chronos_requests
+from windops.models.pretrained.forecaster import CONTEXT_H, Chronos, chronos_quantiles, chronos_requests
 from windops.models.pretrained.runner import ChronosRunner
+from windops.store.facts.sites import choose_sites, load_site
 
 pytestmark = pytest.mark.xdist_group("chronos")
 
@@ -34,7 +39,9 @@ def real_chronos():
     try:
         load_predictor(None)
     except ModelUnavailable as error:
-        pytest.skip(f"Chronos-2 cannot be had here: {error}")
+        if "cannot be downloaded" not in str(error):
+            raise
+        pytest.skip(str(error))
 
 
 def with_runner(history=FARM, **settings):
@@ -109,10 +116,6 @@ def test_chronos_is_not_asked_about_a_site_that_is_too_young_or_long_silent():
 
 
 def test_sites_share_a_batch_and_the_forecasts_find_it_waiting(real_chronos, windops, db, tmp_path):
-    from windops.clock import Clock
-    from windops.jobs.forecasting.prefetch import prefetch_chronos
-    from windops.store.facts.sites import choose_sites
-
     for seed, site in enumerate(("east", "west")):
         hours = farm.measurements(6, seed).drop(columns="wind_speed_ms")
         farm.add_farm(windops, tmp_path, hours, site=site, model="blend:with=chronos")
@@ -126,6 +129,28 @@ def test_sites_share_a_batch_and_the_forecasts_find_it_waiting(real_chronos, win
     assert len(prefetched - trained) == 2
     assert set(db.settings.chronos_cache.rglob("*.npy")) == prefetched
     assert "no-chronos" not in farm.exported(windops, site="east")["fallback"].iloc[0]
+
+
+def test_a_night_asks_for_the_very_forecasts_that_the_hours_made(windops, db, tmp_path):
+    farm.add_farm(windops, tmp_path, farm.measurements(100), delay="2h")
+    site, hour = load_site(db, "farm"), pd.DatetimeIndex([farm.at(95)])
+
+    live = Workspace(db, Clock(farm.at(95, 0.1), "replay")).own_history(site, CONTEXT_H)
+    nightly = Workspace(db, Clock(farm.at(98), "replay")).training_history(site)
+
+    asked = chronos_requests(live, "power_share", hour + pd.Timedelta(minutes=6))[0][0]
+    again = chronos_requests(nightly, "power_share", hour)[0][0]
+    assert (again.context.tobytes(), again.hours) == (asked.context.tobytes(), asked.hours)
+
+
+def test_a_forecast_that_chronos_is_too_slow_for_is_labelled(real_chronos, windops, tmp_path, monkeypatch):
+    farm.add_farm(windops, tmp_path, farm.measurements(6), model="blend:with=chronos")
+    monkeypatch.setenv("WINDOPS_CHRONOS_TIMEOUT_S", "0.000001")
+
+    said = windops("run", "farm", "--as-of", farm.at(5)).err
+
+    assert "WINDOPS_CHRONOS_TIMEOUT_S sets the limit" in said
+    assert "no-chronos" in farm.exported(windops)["fallback"].iloc[0]
 
 
 def test_without_its_weights_the_forecast_is_labelled_and_the_log_says_why(windops, tmp_path, monkeypatch):

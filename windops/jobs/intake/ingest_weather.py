@@ -27,7 +27,7 @@ from windops.times import iso
 
 @dataclass(frozen=True)
 class LoadedRuns:
-    """What a load of weather runs did."""
+    """What a load of weather runs, or of another forecaster's, did."""
 
     stored: int  # runs that were new, longer or corrected
     issue_times: list[pd.Timestamp]
@@ -39,6 +39,14 @@ class LoadedRuns:
         aside = f"; {self.set_aside} rows set aside" if self.set_aside else ""
         unchanged = len(self.issue_times) - self.stored
         return f"{self.stored} new or changed and {unchanged} unchanged runs, {issued}{aside}"
+
+
+def check_source_name(source: str) -> None:
+    """Refuse a name that a source of runs cannot have."""
+    if not re.fullmatch(r"\w[\w .-]{0,63}", source):
+        raise BadInput(
+            f"--source {source!r} cannot be used. Give up to 64 letters, digits, '_', '-' and '.'."
+        )
 
 
 def ingest_weather_file(
@@ -55,10 +63,7 @@ def ingest_weather_file(
     origin: str | None = None,
 ) -> LoadedRuns:
     """Store all of a file's runs, or none. Each is known `delay` after its issue time, or now if `live`."""
-    if not re.fullmatch(r"\w[\w .-]{0,63}", source):
-        raise BadInput(
-            f"--source {source!r} cannot be used. Give up to 64 letters, digits, '_', '-' and '.'."
-        )
+    check_source_name(source)
     remembered, maps = load_remembered_options(db, site.id), split_maps(options.maps)
     of_maps, of_options = f"weather maps:{source}", [f"weather options:{source}"]
     usual = memory.remembered_options(remembered, of_options)

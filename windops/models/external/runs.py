@@ -15,6 +15,8 @@ RECORD_SPAN = 365 * DAY  # a source is judged on no more than this
 MEAN, LOW, MEDIAN, HIGH, AGE = range(5)  # the columns of `standing_values`
 FLAT_RUN_H, FLAT_RANGE = 12, 0.002
 LEAST_CEILING = 0.9
+# Shares of capacity. The upper one leaves room for a source that was set up for a somewhat larger farm.
+POSSIBLE_SHARES, MOST_IMPOSSIBLE = (-0.05, 1.5), 0.1
 
 _normal_score = NormalDist().inv_cdf
 
@@ -49,8 +51,8 @@ def hourly_run(run: ExternalRun) -> HourlyRun:
 def as_shares(runs: Sequence[HourlyRun], plan: Plan) -> tuple[HourlyRun, ...]:
     """Runs in MW as shares of capacity, without what says nothing of the wind.
 
-    That is a run which hardly moves, and hours under an outage or limit: the source may have allowed for it,
-    and windops is about to.
+    That is a run which hardly moves; values that the farm cannot make, and a run with many of them; and hours
+    under an outage or limit, since the source may have allowed for it and windops is about to.
     """
     if not runs:
         return ()
@@ -58,12 +60,15 @@ def as_shares(runs: Sequence[HourlyRun], plan: Plan) -> tuple[HourlyRun, ...]:
     times = pd.DatetimeIndex(np.arange(first_h, end_h).astype("M8[h]").astype("M8[us]"), tz="UTC") + HOUR / 2
     installed_mw = plan.installed_mw(times)
     free = np.fmin(plan.available_mw(times), plan.limit_mw(times)) > LEAST_CEILING * installed_mw
-    unit_mw = np.where(free, installed_mw, np.nan)[:, None]
-    shares = [
-        replace(run, values=(run.values / unit_mw[run.first_h - first_h :][: len(run.values)]).clip(0, 1))
-        for run in runs
-    ]
-    return tuple(run for run in shares if not _is_flat(run.values[:, MEAN]))
+    shares = []
+    for run in runs:
+        hours = slice(run.first_h - first_h, run.first_h - first_h + len(run.values))
+        values = run.values / np.where(installed_mw[hours] > 0, installed_mw[hours], np.nan)[:, None]
+        impossible = ((values < POSSIBLE_SHARES[0]) | (values > POSSIBLE_SHARES[1]))[:, [MEAN, MEDIAN]].any(1)
+        values = np.where((free[hours] & ~impossible)[:, None], values.clip(0, 1), np.nan)
+        if impossible.mean() <= MOST_IMPOSSIBLE and not _is_flat(values[:, MEAN]):
+            shares.append(replace(run, values=values))
+    return tuple(shares)
 
 
 def standing_values(
@@ -119,7 +124,7 @@ def _band(quantiles: dict[float, Floats], mean: Floats) -> list[Floats]:
     quantiles[0.5] = np.where(np.isnan(median), between(0.5, max(lower), min(upper)), median)
     low = between(0.1, 0.5, min(lower, key=lambda level: abs(level - 0.1)))
     high = between(0.9, 0.5, min(upper, key=lambda level: abs(level - 0.9)))
-    return [np.maximum(low, 0), quantiles[0.5], high]
+    return [np.minimum(np.maximum(low, 0), quantiles[0.5]), quantiles[0.5], np.maximum(high, quantiles[0.5])]
 
 
 def _is_flat(shares: Floats) -> bool:

@@ -39,7 +39,7 @@ def checkpoint_name(folder: Path | None) -> str:
 def load_predictor(folder: Path | None) -> Predictor:
     """Load the weights in `folder`, or else the pinned revision, once for each process."""
     if find_spec("chronos") is None:
-        raise ModelUnavailable("it is not installed; run `pip install 'windops[pretrained]'`")
+        raise ModelUnavailable("it is not installed; in windops's folder, run `pip install '.[pretrained]'`")
     folder = folder or _pinned_folder()
 
     import torch

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from typing import Literal
+from dataclasses import replace
+from typing import Any, Literal
 from urllib.parse import urljoin
 
 import lxml.etree
 import lxml.html
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from windops.settings.base import Duration
 from windops.sources.feeds.deliveries import Delivery, FeedError, Note, Request
@@ -24,7 +25,10 @@ ONS_FILES = {
     "constrained-off": "restricao_coff_eolica_tm/RESTRICAO_COFF_EOLICA_%Y_%m",
     "constrained-off-detail": "restricao_coff_eolica_detail_tm/RESTRICAO_COFF_EOLICA_DETAIL_%Y_%m",
     "generation": "geracao_usina_2_ho/GERACAO_USINA-2_%Y_%m",
+    "programme": "programacao_x_previsao/PROGRAMACAO_X_PREVISAO_%Y_%m_%d",
 }
+# The programme comes in a file a day, and some days only as Parquet.
+ONS_PROGRAMME_DEFAULTS = {"holds": "forecasts", "format": "parquet", "overlap": "1d", "delay": "0h"}
 ONS_MONTHLY_GENERATION_FROM = 2022  # before it there is one file a year
 ADME_SCADA_FOLDER = "svg/pronos/cache_series_scada/"
 ADME_FILE_SPAN = 7 * DAY
@@ -36,8 +40,9 @@ class OnsSettings(DownloadSettings):
     main = "plant"
 
     plant: str | None = Field(None, description="Its id_ons or name; by default the site's ons_code or name.")
-    dataset: Literal["constrained-off", "constrained-off-detail", "generation"] = Field(
-        "constrained-off", description="constrained-off, constrained-off-detail or generation."
+    dataset: Literal["constrained-off", "constrained-off-detail", "generation", "programme"] = Field(
+        "constrained-off",
+        description="constrained-off, constrained-off-detail, generation, or programme (ONS's own forecast).",
     )
     format: Literal["csv", "parquet"] = Field("csv", description="csv or parquet.")
     url: Url = Field(
@@ -47,6 +52,11 @@ class OnsSettings(DownloadSettings):
     delay: Duration | None = Field(
         DAY, description="In a backfill, how long ONS is taken to need to publish."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _programme_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return ONS_PROGRAMME_DEFAULTS | given if given.get("dataset") == "programme" else given
 
 
 class AdmeSettings(DownloadSettings):
@@ -67,6 +77,8 @@ class AdmeSettings(DownloadSettings):
 
 def fetch_ons(settings: OnsSettings, request: Request) -> Iterator[Delivery]:
     """Download ONS's files of the request's period."""
+    if settings.dataset == "programme" and request.purpose != "backfill":
+        request = replace(request, end=request.end + DAY)  # tomorrow's comes today
     names = dict.fromkeys(_ons_file(settings.dataset, day) for day in _days(request, settings.tz or BRASILIA))
     urls = [f"{settings.url.rstrip('/')}/{name}.{settings.format}" for name in names]
     web = Web(settings, request.shared, limit=RateLimit(settings.per_minute))

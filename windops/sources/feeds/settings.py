@@ -1,17 +1,26 @@
 """The settings that all feeds have, and those of the feeds that bring tables."""
 
-from datetime import timedelta
+from datetime import time, timedelta
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
 
 from windops.errors import BadInput
 from windops.settings.base import Duration, Settings
 from windops.sources.feeds.secrets import IN_URL, check_variable_name, spellings
 from windops.sources.parsing.zones import find_zone
 from windops.sources.tables.options import ReadOptions, split_maps
+from windops.times import parse_time_of_day
 
-Holds = Literal["measurements", "weather", "outages", "prices"]
+Holds = Literal["measurements", "weather", "forecasts", "outages", "prices"]
 Variable = Annotated[str, AfterValidator(check_variable_name)]
 SourceName = Annotated[str, Field(pattern=r"^\w[\w .-]{0,63}$")]
 
@@ -23,6 +32,14 @@ def _split_numbers(value: object) -> object:
     return value.replace(",", " ").split() if isinstance(value, str) else value
 
 
+def _read_time_of_day(value: object) -> object:
+    try:
+        return parse_time_of_day(str(value), "day_ahead")
+    except BadInput:
+        raise ValueError("write a time of day like 18:00") from None
+
+
+TimeOfDay = Annotated[time, BeforeValidator(_read_time_of_day), PlainSerializer(lambda at: f"{at:%H:%M}")]
 Numbers = Annotated[tuple[PositiveInt, ...], BeforeValidator(_split_numbers)]
 
 
@@ -32,7 +49,7 @@ class FeedSettings(Settings):
     main: ClassVar[str]  # the setting that may be given without its name
 
     holds: Holds = Field(
-        "measurements", description="What it brings: measurements, weather, outages or prices."
+        "measurements", description="What it brings: measurements, weather, forecasts, outages or prices."
     )
     delay: Duration | None = Field(
         None, description="In a backfill, how long after its interval or issue time a value became known."
@@ -81,7 +98,10 @@ class TableSettings(FeedSettings):
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="For dates like 01/02/2024.")
     decimal: Literal["point", "comma"] | None = Field(None, description="For numbers like 1,234.")
     source: SourceName | None = Field(
-        None, description="With holds=weather, the model or provider; by default the feed's name."
+        None, description="With holds=weather or forecasts, the provider; by default the feed's name."
+    )
+    day_ahead: TimeOfDay | None = Field(
+        None, description="For forecasts with no issue times: when, on the day before, a day was forecast."
     )
     market: Literal["ccee", "day-ahead"] | None = Field(
         None, description="With holds=prices: ccee or day-ahead."

@@ -1,6 +1,7 @@
 """The issue time and the valid time of each row of a table of forecasts."""
 
 import re
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,13 @@ from windops.errors import BadInput
 from windops.records import Floats
 from windops.sources.parsing.rows import RowReader
 from windops.sources.parsing.time_reader import TimeReader, no_time_column
+from windops.sources.tables.reader import BadRow
+from windops.times import iso
+
+IssueRule = Callable[[Floats], Floats]  # issue times from valid times, in seconds since 1970
 
 MAX_LEAD_H = 50 * 24
+MOST_CONFLICTING = 0.3  # of a table's rows
 LEAD_NAMES = (  # of the label `lead_h`, which a kind of file declares
     "leadh lead leadtime leadhours leadtimeh horizon horizonh hors step steph forecasthour horizonte"
 )
@@ -19,7 +25,7 @@ LEAD_NAMES = (  # of the label `lead_h`, which a kind of file declares
 class RunTimes:
     """Reads both times from their columns, from an issue time and a lead, or from a valid time alone.
 
-    `run_every_s` gives rows that have no issue time that of the last run before them, counted from 00 UTC.
+    `issue_rule` is for a table that has no issue times.
     With `intervals`, `valid.stamp` tells which point of its interval a valid time marks. `without_issue` is
     further advice for a table that has no issue time.
     """
@@ -27,11 +33,11 @@ class RunTimes:
     def __init__(
         self,
         rows: RowReader,
-        run_every_s: int | None = None,
+        issue_rule: IssueRule | None = None,
         intervals: bool = False,
         without_issue: str = "",
     ) -> None:
-        self.rows, self.run_every_s = rows, run_every_s
+        self.rows, self.issue_rule = rows, issue_rule
         issue = rows.time_columns("issue")
         valid = rows.time_columns("valid", without=issue.names if issue else ())
         if valid is None and intervals:
@@ -44,11 +50,10 @@ class RunTimes:
                 issue, valid = valid, None
         if not valid and not (issue and self.lead):
             raise no_time_column(rows, "valid_time")
-        if not issue and not run_every_s:
+        if not issue and not issue_rule:
             raise BadInput(f"{no_time_column(rows, 'issue_time')} {without_issue}".strip())
         self.issue = issue and TimeReader(rows, issue, "start", beside=valid)
         self.valid = valid and TimeReader(rows, valid, None if intervals else "start", beside=issue)
-        self.intervals = intervals
         if self.lead and not valid:
             rows.use("lead_h", self.lead)
             unit = re.search(r"(?i)[(\[](.*)[)\]]", self.lead)
@@ -64,16 +69,34 @@ class RunTimes:
         else:
             assert self.lead
             valid, shown = issue + np.round(3600 * self.rows.numbers(cells, self.lead, "h")), cells[self.lead]
-        if not self.issue and self.run_every_s:
-            issue = (valid - 1) // self.run_every_s * self.run_every_s
+        if not self.issue and self.issue_rule:
+            # An interval that ends at midnight belongs to the day before.
+            issue = self.issue_rule(valid - bool(self.valid and self.valid.stamp == "end"))
         odd = ~(np.abs(valid - issue) <= MAX_LEAD_H * 3600)
         problem = f"is not within {MAX_LEAD_H // 24} days of its issue time"
         self.rows.reject(cells, odd, shown, problem, "Check both times, and that leads are hours.")
         return np.where(odd, np.nan, issue), valid
 
-    def describe(self) -> None:
-        """Add both times to the account."""
+    def describe(self, interval: str | None = None) -> None:
+        """Add both times to the account. `interval` is the step of valid times that are no instants."""
         if self.issue:
             self.issue.describe("issue_time")
         if self.valid:
-            self.valid.describe("valid_time", "interval" if self.intervals else None)
+            self.valid.describe("valid_time", interval)
+
+
+def set_conflicts_aside(rows: RowReader, records: np.ndarray, names: Sequence[str]) -> int:
+    """Set aside each record that the next repeats with other values in `names`, and count them.
+
+    `records` are sorted by their other fields, with `line` last. `time` is the issue's, beside `valid`.
+    """
+    before, after = records[:-1], records[1:]
+    keys = set(records.dtype.names or ()) - {"line", *names}
+    same = np.all([before[name] == after[name] for name in keys], axis=0)
+    same &= np.any([np.abs(before[name] - after[name]) > 0 for name in names], axis=0)
+    for old, new in zip(before[same], after[same], strict=True):
+        times = [iso(pd.Timestamp(old[name], unit="s")) for name in ("time", "valid")]
+        text = ",".join([*times, *(f"{name}={old[name]:g}" for name in names)])
+        reason = f"Line {new['line']} has the same times and other values"
+        rows.set_aside.add(BadRow(int(old["line"]), reason, text))
+    return int(same.sum())

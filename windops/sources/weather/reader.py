@@ -9,14 +9,11 @@ import pandas as pd
 from windops.records import Floats, WeatherRun
 from windops.sources.parsing.names import listed
 from windops.sources.parsing.rows import RowReader
-from windops.sources.parsing.run_times import RunTimes
-from windops.sources.tables.reader import BadRow
+from windops.sources.parsing.run_times import MOST_CONFLICTING, IssueRule, RunTimes, set_conflicts_aside
 from windops.sources.tables.spool import Spool
 from windops.sources.weather.columns import WeatherColumn, guess_weather_column, mapped_weather_column
-from windops.times import iso
 
 MAX_MEMBER = 200
-MOST_CONFLICTING = 0.3
 _NO_ISSUE = (
     "If the rows are forecasts from runs at fixed hours, give --run-every. A reanalysis is no forecast."
 )
@@ -27,7 +24,7 @@ class WeatherTable:
 
     def __init__(self, rows: RowReader, run_every_s: int | None, scratch: IO[bytes]) -> None:
         self.rows, self.table = rows, rows.table
-        self.times = RunTimes(rows, run_every_s, without_issue=_NO_ISSUE)
+        self.times = RunTimes(rows, _last_run(run_every_s) if run_every_s else None, without_issue=_NO_ISSUE)
         self.member = rows.column("member")
         self.columns = _value_columns(rows)
         self.names = list(dict.fromkeys(column.name for column in self.columns.values()))
@@ -41,7 +38,7 @@ class WeatherTable:
         conflicts = 0
         for window in self.spool.windows():
             window = window.take(np.lexsort([window[name] for name in ("line", "valid", "member", "time")]))
-            conflicts += self._set_conflicts_aside(window)
+            conflicts += set_conflicts_aside(self.rows, window, self.names)
             issues = np.split(window, np.flatnonzero(np.diff(window["time"])) + 1)
             yield [run for records in issues if (run := self._run(records, source, delay)).values]
         if conflicts > max(2, MOST_CONFLICTING * self.spool.count):
@@ -85,17 +82,6 @@ class WeatherTable:
         values = self.rows.quantity(cells, name, self.columns[name].variable, self.columns[name].unit)
         return np.where(np.abs(values) > 1e6, np.nan, values)
 
-    def _set_conflicts_aside(self, window: np.ndarray) -> int:
-        before, after = window[:-1], window[1:]
-        same = np.all([before[name] == after[name] for name in ("time", "member", "valid")], axis=0)
-        same &= np.any([np.abs(before[name] - after[name]) > 0 for name in self.names], axis=0)
-        for old, new in zip(before[same], after[same], strict=True):
-            times = [iso(pd.Timestamp(old[name], unit="s")) for name in ("time", "valid")]
-            text = ",".join([*times, *(f"{name}={old[name]:g}" for name in self.names)])
-            reason = f"Line {new['line']} has the same times and other values"
-            self.rows.set_aside.add(BadRow(int(old["line"]), reason, text))
-        return int(same.sum())
-
     def _run(self, records: np.ndarray, source: str, delay: pd.Timedelta) -> WeatherRun:
         valid, places = np.unique(records["valid"], return_inverse=True)
         members = records["member"]
@@ -114,6 +100,11 @@ class WeatherTable:
         return WeatherRun(
             source, issue_time, issue_time + delay, valid.astype("M8[s]").astype("M8[us]"), values
         )
+
+
+def _last_run(every_s: int) -> IssueRule:
+    """The rule that each row is from the last run before it, with runs counted from 00 UTC."""
+    return lambda valid_s: (valid_s - 1) // every_s * every_s
 
 
 def _value_columns(rows: RowReader) -> dict[str, WeatherColumn]:

@@ -51,10 +51,12 @@ def has_sources(db: Database, site_id: str) -> bool:
 
 
 def pooled_source_scores(db: Database, site_ids: list[str], first_day: date, last_day: date) -> pd.DataFrame:
-    """`hours`, `mae` and `windops_mae` over those days, by `site`, `source` and band of leads."""
+    """`hours`, and both sides' `mae` and `coverage`, over those days, by `site`, `source` and band."""
     return db.frame(
         """SELECT site_id AS site, source, lead_from_h, lead_to_h, sum(hours) AS hours,
-                  sum(mae * hours) / sum(hours) AS mae, sum(windops_mae * hours) / sum(hours) AS windops_mae
+                  sum(mae * hours) / sum(hours) AS mae, sum(windops_mae * hours) / sum(hours) AS windops_mae,
+                  sum(coverage * hours) / sum(hours) FILTER (WHERE coverage IS NOT NULL) AS coverage,
+                  sum(windops_coverage * hours) / sum(hours) AS windops_coverage
            FROM store.source_scores WHERE site_id = ANY(:sites) AND day BETWEEN :first AND :last
            GROUP BY 1, 2, 3, 4 ORDER BY site, lead_from_h, mae, source""",
         sites=site_ids,

@@ -1,0 +1,1 @@
+"""Tables of other forecasters' power. Start at `reader.py`."""
