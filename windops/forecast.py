@@ -66,16 +66,22 @@ class Forecast:
         """The rows of the view `forecasts` for one variable."""
         return forecast_table([self], variable)
 
+    def risk_columns(self) -> dict[str, Floats]:
+        """A cut's `probability` and `expected_loss_mw`, by lead."""
+        return {
+            "probability": np.zeros(HORIZON_H) if self.cut_probability is None else self.cut_probability,
+            "expected_loss_mw": (self.mean("power_mw") - self.mean("delivered_mw")).round(9),
+        }
+
     def curtailment_risk(self) -> pd.DataFrame:
-        """The rows of the view `curtailment_risk`: a cut's `probability` and `expected_loss_mw` by hour."""
+        """The rows of the view `curtailment_risk`."""
         return pd.DataFrame(
             {
                 "site": self.site_id,
                 "issue_time": self.issue_time,
                 "valid_time": self.valid_times,
                 "lead_h": np.arange(1, HORIZON_H + 1),
-                "probability": 0.0 if self.cut_probability is None else self.cut_probability,
-                "expected_loss_mw": (self.mean("power_mw") - self.mean("delivered_mw")).round(9),
+                **self.risk_columns(),
             }
         )
 

@@ -43,9 +43,7 @@ def backtest(
         scores = backtest(db, sites or (), period, out, model or (), variables)
     print_table(scores)
     nothing = "" if scores["hours"].any() else " No hour had a measurement to score against."
-    log.info(
-        f"Wrote forecasts.csv, scores.csv, leaderboard.csv, sources.csv and report.html in {out}.{nothing}"
-    )
+    log.info(f"Wrote report.html, forecasts.csv, scores.csv and the other tables in {out}.{nothing}")
 
 
 @app.command()

@@ -80,9 +80,10 @@ def leaderboard_table(trials: Sequence[Trial]) -> pd.DataFrame:
             rows.append(
                 (site_id, variable, *row, round(trial.train_cpu_s, 1), round(trial.forecast_cpu_s, 1))
             )
-    return pd.DataFrame(
+    table = pd.DataFrame(
         rows, columns=["site", "variable", *leaderboard.COLUMNS, "train_cpu_s", "forecast_cpu_s"]
     )
+    return table.assign(share_left_out=table.pop("share_left_out"))  # newer columns go last
 
 
 def sources_table(trials: Sequence[Trial]) -> pd.DataFrame:

@@ -21,6 +21,7 @@ COLUMNS = [
     "behind_best",
     "behind_low",
     "behind_high",
+    "share_left_out",
 ]
 
 
@@ -28,14 +29,16 @@ def rank_models(hours_by_model: Mapping[str, Hours]) -> pd.DataFrame:
     """For each band of leads, the models by pinball, and how far each is behind the best."""
     rows = []
     for band_h in (*LEAD_BANDS_H, ALL_LEADS_H):
-        kept = {model: scorable(in_band(hours, band_h)) for model, hours in hours_by_model.items()}
+        of_band = {model: in_band(hours, band_h) for model, hours in hours_by_model.items()}
+        kept = {model: scorable(hours) for model, hours in of_band.items()}
         ranked = sorted(
             (hours["pinball"].mean(), model) for model, hours in kept.items() if len(hours["pinball"])
         )
         for rank, (loss, model) in enumerate(ranked, start=1):
             behind = kept[model]["pinball"] - kept[ranked[0][1]]["pinball"]
             interval = difference_interval(behind, kept[model]["valid_time"])
-            rows.append((*band_h, rank, model, len(behind), loss, behind.mean(), *interval))
+            left_out = round(1 - len(behind) / len(of_band[model]["left_out"]), 4)
+            rows.append((*band_h, rank, model, len(behind), loss, behind.mean(), *interval, left_out))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 

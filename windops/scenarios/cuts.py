@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from windops.forecast import rounded
 from windops.records import Floats
 from windops.scenarios.in_time import InTime
 from windops.scenarios.portfolio import portfolio_values
@@ -27,17 +28,18 @@ def any_cut_probability(probabilities: Floats) -> Floats:
 
 
 def delivered_values(
-    quantiles: Floats, probabilities: Floats, in_time: InTime, between: Sequence[Floats]
+    quantiles: Floats, probabilities: Floats, power_mw: Floats, in_time: InTime, between: Sequence[Floats]
 ) -> Floats:
     """The mean and quantiles of the sites' total delivered power, lead by `VALUE_COLUMNS`.
 
     `quantiles` is site by lead by level, `probabilities` site by lead, and `between` the correlation of the
     wind's errors in each band of leads. An hour's total is taken between the one with that correlation and
     the one in which the sites that are ever cut also share `CUT_CORRELATION`, by how likely a cut is.
+    It never exceeds `power_mw`, the total's values before cuts.
     """
     at_risk = probabilities.any(axis=1)
     shared = CUT_CORRELATION * np.outer(at_risk, at_risk)
     under_cuts = [matrix + shared * (1 - matrix) for matrix in between]
     free, cut = (portfolio_values(quantiles, in_time, matrices) for matrices in (between, under_cuts))
     weight = probabilities[at_risk].mean(axis=0)[:, None] if at_risk.any() else 0.0
-    return np.asarray(free + weight * (cut - free))
+    return np.minimum(rounded(free + weight * (cut - free), np.inf, float(power_mw.max())), power_mw)

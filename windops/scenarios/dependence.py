@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from windops.records import LEVELS, Floats
+from windops.records import HORIZON_H, LEVELS, Floats, Ints
 from windops.scenarios.between_sites import Between, correlations_of_errors, correlations_of_measurements
 from windops.scenarios.in_time import InTime, band_variances, from_errors, from_measurements
 from windops.scenarios.paths import total_quantiles
@@ -52,7 +52,7 @@ def estimate_portfolio(
     `places` has each site's `lat`, `lon` and `capacity_mw`, and all the evidence is of the same hours. The
     total needs its own estimate, because errors that sites share last longer than the others.
     """
-    between, capacities_mw = _between(sites), places["capacity_mw"].to_numpy()
+    between, capacities_mw = estimate_between(sites), places["capacity_mw"].to_numpy()
     quantiles_mw = np.array([site.forecast for site in sites.values()]) * capacities_mw[:, None, None]
     total_mw = total_quantiles(quantiles_mw, InTime(), between.matrices(places), ROUGH_PATHS)
     recent = total_share([site.recent for site in sites.values()], capacities_mw)
@@ -70,11 +70,18 @@ def total_share(shares: Sequence[Floats], capacities_mw: Floats) -> Floats:
     return np.asarray(capacities_mw @ np.nan_to_num(shares) / np.where(enough, reporting_mw, np.nan))
 
 
-def _between(sites: Mapping[str, Evidence]) -> Between:
+def estimate_between(sites: Mapping[str, Evidence]) -> Between:
+    """Estimate the correlation between these sites, whose evidence is of the same hours."""
     variances = np.mean([band_variances(site.forecast) for site in sites.values()], axis=0)
     measured = correlations_of_measurements(np.array([site.recent for site in sites.values()]), variances)
     correlations = correlations_of_errors(np.array([site.scores for site in sites.values()]), measured)
     return Between(tuple(sites), tuple(matrix.round(3) for matrix in correlations))
+
+
+def past_normal_scores(quantiles: Floats, ages_h: Ints, recent: Floats) -> Floats:
+    """`normal_scores` (issue by lead) of forecasts issued `ages_h` before the end of the `recent` hours."""
+    hours = len(recent) - ages_h[:, None] + np.arange(HORIZON_H)
+    return normal_scores(quantiles, np.append(recent, np.nan).take(hours, mode="clip"))
 
 
 def normal_scores(quantiles: Floats, outcomes: Floats) -> Floats:

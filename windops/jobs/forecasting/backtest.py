@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -14,25 +14,29 @@ from windops.clock import now
 from windops.errors import BadInput, NotFound
 from windops.evaluation.backtest import Trial, leaderboard_table, scores_table, sources_table
 from windops.evaluation.source_scores import paired_errors
-from windops.evaluation.verification import SCORED, Hours, Issued, join, last_value, measured, score_hours
+from windops.evaluation.verification import SCORED, Hours, Issued, join, score_hours
 from windops.files import atomic_file, write_files
-from windops.forecast import VALUE_COLUMNS, VARIABLES, Forecast, forecast_table
+from windops.forecast import VARIABLES, Forecast
+from windops.jobs.forecasting.backtest_output import Output
+from windops.jobs.forecasting.backtest_portfolio import PortfolioReplay
 from windops.jobs.forecasting.replay import replay
 from windops.jobs.inputs.external import external_mw
+from windops.jobs.inputs.metered import cut_hours, total_truth
 from windops.jobs.inputs.workspace import load_truth
 from windops.models.external.runs import HourlyRun
 from windops.models.registry import DEFAULT_MODEL, check_spec
 from windops.progress import progress
-from windops.records import HORIZON_H
+from windops.records import HORIZON_H, Plan
 from windops.reports.backtest import backtest_page
-from windops.reports.csv_text import append_forecasts, csv_text
+from windops.reports.csv_text import csv_text
 from windops.site import Site
 from windops.store.connection import Database
 from windops.store.facts.plan import load_plan
-from windops.store.facts.sites import choose_sites
+from windops.store.facts.sites import choose_sites, load_site
 from windops.times import HOUR, iso, parse_duration, parse_time
 
 SAMPLE_WEEKS = 3
+DELIVERED = "delivered_mw"
 
 
 @dataclass(frozen=True)
@@ -80,18 +84,33 @@ def backtest(
 ) -> pd.DataFrame:
     """Write the forecasts, their scores and rankings, and report.html into `out`. Returns the scores.
 
-    Without `variables` it keeps all, but for a `delivered_mw` that only repeats `power_mw`.
+    Without `variables` it keeps all, but for a `delivered_mw` that only repeats `power_mw`. A portfolio among
+    `site_ids` stands for its members, and also gets a `delivered_mw` of its own wherever they keep theirs.
     """
     for spec in specs:
         check_spec(spec)
     sites = choose_sites(db, site_ids)
     if not sites:
         raise NotFound("There is no site to backtest. Name one, or resume a paused one.")
-    with atomic_file(out / "forecasts.csv") as forecasts_file:
+    totals = (
+        _portfolio_replays(db, site_ids, sites, specs, period)
+        if DELIVERED in (variables or VARIABLES)
+        else {}
+    )
+    with (
+        atomic_file(out / "forecasts.csv") as forecasts_file,
+        atomic_file(out / "curtailment_risk.csv") as risk_file,
+    ):
+        output = Output(variables, forecasts_file, risk_file)
         trials = [
-            _try_model(db, site, spec, period, variables, forecasts_file)
+            _try_model(db, site, spec, period, output, totals.get((site.portfolio, spec)))
             for site in sites
-            for spec in dict.fromkeys(specs or [site.model or DEFAULT_MODEL])
+            for spec in dict.fromkeys(specs) or [None]
+        ]
+        trials += [
+            _try_portfolio(db, total, spec, output)
+            for (_, spec), total in totals.items()
+            if variables or total.has_cuts
         ]
         scores, leaderboard = scores_table(trials), leaderboard_table(trials)
         sources = sources_table(trials)
@@ -105,33 +124,42 @@ def backtest(
     return scores
 
 
+def _portfolio_replays(
+    db: Database, site_ids: Sequence[str], sites: Sequence[Site], specs: Sequence[str], period: Period
+) -> dict[tuple[str | None, str | None], PortfolioReplay]:
+    """One for each named portfolio and model. The model None is each member's own."""
+    members = {name: [site for site in sites if site.portfolio == name] for name in site_ids}
+    return {
+        (name, spec): PortfolioReplay(load_site(db, name), of_portfolio, period.moments)
+        for name, of_portfolio in members.items()
+        if of_portfolio
+        for spec in dict.fromkeys(specs) or [None]
+    }
+
+
 def _try_model(
-    db: Database, site: Site, spec: str, period: Period, variables: Sequence[str], forecasts_file: BinaryIO
+    db: Database, site: Site, spec: str | None, period: Period, output: Output, total: PortfolioReplay | None
 ) -> Trial:
-    moments, today = period.moments, now()
+    moments, today, spec = period.moments, now(), spec or site.model or DEFAULT_MODEL
     truth = load_truth(db, site, today, moments[0].floor("h"), moments[-1] + HORIZON_H * HOUR)
-    plan = load_plan(db, site, today)
-    sampled = set(moments[len(moments) * np.arange(1, 2 * SAMPLE_WEEKS, 2) // (2 * SAMPLE_WEEKS)].floor("h"))
+    plan, sampled = load_plan(db, site, today), _sample_issues(moments)
     trial = Trial(site, spec, truth)
     parts: dict[str, list[Hours]] = defaultdict(list)
     external, paired = external_mw(db, site, moments[-1], moments[0]), defaultdict(list)
     with progress(f"{site.id}: {spec}", len(moments)) as advance:
         for batch in replay(db, site, spec, moments, period.retrain):
-            for variable in variables or VARIABLES:
-                if forecasts := _having(batch.forecasts, variable, bool(variables) or variable in parts):
-                    table = forecast_table(forecasts, variable).assign(model=spec)
-                    actual = (
-                        measured(truth, variable).reindex(table["valid_time"]).to_numpy()
-                        if variable in SCORED
-                        else np.nan
-                    )
-                    append_forecasts(forecasts_file, table.assign(actual=np.round(actual, 6)))
+            for variable in output.variables or VARIABLES:
+                if forecasts := _having(
+                    batch.forecasts, variable, bool(output.variables) or variable in parts
+                ):
+                    issued = output.write(trial, forecasts, variable)
                     if variable in SCORED:
                         references = batch.model.references if batch.model else {}
-                        issued = _issued(forecasts, table)
                         parts[variable].append(score_hours(issued, truth, plan, references))
                         for source, hours in _beside_sources(external, issued, moments, truth).items():
                             paired[source].append(hours)
+            if total:
+                total.add(site, batch, plan)
             trial.samples += [forecast for forecast in batch.forecasts if forecast.issue_time in sampled]
             trial.fallbacks.update(forecast.fallback for forecast in batch.forecasts if forecast.fallback)
             trial.sources.update(*(forecast.inputs["weather_runs"] for forecast in batch.forecasts))
@@ -141,6 +169,26 @@ def _try_model(
     trial.hours = {variable: join(of_variable) for variable, of_variable in parts.items()}
     trial.beside_sources = {source: join(of_source) for source, of_source in paired.items()}
     return trial
+
+
+def _try_portfolio(db: Database, total: PortfolioReplay, spec: str | None, output: Output) -> Trial:
+    times, portfolio = total.issue_times, total.portfolio
+    span = (now(), times[0], times[-1] + HORIZON_H * HOUR)
+    truth = total_truth(db, total.members, *span).assign(cut=cut_hours(db, total.members, *span))
+    trial, parts = Trial(portfolio, spec or "portfolio", truth), []
+    with progress(f"{portfolio.id}: {trial.model}", len(times)) as advance:
+        for forecasts in total.forecasts():
+            issued = output.write(trial, forecasts, DELIVERED)
+            parts.append(score_hours(issued, truth, Plan(portfolio.capacity_mw), {}))
+            trial.samples += [each for each in forecasts if each.issue_time in _sample_issues(times)]
+            advance(len(forecasts))
+    trial.hours = {DELIVERED: join(parts)}
+    return trial
+
+
+def _sample_issues(moments: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """The issue times, evenly spread, whose weeks the report draws."""
+    return moments[len(moments) * np.arange(1, 2 * SAMPLE_WEEKS, 2) // (2 * SAMPLE_WEEKS)].floor("h")
 
 
 def _beside_sources(
@@ -156,14 +204,3 @@ def _beside_sources(
 def _having(forecasts: list[Forecast], variable: str, wanted: bool) -> list[Forecast]:
     """The forecasts with this variable; unless it is `wanted`, only those in which it repeats no other."""
     return [each for each in forecasts if variable in (each.values if wanted else each.own_values)]
-
-
-def _issued(forecasts: list[Forecast], table: pd.DataFrame) -> Issued:
-    variable = table["variable"].iloc[0]
-    return Issued(
-        variable,
-        pd.DatetimeIndex(table["valid_time"]),
-        table["lead_h"].to_numpy(),
-        table[list(VALUE_COLUMNS)].to_numpy(),
-        np.repeat([last_value(forecast.inputs, variable) for forecast in forecasts], HORIZON_H),
-    )

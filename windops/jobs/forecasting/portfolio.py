@@ -10,7 +10,7 @@ import pandas as pd
 
 from windops.clock import Clock
 from windops.errors import NotFound
-from windops.forecast import Forecast, rounded
+from windops.forecast import Forecast
 from windops.jobs.batch import run_steps
 from windops.jobs.forecasting.lateness import on_time_or_late
 from windops.jobs.forecasting.ramps import save_ramp_forecast, score_ramps
@@ -21,10 +21,11 @@ from windops.jobs.forecasting.scenarios import (
     recent_shares,
     renewed_at,
 )
+from windops.jobs.forecasting.verify_portfolio import score_portfolio
 from windops.jobs.inputs.workspace import Workspace
 from windops.jobs.publishing.settlement import settle_bids
 from windops.models.history import LOOKBACK_H
-from windops.records import HORIZON_H, Floats
+from windops.records import HORIZON_H, Floats, Ints
 from windops.scenarios.cuts import any_cut_probability, delivered_values
 from windops.scenarios.dependence import Dependence, Evidence, estimate_portfolio, total_share
 from windops.scenarios.portfolio import fill_unforecast, portfolio_values
@@ -56,7 +57,7 @@ def forecast_portfolios(
 
 
 def verify_portfolios(db: Database, clock: Clock, site_ids: Sequence[str] = ()) -> list[Outcome]:
-    """Score their ramps and settle their bids."""
+    """Score their forecasts and ramps, and settle their bids."""
     return _for_portfolios(db, clock, site_ids, "verify", _verify_portfolio)
 
 
@@ -88,9 +89,9 @@ def forecast_portfolio(space: Workspace, portfolio: Site) -> str:
     probability = None
     if (of_members := _cut_probabilities(space, members)) is not None:
         quantiles_mw = _quantiles(space, members, "delivered_mw")
-        delivered_mw = delivered_values(quantiles_mw, of_members, dependence.in_time, between)
-        delivered_mw = rounded(delivered_mw, np.inf, float(power_mw.sum(axis=0).max()))
-        values["delivered_mw"] = np.minimum(delivered_mw, values["power_mw"])
+        values["delivered_mw"] = delivered_values(
+            quantiles_mw, of_members, values["power_mw"], dependence.in_time, between
+        )
         probability = any_cut_probability(of_members)
     inputs = _inputs(members) | {label: list(ids) for label, ids in lacking.items() if len(ids)}
     forecast = Forecast(
@@ -104,6 +105,11 @@ def forecast_portfolio(space: Workspace, portfolio: Site) -> str:
     done = "issued" if is_new else "unchanged:"
     note = f", fallback {fallback}" if fallback else ""
     return f"{done} {iso(forecast.issue_time)} revision {forecast.revision} from {len(members)} sites{note}"
+
+
+def sampled_places(count: int) -> Ints:
+    """Which of `count` members the correlation is measured among. The choice is the same on every call."""
+    return np.sort(np.random.default_rng(0).permutation(count)[:SAMPLED_MEMBERS])
 
 
 def _for_portfolios(
@@ -129,7 +135,9 @@ def _caught_up(space: Workspace, portfolio: Site) -> Workspace:
 
 def _verify_portfolio(space: Workspace, portfolio: Site) -> str | None:
     days, bids = score_ramps(space.db, portfolio, space.clock), settle_bids(space.db, portfolio, space.clock)
-    return f"scored {days} days of ramps, settled {bids} bids" if days or bids else None
+    hours = score_portfolio(space.db, portfolio, space.clock)
+    done = f"scored {hours} forecast hours and {days} days of ramps, settled {bids} bids"
+    return done if hours or days or bids else None
 
 
 def _quantiles(space: Workspace, members: pd.DataFrame, variable: str) -> Floats:
@@ -172,7 +180,7 @@ def _dependence(
 ) -> Dependence:
     """Today's estimate, made now if there is none yet for these members."""
     db, clock = space.db, space.clock
-    places = np.sort(np.random.default_rng(0).permutation(len(members))[:SAMPLED_MEMBERS])
+    places = sampled_places(len(members))
     sample = members.iloc[places]
     found = find_dependence(
         db, portfolio.id, with_weather, renewed_at(portfolio.id, clock.as_of), clock.as_of, clock.is_live

@@ -15,7 +15,7 @@ from windops.jobs.forecasting.train import training_inputs
 from windops.jobs.inputs.workspace import Workspace
 from windops.logs import logger
 from windops.models.calibration_memory import Memory
-from windops.models.history import LOOKBACK_H, Target
+from windops.models.history import LOOKBACK_H, History, Target
 from windops.models.issuing import issue_forecasts
 from windops.models.promotion import challenge
 from windops.models.site_model import SiteModel
@@ -32,8 +32,11 @@ ISSUES_AT_ONCE = 500
 
 @dataclass(frozen=True)
 class Batch:
+    """Consecutive forecasts of a replay, with the model and history that they were made from."""
+
     forecasts: list[Forecast]
     model: SiteModel | None
+    history: History
     train_cpu_s: float
     forecast_cpu_s: float
 
@@ -63,7 +66,7 @@ def replay(
         )
         plan = load_plan(db, site, last, first.floor("h"))
         forecasts = list(issue_forecasts(model, history, plan, moments[start:end], memories))
-        yield Batch(forecasts, model, trained_s - started_s, process_time() - trained_s)
+        yield Batch(forecasts, model, history, trained_s - started_s, process_time() - trained_s)
 
 
 def _training_places(moments: pd.DatetimeIndex, retrain: pd.Timedelta | None) -> set[int]:

@@ -11,7 +11,7 @@ from windops.jobs.inputs.workspace import Workspace
 from windops.models.availability import share_of_installed
 from windops.models.history import LOOKBACK_H
 from windops.records import HORIZON_H, Floats
-from windops.scenarios.dependence import Dependence, Evidence, estimate_in_time, normal_scores
+from windops.scenarios.dependence import Dependence, Evidence, estimate_in_time, past_normal_scores
 from windops.scenarios.energy import daily_energy, weekly_energy
 from windops.scenarios.paths import draw_paths
 from windops.site import Site
@@ -99,6 +99,6 @@ def past_scores(
         return np.empty((0, HORIZON_H))
     times = pd.DatetimeIndex(list(issues))
     quantiles_mw = load_quantiles(space.db, list(issues.values()), "potential_mw", times)
-    hours = (LOOKBACK_H + (times - space.clock.issue_time) // HOUR).to_numpy()[:, None] + np.arange(HORIZON_H)
-    outcomes = np.append(recent, np.nan).take(hours, mode="clip")
-    return normal_scores(quantiles_mw / capacities_mw.take(hours, mode="clip")[..., None], outcomes)
+    ages_h = ((space.clock.issue_time - times) // HOUR).to_numpy()
+    installed = capacities_mw.take(LOOKBACK_H - ages_h[:, None] + np.arange(HORIZON_H), mode="clip")
+    return past_normal_scores(quantiles_mw / installed[..., None], ages_h, recent)

@@ -18,7 +18,6 @@ from windops.jobs.forecasting.ramps import score_ramps
 from windops.jobs.forecasting.verify_sources import score_sources
 from windops.jobs.inputs.workspace import Workspace, load_truth
 from windops.jobs.publishing.settlement import settle_bids
-from windops.models.history import Target
 from windops.models.references import References
 from windops.models.site_model import load_references
 from windops.records import HORIZON_H, LEAD_BANDS_H, Floats, Plan
@@ -80,7 +79,7 @@ def _score_days(
         return [], {}
     truth, plan = load_truth(db, site, as_of, start, end), load_plan(db, site, as_of, start)
     stored, forecasts = load_sums(db, site.id, start), _forecast_digests(headers, hours)
-    score = partial(_add_up_hours, db, headers, truth, plan, cache(partial(_references, db)))
+    score = partial(add_up_hours, db, headers, truth, plan, cache(partial(_references, db)))
     rows: list[dict[str, Any]] = []
     fresh: HourSums = {}
     for variable in SCORED:
@@ -93,7 +92,7 @@ def _score_days(
             for hour, sums in zip(span, found, strict=True):
                 stored[variable, hour] = fresh[variable, hour] = (digests[hour], sums)
         sums = np.array([stored[variable, hour][1].reshape(BANDS, -1) for hour in digests])
-        rows += _by_day_and_band(variable, hours, sums, left_out)
+        rows += by_day_and_band(variable, hours, sums, left_out)
     return rows, fresh
 
 
@@ -123,12 +122,12 @@ def _digest(content: bytes) -> bytes:
     return blake2b(content, digest_size=16).digest()
 
 
-def _add_up_hours(
+def add_up_hours(
     db: Database,
     headers: Sequence[Any],
     truth: pd.DataFrame,
     plan: Plan,
-    references: Callable[[int], dict[Target, References]],
+    references: Callable[[int], dict[str, References]],
     variable: str,
     hours: pd.DatetimeIndex,
 ) -> Floats:
@@ -152,9 +151,10 @@ def _add_up_hours(
     return sums.reshape(len(hours), BANDS, -1)
 
 
-def _by_day_and_band(
+def by_day_and_band(
     variable: str, hours: pd.DatetimeIndex, sums: Floats, left_out: np.ndarray
 ) -> Iterator[dict[str, Any]]:
+    """Yield the rows of the view `scores` from the sums of `add_up_hours`."""
     days = instants(hours).astype("M8[D]")
     for day in np.unique(days):
         for band, (first_h, last_h) in enumerate(LEAD_BANDS_H):
@@ -166,8 +166,8 @@ def _by_day_and_band(
                 yield keys | figures(of_day.sum(axis=0), reasons)
 
 
-def _references(db: Database, model_id: int) -> dict[Target, References]:
-    """None for a forecast that had no readable model: it is scored, but not for skill."""
+def _references(db: Database, model_id: int) -> dict[str, References]:
+    """A model's persistence and climatology. Without a readable one, a forecast gets no skill scores."""
     try:
         return load_references(load_files(db, model_id, "references/"))
     except UnreadableModel:

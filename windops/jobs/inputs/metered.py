@@ -50,6 +50,15 @@ def metered_hours(
     return pd.Series(total_mw, hours)
 
 
+def total_truth(
+    db: Database, farms: Sequence[Site], as_of: pd.Timestamp, start: pd.Timestamp, end: pd.Timestamp
+) -> pd.DataFrame:
+    """`metered_hours` with the columns that `delivered_mw` is scored by."""
+    total_mw = metered_hours(db, farms, as_of, start, end)
+    quality = np.where(total_mw.isna(), "missing", "good")
+    return pd.DataFrame({"power_mw": total_mw, "power_mw_quality": quality, "power_share": np.nan})
+
+
 def cut_hours(
     db: Database, farms: Sequence[Site], as_of: pd.Timestamp, start: pd.Timestamp, end: pd.Timestamp
 ) -> pd.Series:

@@ -42,6 +42,17 @@ def save_scores(db: Database, site_id: str, rows: Sequence[Mapping[str, object]]
     )
 
 
+def first_day_rescored(db: Database, portfolio: str, since: pd.Timestamp) -> pd.Timestamp | None:
+    """Start of the earliest day whose scores have changed at any of a portfolio's sites from `since` on."""
+    day = db.value(
+        """SELECT min(day) FROM store.scores c JOIN store.sites s ON s.id = c.site_id
+           WHERE s.portfolio = :portfolio AND c.variable = 'delivered_mw' AND c.known_at >= :since""",
+        portfolio=portfolio,
+        since=since,
+    )
+    return None if day is None else pd.Timestamp(day, tz="UTC").as_unit("us")
+
+
 def load_sums(db: Database, site_id: str, start: pd.Timestamp) -> HourSums:
     """The stored sums of the hours from `start` on."""
     rows = db.binary_rows(
