@@ -31,6 +31,7 @@ HOURLY_COLUMNS = (
     "delivered_share",
     "cut",
     "limit_share",
+    "delivered_trend",
 )
 
 # A live forecast loads no more than this, so `predict` must not depend on anything older.
@@ -50,8 +51,8 @@ class History:
     `HOURLY_COLUMNS` and `known_at`, which never falls. Values were checked without hindsight, and are
     NaN where missing or faulty. `quality.shares.output_shares` describes the shares and `cut`.
     `stopped` is the share of the farm standing still in good wind; `wind_height_m` is where the speed
-    was measured; `power_trend` is the hour's last power reading less its mean, as a share of capacity;
-    `power_faults` holds `PowerFault` bits.
+    was measured; `power_trend` is the hour's last power reading less its mean, as a share of capacity,
+    and `delivered_trend` the same with capped hours included; `power_faults` holds `PowerFault` bits.
     """
 
     site: Site

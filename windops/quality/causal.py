@@ -31,14 +31,16 @@ def causal_hours(
     held = found.restricted.limited | found.restricted.out
     measured = {variable: nearest_valid(found.levels[variable], found.grid) for variable in WEATHER}
     shares = causal_shares(found, site_curve(site))
+    trend = _last_minus_mean_mw(found) / found.installed_mw
     columns = {
         "power_share": shares.pop("power_share"),
         **{variable: hours.values for variable, (hours, _) in measured.items()},
         "stopped": np.where(held, np.nan, found.stopped),
         "wind_height_m": measured[SPEED][1],
-        "power_trend": np.where(held, np.nan, _last_minus_mean_mw(found) / found.installed_mw),
+        "power_trend": np.where(held, np.nan, trend),
         "power_faults": found.power_faults,
         **shares,
+        "delivered_trend": np.where(np.isnan(shares["delivered_share"]), np.nan, trend),
     }
     return pd.DataFrame(np.array(list(columns.values())).T, found.grid.index, list(columns))
 

@@ -50,7 +50,7 @@ def output_shares(
     restricted, installed_mw = found.restricted, found.installed_mw
     declared = restricted.planned_mw < installed_mw
     metered = np.where(declared, np.nan, np.clip(power_mw / installed_mw, 0, 1))
-    available = _available(np.where(declared, np.nan, restricted.measured_mw / installed_mw), metered)
+    available = _available(np.where(declared, np.nan, restricted.measured_mw / installed_mw), metered, capped)
     potential = metered
     if capped.any():
         free, estimate = np.where(capped, np.nan, metered), found.grid.blank()
@@ -130,12 +130,18 @@ def reference_mw(found: CheckedHours) -> Floats:
     return of_farm(means, found.grid, found.output.turbines)
 
 
-def _available(measured: Floats, metered: Floats) -> Floats:
-    """Measured availability, carried over hours that lack it or in which the meter shows it to be wrong."""
+def _available(measured: Floats, metered: Floats, capped: Bools) -> Floats:
+    """Measured availability, carried over hours that lack it or in which the meter shows it to be wrong.
+
+    Some farms report the turbines that they pause for a cut as unavailable. So it cannot fall in a capped
+    hour: it stays that of the last free one, or with none lately the highest measured.
+    """
     if np.isnan(measured).all():
         return 1 + 0 * metered
     believed = np.where(metered > measured + AVAILABILITY_TOLERANCE, np.nan, np.minimum(measured, 1))
-    carried = pd.Series(believed).ffill(limit=RECENT_H).fillna(1).to_numpy()
+    when_free = pd.Series(np.where(capped, np.nan, believed)).ffill(limit=RECENT_H).to_numpy()
+    highest = pd.Series(believed).rolling(RECENT_H, min_periods=1).max().to_numpy()
+    carried = np.nan_to_num(np.fmax(np.where(np.isnan(when_free), highest, when_free), believed), nan=1)
     return np.where(np.isnan(metered) & np.isnan(believed), np.nan, np.fmax(carried, metered))
 
 
