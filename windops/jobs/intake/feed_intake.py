@@ -13,6 +13,7 @@ from windops.clock import now
 from windops.errors import DatabaseError, EmptyTable, WindopsError
 from windops.jobs.intake.feed_fetching import Fetch, describe_bug
 from windops.jobs.intake.ingest import Loaded, ingest_file, ingest_rows
+from windops.jobs.intake.ingest_forecasts import ingest_forecast_file
 from windops.jobs.intake.ingest_weather import ingest_weather_file
 from windops.jobs.intake.outages import import_outages
 from windops.jobs.intake.prices import ingest_prices
@@ -24,6 +25,7 @@ from windops.sources.feeds.deliveries import Fault, FeedError, File, Listing, No
 from windops.sources.feeds.secrets import scrub
 from windops.sources.feeds.settings import TableSettings, WindowSettings
 from windops.sources.measurements.split_tables import SplitTables
+from windops.sources.tables.unpack import Source
 from windops.store.connection import Database
 from windops.store.facts.feeds import Pulled, keep_items, note_item, note_pulls
 from windops.store.facts.loads import delivered_by, new_load
@@ -137,7 +139,7 @@ def _try_to_store(
 def _as_settings(message: str) -> str:
     """The readers name the options of `ingest` in their remedies: --tz UTC is a feed's tz=UTC."""
     value_follows = r"( (?=['A-Z\d]|[dmy]{3}\b|point|comma|start|end))?"
-    options = rf"--(tz|stamp|step|map|plant|sheet|date-order|decimal)\b{value_follows}"
+    options = rf"--(tz|stamp|step|map|plant|sheet|date-order|decimal|day-ahead)\b{value_follows}"
     return re.sub(options, lambda found: f"{found[1].replace('-', '_')}=", message)
 
 
@@ -168,9 +170,13 @@ def _store(db: Database, fetch: Fetch, delivery: File | Rows | Runs, intake: Int
             ("prices", delivery.path, settings), lambda: store(known_at=arrival, origin=origin)
         )
         intake.add({"price files": 1}, list(filter(None, [last_price_time(db, market.name, now())])))
-    elif settings.holds == "weather":
-        source = settings.source or fetch.feed.name
-        read = ingest_weather_file(db, site, delivery.path, source, delay, options, live=live, origin=origin)
+    elif settings.holds in ("weather", "forecasts"):
+        source, path = settings.source or fetch.feed.name, delivery.path
+        if settings.holds == "weather":
+            read = ingest_weather_file(db, site, path, source, delay, options, live=live, origin=origin)
+        else:
+            file, issued = Source(path, origin), settings.day_ahead
+            read = ingest_forecast_file(db, site, file, source, delay, options, issued=issued, live=live)
         intake.add({"runs": read.stored, "rows set aside": read.set_aside}, read.issue_times)
         intake.understood = read.understood
     else:
