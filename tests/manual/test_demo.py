@@ -27,6 +27,7 @@ def test_the_demo_names_each_result_and_says_that_its_weather_is_simulated(demo,
     assert set(re.findall(r'(?:src|href)="(\w+)', files["Report"].read_text("utf-8"))) == {"data"}
     assert len(table(after_demo("sql", re.search(r'sql "(.+)"', demo.printed)[1]))) == 24
     assert table(after_demo("site", "list"))["paused"].all()
+    assert demo.printed.endswith("windops serve\n")
 
 
 def test_a_second_demo_changes_nothing(demo, after_demo):

@@ -7,7 +7,7 @@ import httpx
 import pytest
 
 from tests.web.fleet import build_fleet
-from tests.web.serving import serve_command
+from tests.web.serving import install_wheel, serve_command
 
 
 @pytest.fixture(scope="session")
@@ -26,8 +26,9 @@ def fleet(new_database, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def address(fleet):
-    with serve_command(fleet.environment) as served:
+def address(fleet, tmp_path_factory):
+    """It is served from the wheel, so a template or script that is left out of that fails the tests."""
+    with serve_command(fleet.environment, install_wheel(tmp_path_factory.mktemp("wheel"))) as served:
         yield served
 
 

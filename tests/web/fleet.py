@@ -1,5 +1,6 @@
 """A small fleet at the present time, with a healthy site, troubled ones and a portfolio."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from windops.store.results.source_scores import save_source_scores
 from windops.store.schema import open_database
 from windops.times import DAY, HOUR, iso
 
+BUILDING_S = 45
 HOSTILE = '=<img src=x onerror="document.title=1"> São João</script>'
 CUT_PROBABILITY = np.tile(np.r_[np.zeros(4), np.full(8, 0.6), np.zeros(12)], 7)
 
@@ -28,6 +30,8 @@ def command(*arguments):
 
 def build_fleet(folder):
     """`east` and `west` make the portfolio `coast`; `mute` fell silent 30 hours ago; `new` has no data."""
+    if (left_s := -time.time() % 3600) < BUILDING_S:  # the hour must not turn meanwhile
+        time.sleep(left_s + 1)
     present, zone = now().floor("h"), midday_zone()
     for seed, site in enumerate(("east", "west", "mute")):
         hours, runs = live_data(30 * (site == "mute"), seed)

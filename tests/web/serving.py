@@ -6,10 +6,12 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 from threading import Thread
 
 import pytest
 import uvicorn
+from hatchling.builders.wheel import WheelBuilder
 from playwright.sync_api import expect, sync_playwright
 
 from windops.environment import environment
@@ -18,11 +20,18 @@ from windops.web.app import build_app
 PATIENCE_MS = 60_000
 
 
+def install_wheel(folder):
+    """Build the wheel and unpack it in this folder, from where `python -m windops` then runs it."""
+    [wheel] = WheelBuilder(str(Path(__file__).parents[2])).build(directory=str(folder), versions=["standard"])
+    shutil.unpack_archive(wheel, folder, "zip")
+    return folder
+
+
 @contextmanager
-def serve_command(variables):
-    """The address of `windops serve`, run as a user runs it."""
+def serve_command(variables, folder):
+    """The address of `windops serve`, run in that folder as a user runs it."""
     line = [sys.executable, "-m", "windops", "serve", "--port", "0"]
-    with subprocess.Popen(line, env=variables, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(line, env=variables, cwd=folder, stdout=subprocess.PIPE, text=True) as process:
         try:
             address = process.stdout.readline().strip()
             assert address.startswith("http://127.0.0.1:")
@@ -53,7 +62,8 @@ def chromium():
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
         stop("there is no Chromium on the PATH; on Debian, `apt-get install chromium`")
     expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=program) as browser:
+    flags = ["--disable-gpu", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    with sync_playwright() as driver, driver.chromium.launch(executable_path=program, args=flags) as browser:
         yield browser
 
 

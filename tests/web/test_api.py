@@ -1,5 +1,7 @@
 import json
+import re
 from io import StringIO
+from pathlib import Path
 
 import httpx
 import pandas as pd
@@ -8,7 +10,7 @@ import schemathesis
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
-from tests.farm import exported, table
+from tests.farm import add_farm, exported, table
 from tests.web.fleet import CUT_PROBABILITY, HOSTILE
 from tests.web.serving import serve_in_thread
 from windops.times import DAY, HOUR, iso
@@ -41,7 +43,7 @@ def test_as_of_gives_the_forecast_that_was_known_then(web, on_fleet, fleet):
     assert [row["q50"] for row in answer.json()["rows"]] == list(expected["q50"])
 
 
-@pytest.mark.parametrize("view", ["hourly", "scores", "bids", "outages", "reports"])
+@pytest.mark.parametrize("view", ["hourly", "scores", "bids", "outages", "reports", "loads"])
 def test_a_route_has_the_rows_of_its_view(web, on_fleet, view):
     served = pd.read_csv(StringIO(web.get(f"/api/v1/sites/east/{view}?format=csv").text))
     order = ", ".join(api.VIEWS[view].order)
@@ -83,6 +85,23 @@ def test_status_and_metrics_are_those_of_the_command(web, on_fleet, fleet):
     assert web.get(f"/api/v1/status?as_of={as_of}").json() == {"rows": printed.pop("sites"), **printed}
     assert [row["site"] for row in rows(web, "sites/coast/status")] == ["coast", "east", "west"]
     assert 'windops_problem{kind="measurements-silent",site="mute"} 1.0' in web.get("/metrics").text
+
+
+def test_the_reference_lists_every_route(web):
+    page = (Path(__file__).parents[2] / "docs/reference/http.md").read_text("utf-8")
+    listed = re.findall(r"^\| `(/[^`]+)`", page, re.MULTILINE)
+    assert sorted(listed) == sorted(web.get("/openapi.json").json()["paths"])
+
+
+def test_a_renamed_site_is_found_by_its_old_address(windops, tmp_path):
+    add_farm(windops, tmp_path, site="old")
+    windops("site", "rename", "old", "between")
+    windops("site", "rename", "between", "new")
+    with serve_in_thread() as address, httpx.Client(base_url=address, trust_env=False, timeout=60) as web:
+        assert web.get("/sites/old?lang=pt").headers["Location"] == "/sites/new?lang=pt"
+        assert "It was renamed to new" in web.get("/api/v1/sites/old/forecast").json()["detail"]
+        add_farm(windops, tmp_path, site="old")
+        assert web.get("/sites/old").status_code == 200
 
 
 def test_a_name_stays_text_in_json_and_in_a_spreadsheet(web):

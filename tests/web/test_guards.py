@@ -35,6 +35,7 @@ def test_every_answer_has_the_policy_and_nothing_can_be_changed(web):
     assert {web.request(verb, "/api/v1/sites/east").status_code for verb in ("POST", "PUT", "DELETE")} == {
         405
     }
+    assert web.head("/healthz").status_code == 200
     assert web.get("/static/..%2Fapp.py").status_code == 404
 
 

@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 from tests.farm import add_farm, exported
 from tests.web.fleet import HOSTILE
 from tests.web.serving import browsing, chromium, serve_in_thread
+from windops.jobs.monitoring.problems import INPUT_REMEDIES
 from windops.times import DAY, HOUR, iso
 from windops.web.language import LANGUAGES, words_of
 
@@ -100,6 +101,11 @@ def test_an_earlier_issue_can_be_read_by_keyboard_against_what_happened(browser,
         for _ in range(3):
             page.locator("#chart").press("ArrowRight")
         expect(page.locator("#readout")).to_contain_text("Risk of a cut60 %")
+        # Each of the week's days is listed, so their rounded losses make up that of the whole forecast.
+        losses_mwh = page.locator("#cuts td:last-child").all_inner_texts()
+        risk = web.get(f"/api/v1/sites/west/curtailment_risk?from={iso(fleet.present)}").json()["rows"]
+        total_mwh = sum(row["expected_loss_mw"] for row in risk)
+        assert total_mwh > 20 and sum(map(float, losses_mwh)) == pytest.approx(total_mwh, abs=4)
 
 
 def test_each_language_fits_a_phone(browser, address):
@@ -110,6 +116,10 @@ def test_each_language_fits_a_phone(browser, address):
         page.goto("/")
         expect(page.get_by_role("heading", level=2).first).to_have_text("Requer atenção")
         assert_fits()
+        spark, output = (
+            page.locator(f".sites {name}").first.bounding_box() for name in (".spark", ".output")
+        )
+        assert spark["x"] + spark["width"] <= output["x"]
         page.get_by_role("link", name="west", exact=True).tap()  # a site that is set to Spanish
         expect(page.locator("#top")).to_contain_text("America/Montevideo (UTC-03:00)")
         drawn_chart(page).tap()
@@ -148,6 +158,10 @@ def test_it_refreshes_itself_and_says_when_the_database_is_away(browser, windops
         page.clock.fast_forward("00:10")
         expect(names(page)).to_have_text(["Back again"])
         expect(page.locator("#away")).to_be_hidden()
+
+
+def test_every_warning_about_inputs_has_a_heading():
+    assert {f"problem_{kind.replace('-', '_')}" for kind in INPUT_REMEDIES} <= set(words_of("en"))
 
 
 @pytest.mark.parametrize("language", LANGUAGES)

@@ -75,6 +75,7 @@ def run_demo(db: Database, program: str) -> str:
             *files,
             f'\nTry:\n  {program} sql "{QUERY}"',
             f"\nThe site is paused. `{program} site add --help` starts on a farm of your own.",
+            f"\nTo see it in a browser, run this and open the address that it prints:\n  {program} serve",
         ]
     )
 

@@ -28,13 +28,15 @@ SITE_VIEWS: dict[str, tuple[type[parameters.Ranged], str]] = {
     "curtailment_risk": (parameters.Ranged, "The risk of cuts that nobody has announced"),
     "hourly": (parameters.Ranged, "Hourly history, checked and filled"),
     "scores": (parameters.Scores, "Scores by day and band of leads"),
-    "source_scores": (parameters.Ranged, "Other forecasters' scores, beside windops's on the same hours"),
+    "external_forecasts": (parameters.Sourced, "Other forecasters' values"),
+    "source_scores": (parameters.Sourced, "Other forecasters' scores, beside windops's on the same hours"),
     "ramps": (parameters.Ranged, "Likely ramps"),
     "outages": (parameters.Ranged, "Declared outages and limits"),
     "bids": (parameters.Bids, "Bids by delivery period, in their newest revision"),
     "settlements": (parameters.Ranged, "What each day's bid earned"),
     "reports": (parameters.Ranged, "Reports that were issued"),
     "alerts": (parameters.Ranged, "Alerts, open and cleared"),
+    "loads": (parameters.Ranged, "Files and deliveries that were loaded"),
 }
 NEXT = {"type": ["string", "null"], "description": "The address of the next page; null on the last."}
 STATUS = {
@@ -158,7 +160,7 @@ def _page(
 def _status(backend: Backend, request: Request, site_ids: list[str], query: parameters.AsOf) -> Response:
     if site_ids or query.as_of:
         with backend.connection() as db:
-            found = health.site_status(db, site_ids, clock_at(query.as_of).as_of)
+            found = health.site_status(db, site_ids, clock_at(query.as_of or backend.now()).as_of)
     else:
         found = backend.fleet().status
     if wants_csv(request, query.format):

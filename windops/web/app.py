@@ -3,10 +3,11 @@
 import logging
 import os
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from importlib.metadata import version
 
+import pandas as pd
 import uvicorn
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -15,6 +16,7 @@ from starlette.exceptions import HTTPException
 from starlette.middleware.gzip import GZipMiddleware
 from starlette.types import ASGIApp
 
+from windops import clock
 from windops.environment import Environment
 from windops.errors import BadInput, DatabaseError, NotFound, WindopsError
 from windops.jobs.monitoring.status import as_prometheus
@@ -31,12 +33,12 @@ log = logger(__name__)
 FOR_PROGRAMS = ("/api/", "/metrics", "/healthz", "/openapi.json", "/static/")
 
 
-def serve(settings: Environment, host: str, port: int) -> None:
-    """Print the address once it listens, and answer until SIGINT or SIGTERM."""
+def serve(settings: Environment, host: str, port: int, now: Callable[[], pd.Timestamp] = clock.now) -> None:
+    """Print the address once it listens, and answer until SIGINT or SIGTERM. `now` tells the present."""
     check_exposure(host, token_of(settings))
     with _listen(host, port) as listener:
         config = uvicorn.Config(
-            build_app(settings),
+            build_app(settings, now),
             log_config=None,
             access_log=log.isEnabledFor(logging.DEBUG),
             server_header=False,
@@ -49,9 +51,9 @@ def serve(settings: Environment, host: str, port: int) -> None:
         uvicorn.Server(config).run([listener])
 
 
-def build_app(settings: Environment) -> ASGIApp:
+def build_app(settings: Environment, now: Callable[[], pd.Timestamp] = clock.now) -> ASGIApp:
     """The pages and the API behind their guard. The database must be up."""
-    backend = Backend(settings)
+    backend = Backend(settings, now)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:

@@ -70,6 +70,8 @@ class Guard:
             await send(message)
 
         refusal = self._refusal(scope) if scope["type"] == "http" else None
+        if scope.get("method") == "HEAD":  # FastAPI would refuse it. The server leaves the body out.
+            scope = {**scope, "method": "GET"}
         await (refusal or self.app)(scope, receive, send_with_headers)
 
     def _refusal(self, scope: Scope) -> Response | None:

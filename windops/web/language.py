@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cache
 from pathlib import Path
@@ -37,9 +37,10 @@ class PageWording(Wording):
         return f"{time.astimezone(ZoneInfo(self.tz)):%H:%M}"
 
     def with_local_times(self, message: str) -> str:
-        """A job's message, with its UTC times put as the page's others are."""
+        """A job's message, which is in English, with its UTC times put in the page's zone."""
+        english = replace(self, words=words_of("en"))
         try:
-            return re.sub(ISO_TIME, lambda found: self.when(datetime.fromisoformat(found[0])), message)
+            return re.sub(ISO_TIME, lambda found: english.when(datetime.fromisoformat(found[0])), message)
         except ValueError:  # it quotes a time that is none, from a user's file
             return message
 

@@ -4,15 +4,17 @@ from collections import Counter
 from collections.abc import Sequence
 from math import ceil
 from typing import Annotated, NamedTuple
+from urllib.parse import quote
 
 import pandas as pd
 from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import RedirectResponse
 from pydantic import BaseModel, Field
 
 from windops.clock import now
 from windops.forecast import Variable
 from windops.jobs.viewing.fleet import SORT_KEYS, Line, choose_lines, hours_ahead
-from windops.jobs.viewing.site import SCORED_DAYS, site_detail
+from windops.jobs.viewing.site import SCORED_DAYS, new_site_id, site_detail
 from windops.web.assets import plotly_style_ids
 from windops.web.backend import Backend
 from windops.web.charts import Spark, fan_data, spark
@@ -62,12 +64,13 @@ def page_routes(backend: Backend) -> APIRouter:
 
     @router.get("/sites/{site}")
     def site_page(request: Request, site: SiteId, query: Annotated[SiteQuery, Query()]) -> Response:
-        present = now()
+        present = backend.now()
         with backend.connection() as db:
+            if new_id := new_site_id(db, site):  # so that bookmarks and wall screens outlive `site rename`
+                return RedirectResponse(f"/sites/{quote(new_id)}?{request.url.query}".removesuffix("?"))
             detail = site_detail(db, site, query.variable, query.as_of, present)
-        line, shown = detail.line, detail.shown
+        line, shown, variable = detail.line, detail.shown, detail.variable
         words = page_wording(request, line.site.tz, _language_set([line]))
-        variable = query.variable if shown and query.variable in shown.forecast.values else "power_mw"
         return render(
             request,
             "site.html",

@@ -83,6 +83,10 @@ class Scores(Ranged):
     variable: Variable | None = None
 
 
+class Sourced(Ranged):
+    source: str | None = Field(None, pattern=PRINTABLE, description="Only this forecaster.")
+
+
 class Bids(Ranged):
     market: Market | None = None
     day: date | None = Field(None, description="Only this delivery day, in the market's time zone.")

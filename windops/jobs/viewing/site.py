@@ -18,6 +18,8 @@ from windops.records import HORIZON_H
 from windops.site import Site
 from windops.store.connection import Database
 from windops.store.facts.plan import load_plan
+from windops.store.facts.setting_changes import renamed_to
+from windops.store.facts.sites import find_site
 from windops.store.results.forecasts import find_forecast, load_forecast
 from windops.store.results.models import champions
 from windops.store.results.ramps import load_ramps
@@ -45,6 +47,13 @@ class ShownForecast:
     def is_simulated(self) -> bool:
         return SIMULATED in self.forecast.inputs.get("weather_runs", {})
 
+    def cuts_by_day(self, tz: str) -> pd.DataFrame:
+        """`highest_chance` of a cut in an hour, and `expected_loss_mwh`, for each local day."""
+        risk = self.forecast.curtailment_risk()
+        return risk.groupby(risk["valid_time"].dt.tz_convert(tz).dt.date).agg(
+            highest_chance=("probability", "max"), expected_loss_mwh=("expected_loss_mw", "sum")
+        )
+
 
 @dataclass(frozen=True)
 class SiteDetail:
@@ -52,6 +61,7 @@ class SiteDetail:
     line: Line
     members: list[Line]
     shown: ShownForecast | None  # None before the first forecast
+    variable: str  # the one asked for, or power if the forecast lacks that
     scored_variable: str
     accuracy: Sequence[Any]
     other_forecasters: pd.DataFrame
@@ -71,12 +81,14 @@ def site_detail(
     forecast = load_forecast(db, site_id, issued_by) if issued_by else find_forecast(db, site_id)
     until = pd.Timestamp(line.frozen_at or as_of).floor("h")
     days = (until - (SCORED_DAYS - 1) * DAY).date(), until.date()
+    variable = variable if forecast and variable in forecast.values else "power_mw"
     scored = "power_mw" if variable == "potential_mw" else variable  # possible power is never measured
     return SiteDetail(
         fleet,
         line,
         members,
         forecast and _shown(db, line.site, forecast, as_of),
+        variable,
         scored,
         figures.accuracy_by_lead(db, farm_ids, scored, *days),
         pooled_source_scores(db, [site_id], *days),
@@ -84,6 +96,11 @@ def site_detail(
         figures.newest_bids(db, site_id, DOCUMENTS),
         figures.newest_reports(db, site_id, DOCUMENTS),
     )
+
+
+def new_site_id(db: Database, site_id: str) -> str | None:
+    """What a renamed site is called now; None if this id is in use, or never was."""
+    return None if find_site(db, site_id) else renamed_to(db, site_id)
 
 
 def model_in_use(db: Database, site_id: str, as_of: pd.Timestamp) -> tuple[int, int] | None:

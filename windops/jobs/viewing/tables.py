@@ -24,6 +24,7 @@ VIEWS = {
         View("curtailment_risk", ("issue_time", "valid_time"), "issue_time"),
         View("hourly", ("time",), "time"),
         View("scores", ("day", "variable", "lead_from_h"), "day"),
+        View("external_forecasts", ("issue_time", "source", "valid_time"), "issue_time"),
         View("source_scores", ("day", "source", "lead_from_h"), "day"),
         View("ramps", ("issue_time", "start_time", "direction", "end_time"), "issue_time"),
         View("outages", ("start_time", "outage"), "start_time"),
@@ -31,6 +32,7 @@ VIEWS = {
         View("settlements", ("day", "market"), "day"),
         View("reports", ("day", "kind", "revision"), "day"),
         View("alerts", ("alert",), "started_at"),
+        View("loads", ("load",), "loaded_at"),
     )
 }
 OF_FARMS_ONLY = {"hourly", "scores", "outages"}

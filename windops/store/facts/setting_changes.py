@@ -38,6 +38,16 @@ def list_setting_changes(db: Database, site_id: str) -> pd.DataFrame:
     )
 
 
+def renamed_to(db: Database, old_id: str) -> str | None:
+    """The present id of the site that last gave up this one, if any did."""
+    site_id: str | None = db.value(
+        """SELECT site_id FROM store.setting_changes
+           WHERE key = 'id' AND old_value = to_jsonb(CAST(:old AS text)) ORDER BY id DESC LIMIT 1""",
+        old=old_id,
+    )
+    return site_id
+
+
 def changes_by_load(db: Database, load: int) -> Sequence[Any]:
     """`site_id`, `key`, `old_value` and `is_superseded` of what a list of sites set."""
     return db.rows(

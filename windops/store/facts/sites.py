@@ -10,7 +10,7 @@ import pandas as pd
 from windops.errors import BadInput, NotFound
 from windops.site import Site
 from windops.store.connection import Database
-from windops.store.facts.setting_changes import record_settings
+from windops.store.facts.setting_changes import record_settings, renamed_to
 
 # Written even when left at their defaults, since the view `sites` shows them.
 ALWAYS_STORED = {"tz", "hub_height_m"}
@@ -26,6 +26,8 @@ def load_site(db: Database, site_id: str) -> Site:
     """The site or portfolio with this id, or `NotFound`."""
     if site := find_site(db, site_id):
         return site
+    if new_id := renamed_to(db, site_id):
+        raise NotFound(f"There is no site {site_id!r}. It was renamed to {new_id}.")
     close = get_close_matches(site_id, [row.id for row in db.rows("SELECT id FROM store.sites")], n=1)
     hint = f"Did you mean {close[0]}?" if close else "Add it with `windops site add`."
     raise NotFound(f"There is no site {site_id!r}. {hint} `windops site list` shows them all.")

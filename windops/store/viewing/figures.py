@@ -149,7 +149,7 @@ def newest_reports(db: Database, site_id: str, most: int) -> Sequence[Any]:
     return db.rows(
         """SELECT DISTINCT ON (day, kind) kind, day, revision,
                   ARRAY(SELECT name FROM store.report_files WHERE report_id = r.id
-                        ORDER BY length(split_part(name, '.', -2)), name) AS files
+                        ORDER BY name !~ '[0-9][.]', name) AS files
            FROM store.reports r WHERE site_id = :site
            ORDER BY day DESC, kind, known_at DESC, revision DESC LIMIT :most""",
         site=site_id,

@@ -84,13 +84,13 @@ function ticks() {
 }
 
 function layout() {
-  const axis = { gridcolor: colour("rule"), zerolinecolor: colour("rule"), fixedrange: true };
+  const axis = { gridcolor: colour("rule"), zerolinecolor: colour("rule"), fixedrange: true, ticklabelstandoff: 4 };
   const hasRisk = "cut_risk" in data.series;
   const highest = Math.max(data.top ?? 1, ...Object.keys(LINES).concat("q95").flatMap((name) => data.series[name] ?? []));
   const marks = [[data.issue, "issued"], ...(data.now > data.issue + 2 ? [[data.now, "now"]] : [])]
     .filter(([x]) => x >= range[0] && x <= range[1]);
   return {
-    margin: { l: 44, r: 8, t: 20, b: 28 },
+    margin: { l: 48, r: 8, t: 20, b: 28 },
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
     font: { family: getComputedStyle(chart).fontFamily, size: 12, color: colour("muted") },
