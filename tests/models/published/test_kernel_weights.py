@@ -4,7 +4,7 @@ from scipy import stats
 
 from windops.models.published.kernel_density import outputs
 from windops.models.published.kernel_density import weights as kernels
-from windops.models.published.kernel_density.cases import DensityOptions, Store, tuned
+from windops.models.published.kernel_density.cases import CaseTable, DensityOptions, tuned
 from windops.records import LEVELS
 
 SPEEDS, POWERS = np.array([4.0, 6, 8]), np.array([0.1, 0.3, 0.7])
@@ -36,7 +36,7 @@ def test_the_beta_has_the_worked_parameters_and_quantiles():
     assert outputs.beta_parameters(0.4, 0.04) == pytest.approx((2, 3))
 
 
-def test_a_huge_bandwidth_gives_the_whole_store_and_a_tiny_one_the_nearest_case():
+def test_a_huge_bandwidth_gives_the_whole_table_and_a_tiny_one_the_nearest_case():
     assert mean_and_variance(SPEEDS, 6, 1e9) == pytest.approx([POWERS.mean(), POWERS.var()])
     assert mean_and_variance(SPEEDS, 7.2, 1e-6) == pytest.approx([0.7, 0])
 
@@ -98,9 +98,9 @@ def test_the_parabola_has_the_worked_vertex_unless_it_has_no_minimum():
 
 
 def test_the_search_tries_the_published_candidates_for_the_hour_and_then_the_vertex():
-    store, tried = Store.of(np.arange(24.0)[:, None], np.arange(24), 1, np.array([24])), []
+    table, tried = CaseTable.of(np.arange(24.0)[:, None], np.arange(24), 1, np.array([24])), []
 
-    best = kernels.search_bandwidths(lambda h: tried.append(h[0]) or (h[0] - 2) ** 2, store.bandwidths, 1)
+    best = kernels.search_bandwidths(lambda h: tried.append(h[0]) or (h[0] - 2) ** 2, table.bandwidths, 1)
 
     assert tried == pytest.approx([1.725, 0.575, 2.875, 2])
     assert best == pytest.approx([2])
@@ -117,9 +117,9 @@ def test_the_search_never_ends_worse_than_it_began(seed):
 def test_the_search_is_not_fooled_by_neighbouring_hours():
     # Input and outcome are both steady for a day at a time, but have nothing to do with each other.
     inputs, series = np.random.default_rng(0).random((2, 60)).repeat(24, axis=1)
-    store = Store.of(inputs[:, None], np.arange(len(series)), 1, np.zeros(1))
+    table = CaseTable.of(inputs[:, None], np.arange(len(series)), 1, np.zeros(1))
 
-    assert tuned(store, series, 1, DensityOptions(), None).bandwidths >= store.bandwidths
+    assert tuned(table, series, 1, DensityOptions(), None).bandwidths >= table.bandwidths
 
 
 @pytest.mark.parametrize(
@@ -180,10 +180,10 @@ def test_weighted_quantiles_match_numpy_and_keep_the_masses_at_the_bounds():
 
 @pytest.mark.parametrize("output", ["quantiles", "beta", "density"])
 @pytest.mark.parametrize("series", [np.zeros(3), np.ones(3), POWERS])
-def test_quantiles_are_ordered_and_bounded_for_any_store_and_query(output, series):
-    store = Store.of(SPEEDS[:, None], np.arange(3), 1, np.zeros(1))
+def test_quantiles_are_ordered_and_bounded_for_any_table_and_query(output, series):
+    table = CaseTable.of(SPEEDS[:, None], np.arange(3), 1, np.zeros(1))
 
-    quantiles = store.forecast(np.array([[6], [9], [1e6], [np.nan]]), series, DensityOptions(output=output))
+    quantiles = table.forecast(np.array([[6], [9], [1e6], [np.nan]]), series, DensityOptions(output=output))
 
     assert (np.diff(quantiles) >= 0).all()
     assert 0 <= quantiles.min() <= quantiles.max() <= 1

@@ -22,6 +22,8 @@ FAR_SHARE = 0.5  # of an input's range, beyond its ends
 
 
 class DensityOptions(Options):
+    """The options of `kernel-density`, which docs/concepts/methods.md describes."""
+
     output: Literal["quantiles", "beta", "density"] = "quantiles"
     bandwidths: Literal["searched", "fixed"] = "searched"
     dynamic: Literal["effective", "count", "off"] = "effective"
@@ -35,8 +37,11 @@ class DensityOptions(Options):
 
 
 @dataclass(frozen=True)
-class Store:
-    """The outcomes of a case are the `span` hours of a series, scaled to [0, 1], that start at its row."""
+class CaseTable:
+    """Past cases' inputs, and the kernel bandwidths by which a query is compared with them.
+
+    The outcomes of a case are the `span` hours of a series, scaled to [0, 1], that start at its row.
+    """
 
     cases: Floats  # case by input
     rows: Ints
@@ -48,7 +53,7 @@ class Store:
 
     @classmethod
     def of(cls, cases: Floats, rows: Ints, span: int, periods: Floats) -> Self:
-        """With the published starting bandwidths. A missing input takes the mean of the others."""
+        """A table with the published starting bandwidths. A missing input takes the other cases' mean."""
         known = ~np.isnan(cases)
         filled = np.where(known, cases, np.nansum(cases, axis=0) / np.maximum(known.sum(axis=0), 1))
         ranges = np.ptp(filled, axis=0)
@@ -56,16 +61,18 @@ class Store:
         return cls(filled.astype(np.float32), rows, span, periods, bandwidths, np.ones(len(rows), np.float32))
 
     def outcomes(self, series: Floats, step: int = 0) -> Floats:
+        """Each case's value of `series`, `step` hours into its span."""
         return np.append(series, np.nan).take(self.rows + step, mode="clip")
 
     def logs(self, queries: Floats) -> Floats:
-        """An input far from every case says nothing, so a query with no other gets the climatology."""
+        """Log kernel values as (query, case). An input that is far from every case is left out."""
         low, high = self.cases.min(axis=0), self.cases.max(axis=0)
         far = (np.abs(queries - (low + high) / 2) > (0.5 + FAR_SHARE) * (high - low)) & (self.periods == 0)
         queries = np.where(far, np.nan, queries)
         return kernels.log_kernels(self.cases.astype(float), queries, self.bandwidths, self.periods)
 
     def weights(self, logs: Floats, options: DensityOptions) -> Floats:
+        """Weights as (query, case) that sum to 1, widened where a query has too few similar cases."""
         if options.dynamic == "effective":
             return kernels.widened(logs, self.case_weights, min(options.cases, len(self.rows) / 8))
         if options.dynamic == "count":
@@ -73,6 +80,7 @@ class Store:
         return kernels.normalised(logs, self.case_weights)
 
     def quantiles(self, weights: Floats, outcomes: Floats, options: DensityOptions) -> Floats:
+        """Quantiles as (query, level) of the weighted outcomes, in the form that `options.output` names."""
         if options.output == "quantiles":
             return outputs.weighted_quantiles(weights, outcomes, LEVELS)
         if options.output == "density":
@@ -92,61 +100,66 @@ class Store:
         return result
 
 
-def tuned(store: Store, series: Floats, lead_h: int, options: DensityOptions, start: Floats | None) -> Store:
-    """Bandwidths, case weights and the Beta's spread, each judged on cases kept from their own surroundings.
+def tuned(
+    table: CaseTable, series: Floats, lead_h: int, options: DensityOptions, start: Floats | None
+) -> CaseTable:
+    """Fit the bandwidths, case weights and the Beta's spread, by cross-validation that omits nearby hours.
 
     `lead_h` is the longest lead served, and `start` the bandwidths of the leads before, if there are any.
     """
-    apart_h = min(SURROUNDING_H + lead_h, int(np.ptp(store.rows)) // 4)
-    trials = np.random.default_rng(0).permutation(len(store.rows))[:TRIAL_CASES]
+    apart_h = min(SURROUNDING_H + lead_h, int(np.ptp(table.rows)) // 4)
+    trials = np.random.default_rng(0).permutation(len(table.rows))[:TRIAL_CASES]
     if options.bandwidths == "searched":
-        store = _searched(store, series, trials, apart_h, start)
+        table = _searched(table, series, trials, apart_h, start)
     if options.recurrent == "hourly":
-        store = replace(store, bandwidths=np.append(store.bandwidths[:-1], 1 / options.part))
+        table = replace(table, bandwidths=np.append(table.bandwidths[:-1], 1 / options.part))
     if options.weights == "age":
-        ages_h = store.rows.max() - store.rows
-        store = replace(store, case_weights=(0.5 ** (ages_h / AGE_HALF_LIFE_H)).astype(np.float32))
+        ages_h = table.rows.max() - table.rows
+        table = replace(table, case_weights=(0.5 ** (ages_h / AGE_HALF_LIFE_H)).astype(np.float32))
     elif options.weights == "error":
-        store = replace(store, case_weights=_agreements(store, series, apart_h))
+        table = replace(table, case_weights=_agreements(table, series, apart_h))
     if options.output == "beta":
-        weights = store.weights(_held_out_logs(store, trials, _nearby(store, trials, apart_h)), options)
-        outcomes = store.outcomes(series, store.span // 2)
+        weights = table.weights(_held_out_logs(table, trials, _nearby(table, trials, apart_h)), options)
+        outcomes = table.outcomes(series, table.span // 2)
         known = ~np.isnan(outcomes[trials])
         shape = outputs.beta_parameters(*outputs.moments(weights[known], outcomes))
-        store = replace(store, multiplier=outputs.most_reliable_multiplier(*shape, outcomes[trials][known]))
-    return store
+        table = replace(table, multiplier=outputs.most_reliable_multiplier(*shape, outcomes[trials][known]))
+    return table
 
 
-def _searched(store: Store, series: Floats, trials: Ints, apart_h: int, start: Floats | None) -> Store:
-    nearby = _nearby(store, trials, apart_h)
-    steps = np.unique(np.linspace(0, store.span - 1, TRIAL_LEADS).astype(int))
-    columns = [store.outcomes(series, step) for step in steps]
+def _searched(
+    table: CaseTable, series: Floats, trials: Ints, apart_h: int, start: Floats | None
+) -> CaseTable:
+    nearby = _nearby(table, trials, apart_h)
+    steps = np.unique(np.linspace(0, table.span - 1, TRIAL_LEADS).astype(int))
+    columns = [table.outcomes(series, step) for step in steps]
 
     def pinball(bandwidths: Floats) -> float:
-        logs = _held_out_logs(replace(store, bandwidths=bandwidths), trials, nearby)
-        weights = np.asfortranarray(kernels.normalised(logs, store.case_weights))
+        logs = _held_out_logs(replace(table, bandwidths=bandwidths), trials, nearby)
+        weights = np.asfortranarray(kernels.normalised(logs, table.case_weights))
         quantiles = np.array([outputs.weighted_quantiles(weights, y, TRIAL_LEVELS) for y in columns])
         return float(np.nanmean(quantile_losses(quantiles, np.array(columns)[:, trials], TRIAL_LEVELS)))
 
-    first, passes = (store.bandwidths, 2) if start is None else (start, 1)
-    return replace(store, bandwidths=kernels.search_bandwidths(pinball, first, passes))
+    first, passes = (table.bandwidths, 2) if start is None else (start, 1)
+    return replace(table, bandwidths=kernels.search_bandwidths(pinball, first, passes))
 
 
-def _agreements(store: Store, series: Floats, apart_h: int) -> Floats:
-    outcomes, every = store.outcomes(series, store.span // 2), np.arange(len(store.rows))
+def _agreements(table: CaseTable, series: Floats, apart_h: int) -> Floats:
+    outcomes, every = table.outcomes(series, table.span // 2), np.arange(len(table.rows))
     means = []
     for some in np.array_split(every, len(every) // QUERIES_AT_ONCE + 1):
-        logs = _held_out_logs(store, some, _nearby(store, some, apart_h))
-        means.append(outputs.moments(kernels.normalised(logs, store.case_weights), outcomes)[0])
+        logs = _held_out_logs(table, some, _nearby(table, some, apart_h))
+        means.append(outputs.moments(kernels.normalised(logs, table.case_weights), outcomes)[0])
     return np.nan_to_num(kernels.agreement(outcomes, np.concatenate(means)), nan=1.0).astype(np.float32)
 
 
-def _nearby(store: Store, trials: Ints, apart_h: int) -> tuple[Ints, ...]:
-    return np.nonzero(np.abs(store.rows[trials, None] - store.rows) <= apart_h)
+def _nearby(table: CaseTable, trials: Ints, apart_h: int) -> tuple[Ints, ...]:
+    return np.nonzero(np.abs(table.rows[trials, None] - table.rows) <= apart_h)
 
 
-def _held_out_logs(store: Store, trials: Ints, nearby: tuple[Ints, ...]) -> Floats:
-    """A case that could see itself, or the hours around it, would drive every bandwidth to zero."""
-    logs = store.logs(store.cases[trials].astype(float))
+def _held_out_logs(table: CaseTable, trials: Ints, nearby: tuple[Ints, ...]) -> Floats:
+    """Log kernels of the trial cases, with no weight on the hours near each."""
+    # A case that could see itself, or the hours around it, would drive every bandwidth to zero.
+    logs = table.logs(table.cases[trials].astype(float))
     logs[nearby] = -np.inf
     return logs

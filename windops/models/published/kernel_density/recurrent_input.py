@@ -6,7 +6,7 @@ whole distribution is fed back, on a grid, which is what endlessly many sample p
 
 import numpy as np
 
-from windops.models.published.kernel_density.cases import DensityOptions, Store
+from windops.models.published.kernel_density.cases import CaseTable, DensityOptions
 from windops.models.published.kernel_density.weights import LOWEST_LOG_WEIGHT
 from windops.records import Floats
 
@@ -20,18 +20,18 @@ def on_nodes(values: Floats) -> Floats:
 
 
 class RecurrentStep:
-    """One hour's step, over a store whose last input is the previous hour's value."""
+    """One hour's step, over a table whose last input is the previous hour's value."""
 
-    def __init__(self, store: Store, series: Floats, options: DensityOptions) -> None:
-        self.store, self.options = store, options
-        self.outcomes = store.outcomes(series)
+    def __init__(self, table: CaseTable, series: Floats, options: DensityOptions) -> None:
+        self.table, self.options = table, options
+        self.outcomes = table.outcomes(series)
         self.outcome_nodes = on_nodes(self.outcomes)
-        logs = -0.5 * ((store.cases[:, -1:] - NODES) / store.bandwidths[-1]) ** 2
+        logs = -0.5 * ((table.cases[:, -1:] - NODES) / table.bandwidths[-1]) ** 2
         self.kernels = np.exp(np.maximum(logs - logs.max(axis=0), LOWEST_LOG_WEIGHT))
 
     def step(self, inputs: Floats, before: Floats) -> tuple[Floats, Floats]:
         """This hour's quantiles, and its distribution on the nodes, from the last hour's."""
         queries = np.column_stack([inputs, np.full(len(inputs), np.nan)])
-        base = self.store.weights(self.store.logs(queries), self.options).astype(float)
+        base = self.table.weights(self.table.logs(queries), self.options).astype(float)
         weights = base * ((before / (base @ self.kernels)) @ self.kernels.T)
-        return self.store.quantiles(weights, self.outcomes, self.options), weights @ self.outcome_nodes
+        return self.table.quantiles(weights, self.outcomes, self.options), weights @ self.outcome_nodes
