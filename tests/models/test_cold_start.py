@@ -57,7 +57,7 @@ def test_live_weather_is_used_from_its_first_day_and_learnt_as_it_grows():
     before = Blend.fit(synthetic.training(history, hours=40 * 24))
     after = before.refresh(synthetic.training(history, hours=70 * 24))
 
-    assert (before.layout.has_weather, after.layout.has_weather) == (False, True)
+    assert (before.schema.has_weather, after.schema.has_weather) == (False, True)
     assert loss(before, history, issue_h) < 0.6 * loss(before, replace(history, weather=()), issue_h)
     assert loss(after, history, issue_h) < 0.95 * loss(before, history, issue_h)
 
@@ -73,7 +73,7 @@ def test_a_mast_alone_gets_wind_speed_and_power_through_the_curve():
     assert forecast.quantiles()[0, Q50] == pytest.approx(10 * mast.curve(np.array(speed_ms)), abs=0.2)
 
 
-def test_limited_and_missing_hours_are_never_taught():
+def test_limited_and_missing_hours_are_never_trained_on():
     power_mw = 10 * np.clip(synthetic.ar1(40 * 24, 0.7, 0.7, 0.06), 0, 1)
     frame = pd.DataFrame({"power_mw": power_mw, "limit_mw": np.nan, "step_s": 3600}, FARM.hourly.index[:960])
     limited = np.arange(len(frame)) // 48 % 3 == 2
@@ -87,4 +87,5 @@ def test_limited_and_missing_hours_are_never_taught():
     model = fit_site_model("blend", history, trained, at(960)[0])
 
     assert trained["power_share"][limited | trained.index.isin(short_gap)].isna().all()
-    assert model.predict(history, at(960))["power_share"][..., Q10].min() > 0.45
+    seen = synthetic.history_of(power_share=np.where(limited, np.nan, power_mw / 10))
+    assert model.predict(seen, at(960))["power_share"][..., Q10].min() > 0.5

@@ -11,9 +11,11 @@ from pydantic import Field
 
 from windops.errors import NotEnoughHistory
 from windops.models.blend.explanation import explain_inputs, explain_members
+from windops.models.blend.prior import least_weights, prior_mixing, standby_mixing
 from windops.models.blend.second_stage import SecondStage, source_days
-from windops.models.blend.weights import GAP_KNOTS_H, TRUST_KNOTS, Mixing
-from windops.models.features.input_schema import FEWEST_WEATHER_HOURS, InputSchema
+from windops.models.blend.weights import Mixing
+from windops.models.features.daily_cycle import daily_regularity
+from windops.models.features.input_schema import InputSchema
 from windops.models.features.issue_batch import IssueBatch, LeadRows, truth_at
 from windops.models.features.run_grid import hour_numbers
 from windops.models.features.training_rows import (
@@ -24,10 +26,11 @@ from windops.models.features.training_rows import (
     draw_lead_rows,
 )
 from windops.models.features.weather_by_lead import SourceFits, freshness
-from windops.models.forecasters import standby
+from windops.models.forecasters import recent_days, standby
 from windops.models.forecasters.learner import RowModel
 from windops.models.forecasters.member import Member
-from windops.models.forecasters.network import QuantileNetworks
+from windops.models.forecasters.network import QuantileNetworks, WeatherNetworks
+from windops.models.forecasters.recent_days import RecentDays
 from windops.models.forecasters.standby import Standby, usual_shares
 from windops.models.forecasters.trees import BoostedTrees
 from windops.models.history import UPPER_BOUND, History, Target
@@ -38,23 +41,30 @@ from windops.models.protocol import Forecaster, OutsideInputs, TrainingData, ord
 from windops.models.registry import forecaster_class, parse_extra_members
 from windops.records import LEVELS, Floats
 
-LEARNERS: dict[str, type[RowModel]] = {"trees": BoostedTrees, "network": QuantileNetworks}
-PRIOR_PORTIONS = (0.25, 0.75)  # of the learners
-FEWEST_LEARNING_HOURS = 14 * 24
+LEARNERS: dict[str, type[RowModel]] = {
+    "trees": BoostedTrees,
+    "network": QuantileNetworks,
+    "weather-network": WeatherNetworks,
+}
+FEWEST_LEARNING_HOURS, FEWEST_WEATHER_NETWORK_HOURS = 14 * 24, 100 * 24
 HELD_BLOCK_H, HELD_EVERY = 4 * 24, 6
-TRIAL_ISSUES, TRIAL_CELLS_PER_ISSUE = 500, 24
+TRIAL_ISSUES, TRIAL_ROWS_PER_ISSUE = 500, 24
 REFRESH_SHARE = 0.2
 REFIT_GROWTH = 1.25
 USUAL_STOP_H = 4  # half of the stops in progress are taken to outlast this
 
 
 class BlendOptions(Options):
+    """The options of `blend`."""
+
     extra_members: str = Field("", alias="with")
     without: str = ""  # other forecasters to leave out, joined by "+"
 
 
 @dataclass(frozen=True)
 class Blend(Member):
+    """The model `blend`. docs/concepts/default-model.md gives its equations."""
+
     target: Target
     simple: Standby
     schema: InputSchema | None
@@ -64,6 +74,7 @@ class Blend(Member):
     basis: dict[str, int]  # see `_basis`
     shares: list[dict[str, object]] = field(default_factory=list)
     second_stage: SecondStage = field(default_factory=SecondStage)  # Chronos and other forecasters
+    recent: RecentDays | None = None  # young sites have none, nor have the models of release 0.1.0
 
     @property
     def lookback_h(self) -> int:
@@ -75,7 +86,9 @@ class Blend(Member):
 
     @property
     def names(self) -> list[str]:
-        return [*standby.NAMES, *self.learners, *self.extra_members]
+        """The members, in the order of their weights."""
+        recent = [recent_days.NAME] if self.recent else []
+        return [*standby.NAMES, *self.learners, *self.extra_members, *recent]
 
     @property
     def learns_online(self) -> bool:
@@ -90,20 +103,27 @@ class Blend(Member):
         with_chronos = extra_members.pop(CHRONOS, None) is not None
         training = replace(_without_sources(training), options={})
         simple, basis = Standby.fit(training), _basis(training)
+        young = cls(training.target, simple, None, {}, {}, standby_mixing(), basis)
         if basis["hours"] < FEWEST_LEARNING_HOURS:
-            young = cls(training.target, simple, None, {}, {}, _prior_mixing(simple, 0, 0, 0), basis)
             return replace(young, second_stage=SecondStage.fit(training, young, None, with_chronos))
         schema = choose_input_schema(training, simple.physical)
         examples = draw_examples(training, schema)
         held = _is_held(hour_numbers(training.truth.index), training)
         partial = replace(training, truth=training.truth.mask(held))
         trained = examples.where(~_is_held(examples.valid_h, training))
-        learners = {name: kind.learn(trained) for name, kind in LEARNERS.items()}
-        trial_extra_members = _fit_extra_members(extra_members, partial)
-        prior = _prior_mixing(simple, basis["hours"], len(learners), len(trial_extra_members))
-        trial_simple = Standby.around(simple.physical, partial)
-        trial = cls(training.target, trial_simple, schema, learners, trial_extra_members, prior, basis)
-        weighed = trial._weighed(replace(training, truth=training.truth.where(held)))
+        trial = replace(
+            young,
+            simple=Standby.around(simple.physical, partial),
+            schema=schema,
+            learners={name: LEARNERS[name].learn(trained) for name in _learner_names(trained)},
+            extra_members=_fit_extra_members(extra_members, partial),
+            recent=RecentDays.fit(training),
+        )
+        least = least_weights(trial.names, daily_regularity(training.truth), schema.has_seasons)
+        prior = prior_mixing(trial.names, basis["hours"], simple.physical.weather_hours, least)
+        weighed = replace(trial, mixing=prior)._weighed(
+            replace(training, truth=training.truth.where(held)), least
+        )
         second_stage = SecondStage.fit(training, weighed, held, with_chronos)
         return replace(weighed._revised(training, examples, extra_members), second_stage=second_stage)
 
@@ -152,6 +172,7 @@ class Blend(Member):
         files = pack(facts, {"weights": self.mixing.weights, "stretch": self.mixing.stretch})
         files |= {"shares.json": json.dumps(self.shares).encode()} | into_folder("simple", self.simple.save())
         files |= into_folder("layout", self.schema.save()) if self.schema else {}
+        files |= into_folder(recent_days.NAME, self.recent.save()) if self.recent else {}
         files |= into_folder("second-stage", self.second_stage.save())
         for name, learner in self.learners.items():
             files |= into_folder(name, learner.save())
@@ -162,7 +183,7 @@ class Blend(Member):
     @classmethod
     def load(cls, files: Mapping[str, bytes]) -> Self:
         facts, arrays = unpack(files)
-        simple = Standby.load(from_folder("simple", files))
+        simple, recent = Standby.load(from_folder("simple", files)), from_folder(recent_days.NAME, files)
         return cls(
             simple.target,
             simple,
@@ -173,10 +194,11 @@ class Blend(Member):
             facts["basis"],
             json.loads(files["shares.json"]),
             SecondStage.load(from_folder("second-stage", files)),
+            RecentDays.load(recent) if recent else None,
         )
 
     def _members(self, lead_rows: LeadRows, rows: Floats | None) -> Floats:
-        """(member, cell, level), in the order of `names`."""
+        """The members' quantiles as (member, row, level), in the order of `names`."""
         parts = [member.quantiles(lead_rows) for member in self.simple.members]
         if rows is not None:
             parts += [
@@ -188,15 +210,21 @@ class Blend(Member):
             each.predict(history, as_of)[lead_rows.issues, lead_rows.lead_h - 1]
             for each in self.extra_members.values()
         ]
+        if self.recent:
+            # Without recent measurements, its weight passes to the others in proportion to theirs.
+            shares = self.mixing.shares(lead_rows.gap_h, self._trust(lead_rows))[:, :-1] + 1e-6
+            others = np.einsum("cm,mcl->cl", shares / shares.sum(axis=1, keepdims=True), parts)
+            parts.append(ordered_within_bounds(self.recent.quantiles(lead_rows, others), self.target))
         return np.array(parts, np.float32)
 
     def _trust(self, lead_rows: LeadRows) -> Floats:
+        """How far each row's weather can be trusted, from 0 (none) to 1 (a fresh run)."""
         oldest_h = self.schema.oldest_weather_h if self.schema else np.inf
         return np.asarray(
             lead_rows.weather("cover") * freshness(np.minimum(lead_rows.weather("age"), oldest_h))
         )
 
-    def _weighed(self, held: TrainingData) -> Self:
+    def _weighed(self, held: TrainingData, least: Floats) -> Self:
         """Learn the mixing from forecasts of the held-out hours, a third of them made without telemetry."""
         assert self.schema is not None
         random, parts = np.random.default_rng(0), []
@@ -205,7 +233,7 @@ class Blend(Member):
             # Some start earlier, so that their last leads fall in a held-out block.
             issues = issues[::2].union(issues[1::4]).union(issues[3::4] - pd.Timedelta(hours=HELD_BLOCK_H))
             batch = IssueBatch(history, issues, self.target, self.sources)
-            lead_rows = draw_lead_rows(batch, held.truth, TRIAL_CELLS_PER_ISSUE * len(issues), random)
+            lead_rows = draw_lead_rows(batch, held.truth, TRIAL_ROWS_PER_ISSUE * len(issues), random)
             rows = self.schema.rows(lead_rows)
             parts.append((lead_rows, rows, self._members(lead_rows, rows), self._trust(lead_rows)))
         valid_h = np.concatenate([lead_rows.valid_h for lead_rows, *_ in parts])
@@ -216,6 +244,7 @@ class Blend(Member):
             np.concatenate([trust for *_, trust in parts]),
             valid_h // 24,
             UPPER_BOUND[self.target],
+            least,
         )
         lead_rows, rows, _, trust = parts[0]
         shares = explain_members(self.names, mixing.shares(lead_rows.gap_h, trust), lead_rows.lead_h)
@@ -225,6 +254,7 @@ class Blend(Member):
     def _revised(
         self, training: TrainingData, examples: Examples, options: dict[str, dict[str, str]]
     ) -> Self:
+        """The blend with its members updated on all of `training`, and the same weights."""
         extra_members = {
             name: (getattr(extra_member, "refresh", None) or type(extra_member).fit)(
                 replace(training, options=options[name])
@@ -238,6 +268,12 @@ class Blend(Member):
             learners=learners,
             extra_members=extra_members,
         )
+
+
+def _learner_names(examples: Examples) -> list[str]:
+    """The learners to train. `weather-network` is for a site's main target, once it has months of weather."""
+    enough = examples.schema.physical.weather_hours >= FEWEST_WEATHER_NETWORK_HOURS and examples.effort == 1
+    return [name for name in LEARNERS if enough or name != "weather-network"]
 
 
 def _without_sources(training: TrainingData) -> TrainingData:
@@ -255,7 +291,7 @@ def _extra_member_options(training: TrainingData) -> dict[str, dict[str, str]]:
 
 
 def _fit_extra_members(options: dict[str, dict[str, str]], training: TrainingData) -> dict[str, Forecaster]:
-    """A guest for which the history is too short joins at a later fit."""
+    """Fit the members that the option `with` names. One that needs more history joins at a later fit."""
     extra_members = {}
     for name in options:
         try:
@@ -284,22 +320,8 @@ def _is_held(hours: np.ndarray, training: TrainingData) -> np.ndarray:
     return np.asarray((len(measured) - np.searchsorted(measured, hours)) // block_h % HELD_EVERY == 1)
 
 
-def _prior_mixing(simple: Standby, hours: int, learners: int, extra_members: int) -> Mixing:
-    """The standby's shares, of which the learners take more as their history, and its weather, grows."""
-    gap_h, trust = np.meshgrid(GAP_KNOTS_H, TRUST_KNOTS, indexing="ij")
-    usual = usual_shares(gap_h, trust)
-    weather_h = simple.physical.weather_hours
-    with_weather = weather_h / (weather_h + 240) if weather_h >= FEWEST_WEATHER_HOURS else 0
-    # Persistence keeps a part of the first hour, which the learners blur.
-    learnable = np.stack(np.broadcast_arrays(with_weather, np.where(gap_h > 1, 1, 0.75), 0.35), axis=-1)
-    taken = usual * learnable * hours / (hours + 480)
-    portions = np.r_[PRIOR_PORTIONS[:learners], np.full(extra_members, 0.1)]
-    learnt = taken.sum(axis=-1, keepdims=True) * portions / max(portions.sum(), 1)
-    return Mixing.of(np.concatenate([usual - taken, learnt], axis=-1))
-
-
 def _untrained(lead_rows: LeadRows, oldest_h: float) -> Floats:
-    """The share to take from the learners where a run is older than any that they were taught.
+    """The share to take from the learners where a run is older than any that they were trained on.
 
     They would trust its seventh day as they do a first. But a series that no later run revises was pieced
     together from first days, and is left to them.

@@ -52,17 +52,19 @@ class Mixing:
         trust: Floats,
         day: np.ndarray,
         upper: float,
+        least: Floats,
     ) -> Self:
         """The mixing with the least pinball loss on held-out forecasts, (member, row, level).
 
-        It is found by projected subgradient descent from this one, which also serves as the prior.
-        docs/concepts/default-model.md gives the objective.
+        It is found by projected subgradient descent from this one, which also serves as the prior. No weight
+        falls under `least`. docs/concepts/default-model.md gives the objective.
         """
         grid = self.weights.shape[:2]
         knots = _at(np.eye(grid[0] * grid[1], dtype=np.float32).reshape(*grid, -1), gap_h, trust)
         by_day = [np.minimum(knots[day == each].sum(axis=0), 1) for each in np.unique(day)]
         days = np.sum(by_day, axis=0)[:, None]
         prior = self.weights.reshape(knots.shape[1], -1)
+        least = least.reshape(prior.shape)
         usual_stretch = np.tile(USUAL_STRETCH, grid[0]).astype(np.float32)[:, None]
         pull = PRIOR_DAYS.repeat(grid[1])[:, None]
         prior_losses = pinball(np.einsum("cm,mcl->cl", knots @ prior, members), outcomes)
@@ -77,9 +79,8 @@ class Mixing:
             slope = ((outcomes[:, None] < mixed) - levels) * ((mixed > 0) & (mixed < upper))
             pace = 1 / (days + pull)
             gradient = days * (averaging @ np.einsum("cl,mcl->cm", slope, members))
-            weights = _onto_simplex(
-                weights - pace * (gradient + 0.5 * pull * (weights - prior)) * (1 - step / STEPS)
-            )
+            moved = weights - pace * (gradient + 0.5 * pull * (weights - prior)) * (1 - step / STEPS)
+            weights = _onto_simplex(moved, least)
             gradient = days * (averaging @ (slope * reach).sum(axis=1, keepdims=True))
             gradient += STRETCH_PRIOR_DAYS * (stretch - usual_stretch)
             stretch = np.clip(stretch - gradient / (days + STRETCH_PRIOR_DAYS), LEAST_STRETCH, 1.5)
@@ -91,7 +92,8 @@ def _at(table: Floats, gap_h: np.ndarray, trust: Floats) -> Floats:
     return look_up_two_ways(table, np.log(gap_h), np.log(GAP_KNOTS_H), trust, TRUST_KNOTS)
 
 
-def _onto_simplex(weights: Floats) -> Floats:
-    """The nearest rows that are not negative and sum to 1 (Held, Wolfe and Crowder, 1974)."""
-    excess = (np.sort(weights)[:, ::-1].cumsum(axis=1) - 1) / np.arange(1, weights.shape[1] + 1)
-    return np.asarray(np.maximum(weights - excess.max(axis=1, keepdims=True), 0), np.float32)
+def _onto_simplex(weights: Floats, least: Floats) -> Floats:
+    """The nearest rows that sum to 1 and are nowhere under `least` (Held, Wolfe and Crowder, 1974)."""
+    spare = 1 - least.sum(axis=1, keepdims=True)
+    excess = (np.sort(weights - least)[:, ::-1].cumsum(axis=1) - spare) / np.arange(1, weights.shape[1] + 1)
+    return np.asarray(np.maximum(weights - excess.max(axis=1, keepdims=True), least), np.float32)

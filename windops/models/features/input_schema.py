@@ -13,13 +13,14 @@ from windops.models.features.inputs import NEIGHBOUR_OUTPUT, NEIGHBOUR_WEATHER, 
 from windops.models.features.issue_batch import LeadRows
 from windops.models.forecasters.physical import Physical
 from windops.models.model_files import from_folder, into_folder
-from windops.records import Floats
+from windops.records import Bools, Floats
 
 log = logger(__name__)
 
 FEWEST_WEATHER_HOURS = 5 * 24
 FEWEST_VALUES = 30
 LARGEST_SCORE = 6.0
+WEATHER_GROUPS = ("weather ", "earlier runs", "ensemble spread", "source ")
 # Training blurs each input by so many standard deviations. Those that tell the date are blurred most, or
 # they would be used to recall single storms.
 USUAL_NOISE = 0.35
@@ -32,6 +33,10 @@ NOISE = {
     "weather wind": 0.1,
     "recent weather error": 0.1,
     "daily profile": 0.2,
+    "usual step": 0.1,
+    "same hour": 0.3,
+    "day type": 0.1,
+    "hour of last value": 0.1,
     "season": 0.6,
     "recent weeks": 0.6,
     "weather air": 1.0,
@@ -78,8 +83,21 @@ class InputSchema:
         return np.array([(PENALTY_FACTORS | usual).get(group, 1) for group in self.groups], np.float32)
 
     @property
+    def is_weather(self) -> Bools:
+        """For each input, whether it comes from weather runs alone."""
+        return np.array([group.startswith(WEATHER_GROUPS) for group in self.groups])
+
+    @property
     def has_weather(self) -> bool:
         return "weather wind/expected" in self.inputs
+
+    @property
+    def has_daily_cycle(self) -> bool:
+        return "hour of last value/sin" in self.inputs
+
+    @property
+    def has_seasons(self) -> bool:
+        return "season/sin" in self.inputs
 
     @property
     def oldest_weather_h(self) -> float:
@@ -87,14 +105,16 @@ class InputSchema:
         return self.inputs["weather age/hours"][3] ** 2 if "weather age/hours" in self.inputs else np.inf
 
     @classmethod
-    def fit(cls, sample: LeadRows, physical: Physical, with_season: bool) -> Self:
+    def fit(cls, sample: LeadRows, physical: Physical, with_season: bool, with_daily_cycle: bool) -> Self:
         """Keep the inputs that vary in a sample of the training data."""
         inputs = {}
         with_weather = physical.weather_hours >= FEWEST_WEATHER_HOURS
         neighbours = sample.batch.history.neighbours
         output_of = [each.site.id for each in neighbours]
         weather_at = [each.site.id for each in neighbours if each.weather]
-        for name, values, _ in all_inputs(sample, physical, with_weather, output_of, weather_at):
+        for name, values, _ in all_inputs(
+            sample, physical, with_weather, with_daily_cycle, output_of, weather_at
+        ):
             known = values[np.isfinite(values)].astype(float)
             if len(known) >= FEWEST_VALUES and known.std() > 1e-4:
                 # A rare input, such as a stop, must not be blown up by its tiny deviation.
@@ -116,7 +136,9 @@ class InputSchema:
         if gone := ", ".join(sorted({*output_of, *weather_at} - present)):
             reason = LookupError("no longer among the site's neighbours; `windops train` fits a new model")
             pass_over(log, f"reading the model's inputs from {gone}", reason)
-        found = all_inputs(lead_rows, self.physical, self.has_weather, output_of, weather_at)
+        found = all_inputs(
+            lead_rows, self.physical, self.has_weather, self.has_daily_cycle, output_of, weather_at
+        )
         for name, values, strength in found:
             if name in unfilled:
                 mean, spread, least, greatest = self.inputs[name]

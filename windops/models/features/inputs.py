@@ -7,12 +7,12 @@ or the weather runs out. A weak or missing input is drawn to its usual value, so
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from windops.models.features.issue_batch import LeadRows
+from windops.models.features.daily_cycle import daily_cycle_inputs
+from windops.models.features.issue_batch import Input, LeadRows, fading
 from windops.models.features.run_grid import WIND_FIELDS, known_mean
 from windops.models.features.wavelet_bands import carry_forward, haar_bands
 from windops.models.features.weather_by_lead import PAST_H, WeatherByLead, weather_at_issues
@@ -20,8 +20,6 @@ from windops.models.forecasters.climatology import YEAR_H, daily_profile
 from windops.models.forecasters.physical import Physical
 from windops.models.history import LOOKBACK_H, History
 from windops.records import Floats
-
-Input: TypeAlias = tuple[str, Floats, Floats | float]  # name, values, strength
 
 WIND_OFFSETS_H = (-9, -6, -4, -3, -2, -1, 0, 1, 2, 3, 4, 6, 9)
 BAND_LEVELS = 5
@@ -34,6 +32,7 @@ def all_inputs(
     lead_rows: LeadRows,
     physical: Physical,
     with_weather: bool,
+    with_daily_cycle: bool,
     output_of: Sequence[str],
     weather_at: Sequence[str],
 ) -> Iterator[Input]:
@@ -47,6 +46,8 @@ def all_inputs(
     neighbours = {name: present.get(name) or without_data(history) for name in (*output_of, *weather_at)}
     yield from _calendar(lead_rows)
     yield from _measurements(lead_rows)
+    if with_daily_cycle:
+        yield from daily_cycle_inputs(lead_rows)
     for site_id in output_of:
         yield from _neighbour_output(lead_rows, site_id, neighbours[site_id])
     if with_weather:
@@ -100,15 +101,15 @@ def _calendar(lead_rows: LeadRows) -> Iterator[Input]:
 
 def _measurements(lead_rows: LeadRows) -> Iterator[Input]:
     batch, issues = lead_rows.batch, lead_rows.issues
-    fast, medium, slow = (
-        _fading(lead_rows.gap_h, h) for h in (FAST_MEMORY_H, MEDIUM_MEMORY_H, SLOW_MEMORY_H)
-    )
+    fast, medium, slow = (fading(lead_rows.gap_h, h) for h in (FAST_MEMORY_H, MEDIUM_MEMORY_H, SLOW_MEMORY_H))
     window = _filled(_until_last(batch.recent, batch.silence_h, 2**BAND_LEVELS))
     yield "recent values/last", batch.last_value[issues], medium
-    yield "recent values/last, briefly", batch.last_value[issues], _fading(lead_rows.gap_h, 4)
+    yield "recent values/last, briefly", batch.last_value[issues], fading(lead_rows.gap_h, 4)
     for depth, band in enumerate(haar_bands(window, BAND_LEVELS)[:, -1].T, 1):
         yield f"wavelet bands/{depth}", band[issues], fast if depth < 4 else medium
     yield "recent values/unrest", np.abs(np.diff(window[:, -7:])).mean(axis=1)[issues], fast
+    trend = _until_last(batch.measured(batch.history, "power_trend", 24), batch.silence_h, 1)
+    yield "recent values/trend within the hour", trend[issues, 0], fading(lead_rows.gap_h, 4)
     profile, known = daily_profile(batch.recent, batch.issue_h)
     level = known_mean(profile)
     cycle = profile - level[:, None]
@@ -147,7 +148,7 @@ def _other_sensors(lead_rows: LeadRows, fast: Floats, medium: Floats) -> Iterato
 
 def _neighbour_output(lead_rows: LeadRows, site_id: str, neighbour: History) -> Iterator[Input]:
     values = carry_forward(lead_rows.batch.measured(neighbour, "power_share", 6))
-    name, strength = f"{NEIGHBOUR_OUTPUT}{site_id}", _fading(lead_rows.lead_h, FAST_MEMORY_H)
+    name, strength = f"{NEIGHBOUR_OUTPUT}{site_id}", fading(lead_rows.lead_h, FAST_MEMORY_H)
     yield f"{name}/last", values[lead_rows.issues, -1], strength
     yield f"{name}/change", (values[:, -1] - values[:, -3])[lead_rows.issues], strength
 
@@ -209,9 +210,9 @@ def _run_errors(wind: _Wind) -> Iterator[Input]:
     errors = _until_last(batch.recent[:, -PAST_H:] - said, batch.silence_h, 24)
     for hours, memory_h in ((1, 4), (3, FAST_MEMORY_H), (8, FAST_MEMORY_H), (24, MEDIUM_MEMORY_H)):
         mean = known_mean(errors[:, -hours:])[lead_rows.issues]
-        yield f"recent weather error/{hours} h", mean, _fading(lead_rows.gap_h, memory_h)
+        yield f"recent weather error/{hours} h", mean, fading(lead_rows.gap_h, memory_h)
     then = _until_last(said, batch.silence_h, 1)[lead_rows.issues, 0]
-    yield "recent weather error/change to come", wind.at(wind.expected) - then, _fading(lead_rows.gap_h, 6)
+    yield "recent weather error/change to come", wind.at(wind.expected) - then, fading(lead_rows.gap_h, 6)
 
 
 def _neighbour_wind(wind: _Wind, site_id: str, neighbour: History) -> Iterator[Input]:
@@ -230,18 +231,19 @@ def _neighbour_wind(wind: _Wind, site_id: str, neighbour: History) -> Iterator[I
             lead_rows.weather(part) * own_ms,
         )
         yield f"{name}/{part}", own + np.nan_to_num(theirs - own) * cover, lead_rows.weather("cover")
+    own_shear = lead_rows.weather("shear")
+    shear = own_shear + np.nan_to_num(tables["shear"].take(places) - own_shear) * cover
+    speed_ms = own_ms + np.nan_to_num(tables["speed"].take(places) - own_ms) * cover
+    yield f"{name}/shear", shear, lead_rows.weather("cover")
+    yield f"{name}/low wind", speed_ms * np.exp(-shear), lead_rows.weather("cover")
 
 
 def _wind_by_lead(neighbour: History, as_of: pd.DatetimeIndex) -> WeatherByLead:
     memo = neighbour.memo if len(as_of) == 1 else {}  # only a live forecast's is asked for again
     if (key := ("wind by lead", as_of[0])) not in memo:
-        memo[key] = weather_at_issues(neighbour, as_of, {}, WIND_FIELDS)
+        memo[key] = weather_at_issues(neighbour, as_of, {}, (*WIND_FIELDS, "shear"))
     weather_by_lead: WeatherByLead = memo[key]
     return weather_by_lead
-
-
-def _fading(gap_h: np.ndarray, memory_h: float) -> Floats:
-    return np.asarray(np.exp((1 - gap_h).astype(np.float32) / memory_h))
 
 
 def _until_last(values: Floats, silence_h: np.ndarray, hours: int) -> Floats:

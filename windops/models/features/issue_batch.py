@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from windops.models.features.run_grid import hour_numbers
 from windops.models.features.weather_by_lead import SourceFits, WeatherByLead, weather_at_issues
 from windops.models.history import LOOKBACK_H, History, Target
 from windops.records import HORIZON_H, Floats, Ints
+
+Input: TypeAlias = tuple[str, Floats, Floats | float]  # name, values, strength
 
 NEVER_H = 10_000
 LEADS_H = np.arange(1, HORIZON_H + 1)
@@ -37,6 +40,11 @@ class IssueBatch:
     def recent(self) -> Floats:
         """The target's last `LOOKBACK_H` hours, oldest first."""
         return self.measured(self.history, self.target, LOOKBACK_H)
+
+    @property
+    def recent_days(self) -> Floats:
+        """The same as (issue, day, hour), where hour 0 is the issue time's hour of the day."""
+        return self.recent.reshape(len(self.as_of), -1, 24)
 
     @cached_property
     def silence_h(self) -> Ints:
@@ -86,6 +94,11 @@ class LeadRows:
 
     def where(self, chosen: np.ndarray) -> "LeadRows":
         return LeadRows(self.batch, self.issues[chosen], self.lead_h[chosen])
+
+
+def fading(gap_h: np.ndarray, memory_h: float) -> Floats:
+    """The strength of a measurement that is `gap_h` hours before the forecast hour: 1 at 1 h, then less."""
+    return np.asarray(np.exp((1 - gap_h).astype(np.float32) / memory_h))
 
 
 def truth_at(truth: pd.Series, hours: Ints) -> Floats:

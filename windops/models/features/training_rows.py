@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from windops.errors import NotEnoughHistory
+from windops.models.features.daily_cycle import daily_regularity
 from windops.models.features.input_schema import InputSchema
 from windops.models.features.inputs import without_data
 from windops.models.features.issue_batch import LEADS_H, IssueBatch, LeadRows, truth_at
@@ -19,7 +20,8 @@ from windops.times import DAY
 
 FEWEST_HOURS = 7 * 24
 SEASON_NEEDS = 330 * DAY
-ROWS_PER_HOUR, MOST_ROWS = 6, 48_000
+ROWS_PER_HOUR, MOST_ROWS = 6, 80_000
+LEAST_REGULARITY = 0.3  # under it, the daily cycle's inputs only add noise
 ROWS_PER_ISSUE = 8
 ISSUES_PER_BATCH = 1000
 SILENCED_SHARE, LONGEST_SILENCE_H = 0.3, 3000
@@ -32,6 +34,8 @@ NEAR_H = 6
 
 @dataclass(frozen=True)
 class Examples:
+    """Training rows, as (row, input), with the outcome, hour and gap of each."""
+
     schema: InputSchema
     rows: Floats
     outcomes: Floats
@@ -39,7 +43,19 @@ class Examples:
     gap_h: Ints
     effort: float  # the share of the usual training time to spend
 
+    @property
+    def hours(self) -> int:
+        """How many different hours the rows forecast."""
+        return len(np.unique(self.valid_h))
+
+    def with_columns(self, columns: list[int]) -> "Examples":
+        """The same rows with only these inputs."""
+        inputs = list(self.schema.inputs.items())
+        schema = replace(self.schema, inputs=dict(inputs[column] for column in columns))
+        return replace(self, schema=schema, rows=self.rows.take(columns, axis=1))
+
     def where(self, chosen: np.ndarray) -> "Examples":
+        """Only the chosen rows."""
         parts = {name: getattr(self, name)[chosen] for name in ("rows", "outcomes", "valid_h", "gap_h")}
         return replace(self, **parts)
 
@@ -62,7 +78,10 @@ def choose_input_schema(training: TrainingData, physical: Physical) -> InputSche
     issues = issues.union(sample_issues(training))
     batch = IssueBatch(training.history, issues, training.target, physical.sources)
     sample = draw_lead_rows(batch, training.truth, 12 * len(issues), random)
-    return InputSchema.fit(sample, physical, known[-1] - known[0] >= SEASON_NEEDS)
+    with_season = known[-1] - known[0] >= SEASON_NEEDS
+    return InputSchema.fit(
+        sample, physical, with_season, daily_regularity(training.truth) >= LEAST_REGULARITY
+    )
 
 
 def draw_examples(training: TrainingData, schema: InputSchema, share: float = 1.0) -> Examples:
@@ -71,7 +90,7 @@ def draw_examples(training: TrainingData, schema: InputSchema, share: float = 1.
     random = np.random.default_rng(hours)
     # Wind speed is the lesser product where a site also has power.
     effort = (
-        0.35 if training.target == "wind_speed_ms" and training.history.hourly["power_share"].count() else 1.0
+        0.25 if training.target == "wind_speed_ms" and training.history.hourly["power_share"].count() else 1.0
     )
     count = min(ROWS_PER_HOUR * hours, MOST_ROWS * effort) * share
     parts = []

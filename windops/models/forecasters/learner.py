@@ -1,6 +1,6 @@
 """A member that learns from rows of inputs. Its model knows only rows, so a blend makes them once for all."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Protocol, Self
 
@@ -15,15 +15,20 @@ from windops.models.forecasters.physical import Physical
 from windops.models.history import Target
 from windops.models.model_files import from_folder, into_folder
 from windops.models.protocol import TrainingData, ordered_within_bounds
-from windops.records import Floats
+from windops.records import LEVELS, Floats
+
+# A model for near leads hands over to one for far leads between these hours from the last measurement.
+HANDOVER_H = (4, 10)
 
 
 class RowModel(Protocol):
+    """A model from rows of inputs to quantiles."""
+
     @classmethod
     def learn(cls, examples: Examples) -> Self: ...
 
     def revise(self, examples: Examples) -> Self:
-        """Take in more rows of the same layout, at a small part of the cost of `learn`."""
+        """Take in more rows of the same inputs, at a small part of the cost of `learn`."""
 
     def quantiles(self, rows: Floats, gap_h: np.ndarray) -> Floats: ...
 
@@ -35,6 +40,8 @@ class RowModel(Protocol):
 
 @dataclass(frozen=True)
 class Learner(Member):
+    """A `RowModel` as a forecaster on its own."""
+
     kind: ClassVar[type[RowModel]]
 
     target: Target
@@ -62,3 +69,21 @@ class Learner(Member):
     def load(cls, files: Mapping[str, bytes]) -> Self:
         schema = InputSchema.load(from_folder("layout", files))
         return cls(schema.physical.target, schema, cls.kind.load(from_folder("model", files)))
+
+
+def near_and_far(examples: Examples) -> list[Examples]:
+    """The rows for near and for far leads. Where one has next to none, as with late readings, it gets all."""
+    bands = examples.gap_h < HANDOVER_H[1], examples.gap_h > HANDOVER_H[0]
+    return [examples.where(band) if band.sum() >= 100 else examples for band in bands]
+
+
+def quantiles_by_gap(
+    near: Callable[[Floats], Floats], far: Callable[[Floats], Floats], rows: Floats, gap_h: np.ndarray
+) -> Floats:
+    """Quantiles as (row, level), passing from the near model to the far one over `HANDOVER_H`."""
+    quantiles = np.zeros((len(rows), len(LEVELS)), np.float32)
+    farness = np.interp(gap_h, HANDOVER_H, (0, 1))
+    for model, share in ((near, 1 - farness), (far, farness)):
+        if (used := share > 0).any():
+            quantiles[used] += share[used, None] * model(rows[used])
+    return quantiles

@@ -15,14 +15,14 @@ from windops.records import LEVELS, Floats
 NETWORKS = 3
 WIDTHS = (64, 48)
 BATCH = 256
-EPOCHS, FEWEST_STEPS, MOST_STEPS, WARM_UP_STEPS = 5, 200, 1600, 30
+EPOCHS, FEWEST_STEPS, MOST_STEPS, WARM_UP_STEPS = 5, 200, 1400, 30
 LEARNING_RATE, WEIGHT_DECAY = 0.005, 0.7
 REVISION_SHARE, REVISION_RATE = 0.2, 0.002
 LEAK = 0.05
-SPARSITY, SHRINK_EVERY = 0.14, 3
+WEATHER_LASSO, SHRINK_EVERY = 0.14, 3
 
 
-class Ensemble(nn.Module):
+class StackedNetworks(nn.Module):
     """Several networks of two hidden layers and a linear shortcut, with their weights stacked.
 
     Stacking makes each layer of all the networks one matrix product.
@@ -49,24 +49,33 @@ class Ensemble(nn.Module):
             self.weights[name].mul_((1 - amounts / size).clamp(min=0))
 
 
-def train(examples: Examples, start: Mapping[str, Floats] | None) -> dict[str, Floats]:
-    """Weights for `QuantileNetworks`, from scratch or by a short run on from `start`."""
+def train(
+    examples: Examples, noise_factor: float, lasso: float, start: Mapping[str, Floats] | None
+) -> dict[str, Floats]:
+    """Weights for an `Ensemble`, from scratch or by a short run on from `start`.
+
+    `noise_factor` and `lasso` apply to the inputs that are not the weather.
+    """
     random = np.random.default_rng(len(examples.rows))
     initial = dict(start or _initial_weights(examples, random))
     scale = initial.pop("scale")
-    steps = max(int(min(EPOCHS * len(examples.rows) / BATCH, MOST_STEPS * examples.effort)), FEWEST_STEPS)
+    steps = max(int(min(EPOCHS * len(examples.rows) / BATCH, MOST_STEPS)), FEWEST_STEPS)
     steps, rate = (int(steps * REVISION_SHARE), REVISION_RATE) if start else (steps, LEARNING_RATE)
-    ensemble = Ensemble(initial)
-    optimiser = _optimiser(ensemble, rate)
+    networks = StackedNetworks(initial)
+    optimiser = _optimiser(networks, rate)
     schedule = torch.optim.lr_scheduler.LambdaLR(
         optimiser, lambda step: min((step + 1) / WARM_UP_STEPS, 1) * (1 - step / steps)
     )
     upper = UPPER_BOUND[examples.schema.physical.target] / float(scale[0])
     levels = torch.tensor(LEVELS, dtype=torch.float32)
-    sparsity = torch.from_numpy(SPARSITY * examples.schema.penalty_factors)
+    schema = examples.schema
+    penalties = torch.tensor(
+        np.where(schema.is_weather, WEATHER_LASSO, lasso) * schema.penalty_factors
+    ).float()
+    noise_sds = np.where(schema.is_weather, schema.noise, noise_factor * schema.noise)
     with one_thread():
-        for step, (rows, outcomes) in enumerate(_batches(examples, scale, steps, random)):
-            raw = ensemble(rows)
+        for step, (rows, outcomes) in enumerate(_batches(examples, noise_sds, scale, steps, random)):
+            raw = networks(rows)
             # Clipping makes a point mass at a bound free. The leak lets a quantile beyond it return.
             quantiles = torch.lerp(raw.clamp(0, upper), raw, LEAK)
             loss = quantile_losses(quantiles, outcomes, levels).mean()
@@ -74,26 +83,25 @@ def train(examples: Examples, start: Mapping[str, Floats] | None) -> dict[str, F
             loss.backward()  # type: ignore[no-untyped-call]
             optimiser.step()
             if step % SHRINK_EVERY == 0:
-                ensemble.shrink_inputs(SHRINK_EVERY * schedule.get_last_lr()[0] * sparsity)
+                networks.shrink_inputs(SHRINK_EVERY * schedule.get_last_lr()[0] * penalties)
             schedule.step()
-    return {name: values.detach().numpy() for name, values in ensemble.weights.items()} | {"scale": scale}
+    return {name: values.detach().numpy() for name, values in networks.weights.items()} | {"scale": scale}
 
 
-def _optimiser(ensemble: Ensemble, rate: float) -> torch.optim.Optimizer:
-    biases = [values for name, values in ensemble.weights.items() if name.endswith("bias")]
-    slopes = [values for name, values in ensemble.weights.items() if not name.endswith("bias")]
+def _optimiser(networks: StackedNetworks, rate: float) -> torch.optim.Optimizer:
+    biases = [values for name, values in networks.weights.items() if name.endswith("bias")]
+    slopes = [values for name, values in networks.weights.items() if not name.endswith("bias")]
     groups = [{"params": slopes, "weight_decay": WEIGHT_DECAY}, {"params": biases, "weight_decay": 0.0}]
     return torch.optim.AdamW(groups, lr=rate, betas=(0.9, 0.99), fused=True)
 
 
 def _batches(
-    examples: Examples, scale: Floats, steps: int, random: np.random.Generator
+    examples: Examples, noise_sds: Floats, scale: Floats, steps: int, random: np.random.Generator
 ) -> Iterator[tuple[Tensor, Tensor]]:
     """Yield shuffled batches of rows and outcomes, with noise added to the rows."""
     rows, outcomes = torch.from_numpy(examples.rows), torch.from_numpy(examples.outcomes / scale)
-    sizes = examples.schema.noise
     # Drawing noise is slow, so each batch takes its own from a random place in one draw.
-    noise = torch.from_numpy(random.standard_normal((16 * BATCH, len(sizes)), np.float32) * sizes)
+    noise = torch.from_numpy(random.standard_normal((16 * BATCH, len(noise_sds)), np.float32) * noise_sds)
     epochs = steps * BATCH // len(rows) + 1
     order = torch.from_numpy(np.concatenate([random.permutation(len(rows)) for _ in range(epochs)]))
     for chosen, first in zip(

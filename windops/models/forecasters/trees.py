@@ -2,7 +2,7 @@
 
 One model for each of 21 levels would be too slow to issue with. So in each band of leads a larger model,
 boosted from a ridge regression, finds the centre; a table gives the usual quantiles about that centre; and
-three small quantile models bend them to the hour's conditions.
+three small quantile models adjust them to the hour's conditions.
 """
 
 from collections.abc import Mapping
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from windops.models.features.training_rows import Examples
-from windops.models.forecasters.learner import Learner
+from windops.models.forecasters.learner import Learner, near_and_far, quantiles_by_gap
 from windops.models.forecasters.member import look_up
 from windops.models.model_files import from_folder, into_folder, pack, unpack
 from windops.records import LEVELS, Floats
@@ -20,10 +20,8 @@ from windops.records import LEVELS, Floats
 if TYPE_CHECKING:
     from lightgbm import Booster
 
-# The near band hands over to the far one between these hours from the last measurement.
-HANDOVER_H = (4, 10)
-BENT_LEVELS = (0.1, 0.5, 0.9)
-QUANTILE_SHARES = np.array([np.interp(LEVELS, BENT_LEVELS, unit) for unit in np.eye(len(BENT_LEVELS))])
+TREE_LEVELS = (0.1, 0.5, 0.9)
+QUANTILE_SHARES = np.array([np.interp(LEVELS, TREE_LEVELS, unit) for unit in np.eye(len(TREE_LEVELS))])
 CENTRE_TREES, QUANTILE_TREES = 100, 14
 CENTRE_ROWS, QUANTILE_ROWS = 16_000, 7_000
 QUANTILE_INPUTS = 16
@@ -60,6 +58,8 @@ QUANTILE_PARAMETERS = {
 
 @dataclass(frozen=True)
 class Band:
+    """The trees of one band of leads."""
+
     line: Floats  # the ridge regression: a slope for each input, then the intercept
     centre: "Booster"
     knots: Floats  # values of the centre
@@ -80,6 +80,7 @@ class Band:
 
     @classmethod
     def around(cls, line: Floats, centre: "Booster", examples: Examples) -> Self:
+        """Fit the table and the quantile trees about a given centre."""
         examples = examples.thinned(QUANTILE_ROWS)
         centres = _along(line, examples.rows) + _predict(centre, examples.rows)
         knots, table = _quantiles_by_centre(centres, examples.outcomes)
@@ -95,22 +96,19 @@ class Band:
                 QUANTILE_TREES,
                 usual[:, np.searchsorted(LEVELS, level)],
             )
-            for level in BENT_LEVELS
+            for level in TREE_LEVELS
         )
         return cls(line, centre, knots, table, ranks[:QUANTILE_INPUTS], quantile_trees)
 
     def quantiles(self, rows: Floats) -> Floats:
+        """From (row, input) to (row, level)."""
         centres = _along(self.line, rows) + _predict(self.centre, rows)
         rows = np.column_stack([centres, rows[:, self.quantile_inputs]])
-        quantile_trees = np.column_stack(
-            [_predict(quantile_tree, rows) for quantile_tree in self.quantile_trees]
-        )
-        return np.asarray(
-            look_up(self.table, centres, self.knots) + quantile_trees @ QUANTILE_SHARES, np.float32
-        )
+        shifts = np.column_stack([_predict(each, rows) for each in self.quantile_trees])
+        return np.asarray(look_up(self.table, centres, self.knots) + shifts @ QUANTILE_SHARES, np.float32)
 
     def save(self) -> dict[str, bytes]:
-        boosters = zip(("centre", *BENT_LEVELS), (self.centre, *self.quantile_trees), strict=True)
+        boosters = zip(("centre", *TREE_LEVELS), (self.centre, *self.quantile_trees), strict=True)
         files = {f"{name}.txt": _lean_text(booster) for name, booster in boosters}
         return files | pack({}, {key: getattr(self, name) for name, key in STORED_ARRAYS.items()})
 
@@ -119,7 +117,7 @@ class Band:
         from lightgbm import Booster
 
         centre, *quantile_trees = (
-            Booster(model_str=files[f"{name}.txt"].decode()) for name in ("centre", *BENT_LEVELS)
+            Booster(model_str=files[f"{name}.txt"].decode()) for name in ("centre", *TREE_LEVELS)
         )
         stored = unpack(files)[1]
         arrays = {name: stored[key] for name, key in STORED_ARRAYS.items()}
@@ -128,25 +126,22 @@ class Band:
 
 @dataclass(frozen=True)
 class BoostedTrees:
+    """Trees for the first hours, and trees for the rest."""
+
     near: Band
     far: Band
 
     @classmethod
     def learn(cls, examples: Examples) -> Self:
-        return cls(*map(Band.learn, _by_band(examples)))
+        return cls(*map(Band.learn, near_and_far(examples)))
 
     def revise(self, examples: Examples) -> Self:
         """Keep the centres, and fit the quantiles about them anew."""
-        bands = zip((self.near, self.far), _by_band(examples), strict=True)
+        bands = zip((self.near, self.far), near_and_far(examples), strict=True)
         return type(self)(*(Band.around(band.line, band.centre, trained) for band, trained in bands))
 
     def quantiles(self, rows: Floats, gap_h: np.ndarray) -> Floats:
-        quantiles = np.zeros((len(rows), len(LEVELS)), np.float32)
-        farness = np.interp(gap_h, HANDOVER_H, (0, 1))
-        for band, share in ((self.near, 1 - farness), (self.far, farness)):
-            if (used := share > 0).any():
-                quantiles[used] += share[used, None] * band.quantiles(rows[used])
-        return quantiles
+        return quantiles_by_gap(self.near.quantiles, self.far.quantiles, rows, gap_h)
 
     def save(self) -> dict[str, bytes]:
         return into_folder("near", self.near.save()) | into_folder("far", self.far.save())
@@ -157,13 +152,9 @@ class BoostedTrees:
 
 
 class Trees(Learner):
+    """The model `trees`."""
+
     kind = BoostedTrees
-
-
-def _by_band(examples: Examples) -> list[Examples]:
-    """A band with next to no rows, as when readings always come a day late, learns from them all."""
-    bands = examples.gap_h < HANDOVER_H[1], examples.gap_h > HANDOVER_H[0]
-    return [examples.where(band) if band.sum() >= 100 else examples for band in bands]
 
 
 def _boost(
@@ -195,7 +186,7 @@ def _along(line: Floats, rows: Floats) -> Floats:
 
 
 def _lean_text(booster: "Booster") -> bytes:
-    """Without the statistics of its training, since parsing them would slow every forecast."""
+    """LightGBM's text of a model, without the training statistics, whose parsing would slow each load."""
     lines = booster.model_to_string().splitlines()
     needed = (line for line in lines[: lines.index("end of trees") + 1] if not line.startswith(STATISTICS))
     return "".join(f"{line}\n" for line in needed).encode()
