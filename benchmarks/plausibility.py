@@ -79,8 +79,8 @@ def _set_aside(each: RealSet, factor: float) -> np.ndarray:
         for sensor, frame in each.readings.frames.items()
     }
     plan, readings = Plan(each.site.capacity_mw), replace(each.readings, frames=frames)
-    true_share = pd.concat([frame["power_mw"] for frame in each.readings.frames.values()], axis=1).sum(axis=1)
-    true_share = true_share.resample("h").mean() / each.site.capacity_mw
+    true_share = pd.concat([frame["power_mw"] for frame in each.readings.frames.values()], axis=1, sort=True)
+    true_share = true_share.sum(axis=1).resample("h").mean() / each.site.capacity_mw
     hours = true_share.index[planted(true_share.index) & (true_share > 0.02)]
     checked = (
         causal_hours(each.site, readings, plan, each.runs),

@@ -15,7 +15,7 @@ from windops.wind.turbines import site_curve
 
 def test_every_flag_and_fill_is_explained_in_the_report_and_the_manual():
     source = "".join(path.read_text() for path in Path(windops.quality.__file__).parent.rglob("*.py"))
-    fills = {f"filled:{method}" for method in re.findall(r'Guide\("(\w+)"', source)}
+    fills = {f"filled:{method}" for method in re.findall(r'ReferenceSeries\("(\w+)"', source)}
     assert {*LABELS, *fills} - {*MEANINGS} == {"good", "missing"}
     manual = (Path(__file__).parents[2] / "docs/concepts/quality.md").read_text()
     assert [label for label in MEANINGS if f"`{label}`" not in manual] == []

@@ -1,5 +1,6 @@
 """The quality report: coverage, flags over time, and speed against power."""
 
+from collections.abc import Sequence
 from itertools import islice
 from textwrap import shorten
 from typing import Any, NamedTuple
@@ -12,8 +13,9 @@ from matplotlib.patches import Patch
 
 from windops.quality.arrays import runs
 from windops.quality.checks.checked_hours import WEATHER
+from windops.quality.checks.clocks import Shift
 from windops.quality.inspection import Inspection
-from windops.records import Sensor
+from windops.records import RunFault, Sensor
 from windops.reports.html import BLUE, GREEN, GREY, INK, ORANGE, RED, new_chart, png, render, style_axes
 from windops.site import Site
 from windops.times import HOUR
@@ -81,8 +83,14 @@ class Fault(NamedTuple):
     instruments: list[str]
 
 
-def quality_page(site: Site, table: pd.DataFrame, evidence: Inspection) -> str:
-    """`table` is `clean`'s, and `evidence` is of the same hours."""
+def quality_page(
+    site: Site,
+    table: pd.DataFrame,
+    evidence: Inspection,
+    shifts: Sequence[Shift] = (),
+    run_faults: Sequence[RunFault] = (),
+) -> str:
+    """The report as HTML. `table` is `clean`'s, and the other findings are of the same hours."""
     labels = {
         title: table[f"{variable}_quality"]
         for variable, title in TITLES.items()
@@ -106,6 +114,9 @@ def quality_page(site: Site, table: pd.DataFrame, evidence: Inspection) -> str:
         start=table.index[0],
         end=table.index[-1] + HOUR,
         hours=len(table),
+        shifts=shifts[:MOST_FAULTS],
+        run_faults=run_faults[-MOST_INSTRUMENTS:],
+        faulty_runs=len(run_faults),
         groups=[group for group in GROUPS if any(row["shares"][group] for row in coverage)],
         coverage=coverage,
         flagged=[label for label in MEANINGS if any(label in row["counts"] for row in coverage)],

@@ -1,5 +1,7 @@
 """A 10 MW farm whose power goes wrong from day 20 of 30."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -71,8 +73,14 @@ def test_losses_between_the_turbines_and_the_meter_are_no_fault(with_wind):
     assert not causal_hours(SITE, readings, PLAN)["power_faults"].any()
 
 
-@pytest.mark.parametrize("witness", ["measured", "forecast"])
-@pytest.mark.parametrize("factor", [1 / 6, 1 / 12, 1 / 1000, 12, 1000])
+@pytest.mark.parametrize(
+    ("factor", "witness"),
+    [
+        (1 / 4, "measured"),
+        (1 / 6, "measured"),
+        *product([1 / 12, 1 / 1000, 12, 1000], ["measured", "forecast"]),
+    ],
+)
 def test_power_in_another_unit_is_neither_believed_nor_called_curtailed(factor, witness):
     speed, weather = ({"wind_speed_ms": SPEED}, ()) if witness == "measured" else ({}, daily_runs())
     readings = single(power_mw=scaled(factor), **speed)

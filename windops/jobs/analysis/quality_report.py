@@ -7,12 +7,15 @@ import pandas as pd
 from windops.clock import Clock
 from windops.errors import BadInput, NotFound
 from windops.files import write_file
-from windops.jobs.inputs.weather import runs_on_demand
+from windops.jobs.inputs.weather import load_checked_runs
 from windops.jobs.inputs.workspace import Workspace, curve_in_use
 from windops.jobs.intake.clean import cleaned_hours, in_parts, measured_span, with_margins
+from windops.models.history import RUN_MAX_AGE
 from windops.progress import track
+from windops.quality.checks.clocks import site_shifts, site_signals
 from windops.quality.inspection import Inspection, inspect
-from windops.records import Sensor
+from windops.quality.sensor_series import Grid
+from windops.records import RunFault, Sensor
 from windops.reports.quality import quality_page
 from windops.store.connection import Database
 from windops.store.facts.plan import load_plan
@@ -47,23 +50,23 @@ def write_quality_report(
             "Choose --from and --to within that."
         )
     curve, parts = curve_in_use(db, site, clock.as_of), in_parts(start, end)
-    tables, points = [], []
+    tables, points, signals = [], [], []
+    run_faults: list[RunFault] = []
     flags: dict[tuple[str, Sensor], list[pd.Series]] = {}
     for begin, stop in track(parts, f"quality {site.id}", len(parts)):
         tables.append(cleaned_hours(space, site, begin, stop))
         first, last = with_margins(space, begin, stop)
         readings = load_readings(db, site.id, clock.as_of, first, last)
-        seen = inspect(
-            site,
-            readings,
-            load_plan(db, site, clock.as_of, first),
-            curve,
-            runs_on_demand(db, site.id, clock.as_of, first, last),
+        runs, faults = load_checked_runs(db, site.id, clock.as_of, first - RUN_MAX_AGE, end=last)
+        seen = inspect(site, readings, load_plan(db, site, clock.as_of, first), curve, runs)
+        signals.append(
+            site_signals(site, readings, runs, Grid(int(begin.timestamp()), (stop - begin) // HOUR))
         )
+        run_faults += [fault for fault in faults if begin <= fault.issue_time < stop]
         points.append(seen.points.loc[begin : stop - HOUR])
         for instrument, labels in seen.flags.items():
             flags.setdefault(instrument, []).append(labels.loc[begin : stop - HOUR])
     evidence = Inspection(
         {instrument: pd.concat(each) for instrument, each in flags.items()}, pd.concat(points)
     )
-    write_file(out, quality_page(site, pd.concat(tables), evidence))
+    write_file(out, quality_page(site, pd.concat(tables), evidence, site_shifts(site, signals), run_faults))

@@ -16,18 +16,24 @@ from windops.store.facts.weather import load_runs
 
 
 def load_checked_runs(
-    db: Database, site_id: str, as_of: pd.Timestamp, start: pd.Timestamp, newest: int | None = None
+    db: Database,
+    site_id: str,
+    as_of: pd.Timestamp,
+    start: pd.Timestamp,
+    newest: int | None = None,
+    end: pd.Timestamp | None = None,
 ) -> tuple[tuple[WeatherRun, ...], tuple[RunFault, ...]]:
-    """The usable runs issued from `start` on, and the faults of any. `newest` of each source are enough.
+    """The usable runs issued from `start` to `end`, and the faults of any.
 
-    A fault may be older than the runs asked for, so two months before them are checked too. The hourly run
-    is spared that if its few runs are sound, and like the oldest run of those months.
+    With `newest`, that many of each source are enough. A fault may be older than the runs asked for, so two
+    months before them are checked too. The hourly run is spared that if its few runs are sound, and like
+    the oldest run of those months.
     """
     if newest:
-        runs = load_runs(db, site_id, as_of, as_of - REMEMBERED, newest, with_oldest=True)
+        runs = load_runs(db, site_id, as_of, as_of - REMEMBERED, newest, end, with_oldest=True)
         kept, faults = check_runs(runs)
     if not newest or faults or _level_changed(runs):
-        kept, faults = check_runs(load_runs(db, site_id, as_of, start - REMEMBERED))
+        kept, faults = check_runs(load_runs(db, site_id, as_of, start - REMEMBERED, end=end))
     return (
         tuple(run for run in kept if run.issue_time >= start),
         tuple(fault for fault in faults if fault.issue_time >= start),

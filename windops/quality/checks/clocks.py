@@ -1,14 +1,15 @@
 """Whether two series of one site fit clearly better some hours apart, which shows a wrong zone or stamp.
 
-Both are reduced to departures from their daily mean and their daily cycle, since a weather model's cycle can
-itself be hours off. The shift is where their cross-correlation peaks, and resampling days gives its error.
+Both are reduced to departures from their mean over two days and from their daily cycle, since a weather
+model's cycle can itself be hours off. The shift is where their cross-correlation peaks, and resampling days
+gives its error.
 """
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain, combinations, pairwise, product
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -25,9 +26,9 @@ from windops.wind.turbines import site_curve
 
 WIDEST_SHIFT_H = 14
 LAGS_H = np.arange(-WIDEST_SHIFT_H - 1, WIDEST_SHIFT_H + 2)
-LEVEL_H, CYCLE_DAYS = 13, 31  # the spans of the running mean and of the daily cycle that are taken off
+LEVEL_H, CYCLE_DAYS = 49, 31  # the spans of the running mean and of the daily cycle that are taken off
 FEWEST_DAYS, RESAMPLES = 4, 200
-LEAST_CORRELATION, CLOSE_CORRELATION = 0.25, 0.7
+LEAST_CORRELATION, CLOSE_CORRELATION = 0.25, 0.9
 USUAL_SPEED_MS = 7.5
 YEAR_DAYS = 365
 
@@ -114,7 +115,7 @@ class MeasuredSignals:
                     hourly_sum(series, self._grid, each) for each in (series.values, np.ones(kept.sum()))
                 ]
 
-    def add_readings(self, readings: Readings) -> "MeasuredSignals":
+    def add_readings(self, readings: Readings) -> Self:
         """Take in all of these readings."""
         for sensor, frame in readings.frames.items():
             values = {name: frame[name].to_numpy(float) for name in self._highest if name in frame}
@@ -190,6 +191,8 @@ def find_shift(site: Site, signal: Signal, reference: Signal) -> Shift | None:
     for period in _periods(len(days)):
         if found := _shifted_days(sums[:, period]):
             part, fit = found
+            if period.stop - period.start < len(days) and fit.tolerance() is LOOSE:
+                continue  # a weather model's timing wanders from year to year
             first, stop = period.start + part.start, period.start + part.stop
             start, end = days[first] if first else None, days[stop] if stop < len(days) else None
             return Shift(signal.name, reference.name, fit.lag_h, start, end, fit.correlation, fit.unshifted)

@@ -19,6 +19,7 @@ WINDY_SHARE = 0.15
 LEAST_CORRELATION, LEAST_T_STATISTIC = 0.6, 4.0
 OVER_RANGE_H = 3
 UNWITNESSED_H = 12
+SUDDEN_FALL = 0.22  # to this share of the hour before
 
 
 class Witness(NamedTuple):
@@ -34,7 +35,7 @@ class Witness(NamedTuple):
 # Energy per quarter of an hour is a quarter of the power. A half could as well be turbines out of service.
 MEASURED = Witness(ceiling=0.27, greatest_ratio=0.33, fewest_hours=6, holds_h=18, least_usual_ratio=0.5)
 MODELLED = Witness(
-    ceiling=0.18, greatest_ratio=0.22, fewest_hours=12, holds_h=LEARNING_H, least_usual_ratio=0
+    ceiling=0.18, greatest_ratio=0.16, fewest_hours=12, holds_h=LEARNING_H, least_usual_ratio=0
 )
 # No lull keeps a running farm under this share of its capacity for this many producing hours.
 LULL_SHARE, LONGEST_LULL_H = 0.09, 7 * 24
@@ -80,7 +81,7 @@ def _unusual_lulls(share: Floats) -> Bools:
     for start, end in runs(~(share > MODELLED.ceiling)):
         if end - start >= MODELLED.fewest_hours:
             made = np.nan_to_num(share[start:end])
-            sudden = start > 0 and made[1:4].max() < MODELLED.greatest_ratio * share[start - 1]
+            sudden = start > 0 and made[1:4].max() < SUDDEN_FALL * share[start - 1]
             deep = trailing_count((made > 0) & (made <= LULL_SHARE), WINDOW_H).max() == WINDOW_H
             unusual[start:end] = sudden or deep or np.count_nonzero(made) >= 2.5 * WINDOW_H
     return unusual

@@ -60,6 +60,7 @@ class TimeReader:
         self.text = StampText(columns, rows.sample)
         first = self.text(rows.sample)
         self.date_order = rows.options.date_order or self._find_date_order(first, beside)
+        self.states_zone = False  # in the times or their heading, where `--tz` cannot overrule it
         self.tz, self._zone_note = self._find_zone()
         self.used_tz: str | None = None
         self.convention = find_convention(first, self.date_order or "dmy")
@@ -141,6 +142,7 @@ class TimeReader:
         heading = " ".join(f"{name} {table.units.get(name, '')}" for name in self.columns.names)
         stated, hint = zone_in_titles(table.preamble)
         if tz := self.text.zone or zone_in_text(heading):
+            self.states_zone = True
             return tz, f"--tz is not used, since the times say {tz}" * (given not in (None, tz))
         if tz := given or stated:
             return tz, f"the file says {stated}, but its times are read in {tz}" * (stated not in (None, tz))

@@ -26,7 +26,8 @@ _READINGS = f"""
     FROM store.sensors s, LATERAL (
         SELECT time FROM store.readings WHERE sensor_id = s.id AND time < %(as_of)s AND {_KNOWN}
         ORDER BY time LIMIT 1) first
-    WHERE s.site_id = %(site)s ORDER BY s.turbine, s.height_m, s.name"""
+    WHERE s.site_id = %(site)s AND coalesce(s.id = ANY(%(sensors)s::bigint[]), true)
+    ORDER BY s.turbine, s.height_m, s.name"""
 
 
 def load_readings(
@@ -35,10 +36,19 @@ def load_readings(
     as_of: pd.Timestamp,
     start: pd.Timestamp | None = None,
     end: pd.Timestamp | None = None,
+    sensors: list[int] | None = None,
 ) -> Readings:
-    """Readings that start in [start, end), each with `known_at`: when its first version became known."""
+    """Readings that start in [start, end), each with `known_at`: when its first version became known.
+
+    `sensors` are ids from `sample_sensors`; by default all are read.
+    """
     rows = db.binary_rows(
-        _READINGS, site=site_id, as_of=as_of, start=start or BEGINNING, end=min(end or as_of, as_of)
+        _READINGS,
+        site=site_id,
+        sensors=sensors,
+        as_of=as_of,
+        start=start or BEGINNING,
+        end=min(end or as_of, as_of),
     )
     readings = Readings()
     for turbine, height_m, name, since, before, content in rows:
@@ -49,6 +59,26 @@ def load_readings(
         if content:
             readings.frames[sensor] = _newest_versions(read_records(content, FIELDS))
     return readings
+
+
+def sample_sensors(
+    db: Database, site_id: str, as_of: pd.Timestamp, start: pd.Timestamp, end: pd.Timestamp
+) -> list[int]:
+    """The ids of up to two meters, two anemometers and two turbines that have readings in [start, end)."""
+    rows = db.binary_rows(
+        f"""SELECT id FROM (
+                SELECT s.id, row_number() OVER (PARTITION BY s.turbine = '', has_power ORDER BY s.id) AS n
+                FROM store.sensors s, LATERAL (
+                    SELECT power_mw IS NOT NULL AS has_power FROM store.readings
+                    WHERE sensor_id = s.id AND time >= %(start)s AND time < %(end)s AND {_KNOWN}
+                      AND coalesce(power_mw, wind_speed_ms) IS NOT NULL LIMIT 1) found
+                WHERE s.site_id = %(site)s) ranked WHERE n <= 2""",
+        site=site_id,
+        as_of=as_of,
+        start=start,
+        end=end,
+    )
+    return [sensor for (sensor,) in rows]
 
 
 def _newest_versions(columns: dict[str, np.ndarray]) -> pd.DataFrame:
