@@ -9,7 +9,9 @@ import pytest
 from tests import farm
 from tests.live_farm import live_data
 from windops.clock import now
+from windops.jobs.inputs.workspace import load_truth
 from windops.jobs.monitoring.problems import INPUT_REMEDIES
+from windops.store.facts.sites import load_site
 from windops.times import DAY, HOUR, iso
 
 
@@ -69,9 +71,9 @@ def test_a_faulty_run_is_reported_and_does_not_pull_the_forecast_down(
     newest = runs["issue_time"] == runs["issue_time"].max()
     # The twin has the sound run, or no run where nothing of it can be saved.
     farm.add_farm(
-        windops, tmp_path, hours, runs if within_mw else runs[~newest], site="twin", model="physics"
+        windops, tmp_path, hours, runs if within_mw else runs[~newest], site="twin", model="physical"
     )
-    farm.add_farm(windops, tmp_path, hours, runs[~newest], model="physics")
+    farm.add_farm(windops, tmp_path, hours, runs[~newest], model="physical")
     file = farm.write(spoil(runs[newest]), tmp_path / "faulty.csv")
     told = f"The nwp run of {iso(runs['issue_time'].max())}"
     assert told in windops("ingest-weather", "farm", file, "--source", "nwp").err
@@ -97,7 +99,7 @@ def test_a_feed_that_changes_its_unit_is_set_aside_and_alerted(db, windops, tmp_
         tmp_path,
         hours.assign(power_mw=hours["power_mw"] / np.where(changed, 12, 1)),
         runs,
-        model="physics",
+        model="physical",
     )
     windops("run")
     assert "wrong-scale" in open_alerts(db)
@@ -123,7 +125,6 @@ def test_a_bid_is_settled_against_what_the_turbines_made(db, windops, tmp_path, 
     assert ("The meter contradicts the turbines" in made.err) == (fault == "meter at half")
     windops("verify", "farm", "--as-of", iso(farm.at(24)))
     settled = db.frame("SELECT * FROM settlements")
-    print(settled.T.iloc[:, :2])
     starts = pd.to_datetime(farm.table(made)["delivery_start"], utc=True)
     assert settled["metered_mwh"].sum() == pytest.approx(
         hours.set_index("time")["power_mw"][starts].sum(), rel=0.01
@@ -131,12 +132,8 @@ def test_a_bid_is_settled_against_what_the_turbines_made(db, windops, tmp_path, 
 
 
 def test_training_and_the_hourly_table_judge_hours_by_the_same_fitted_curve(db, windops, tmp_path):
-    from windops.jobs.inputs.workspace import load_truth
-    from windops.store.facts.sites import load_site
-
-    # Cold, light winds for weeks and then a gale: only the curve in use says what the gale should give.
+    # Light winds for weeks and then a gale: only the curve in use says what the gale should give.
     hours = farm.measurements(60)
-    hours["power_mw"] *= 0.5
     hours.loc[24 * 20 : 24 * 57, ["wind_speed_ms", "power_mw"]] *= [0.4, 0.02]
     farm.add_farm(windops, tmp_path, hours)
     as_of = ("--as-of", iso(farm.at(60)))

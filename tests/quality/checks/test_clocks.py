@@ -29,8 +29,9 @@ def test_a_weather_model_whose_daily_cycle_is_hours_off_shows_no_shift_but_finds
     weather, hours = wind(24 * 90), np.arange(24 * 90)
     measured = weather + 2.5 * np.sin(hours * np.pi / 12)
     modelled = weather + 2.5 * np.sin((hours - 4) * np.pi / 12) + noise(len(hours), 1)
-    assert find_shift(SITE, signal(measured), signal(modelled)) is None
-    assert find_shift(SITE, signal(late_by(measured, -3)), signal(modelled)).hours == -3
+    reference = signal(modelled)._replace(is_modelled=True)
+    assert find_shift(SITE, signal(measured), reference) is None
+    assert find_shift(SITE, signal(late_by(measured, -3)), reference).hours == -3
 
 
 def test_daylight_saving_time_is_found_and_dated_among_several_years():

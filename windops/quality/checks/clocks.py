@@ -28,7 +28,8 @@ WIDEST_SHIFT_H = 14
 LAGS_H = np.arange(-WIDEST_SHIFT_H - 1, WIDEST_SHIFT_H + 2)
 LEVEL_H, CYCLE_DAYS = 49, 31  # the spans of the running mean and of the daily cycle that are taken off
 FEWEST_DAYS, RESAMPLES = 4, 200
-LEAST_CORRELATION, CLOSE_CORRELATION = 0.25, 0.9
+LEAST_CORRELATION = 0.25
+CLOSE_CORRELATION, CLOSE_CORRELATION_MODELLED = 0.7, 0.93  # from which two series are held to `CLOSE`
 USUAL_SPEED_MS = 7.5
 YEAR_DAYS = 365
 
@@ -53,6 +54,7 @@ class Signal(NamedTuple):
     name: str
     is_power: bool
     values: pd.Series  # by the start of each hour that has a value
+    is_modelled: bool = False
 
 
 class SiteSignals(NamedTuple):
@@ -73,15 +75,11 @@ class Shift(NamedTuple):
     end: pd.Timestamp | None  # or until the last
     correlation: float
     unshifted_correlation: float
+    doubt_h: float  # how far `lag_h` may be from the clock's own error
 
     @property
     def hours(self) -> int:
         return round(self.lag_h)
-
-    @property
-    def doubt_h(self) -> float:
-        """How far `lag_h` may be from the clock's own error."""
-        return 0.6 if self.correlation >= CLOSE_CORRELATION else 1.25
 
     def describe(self) -> str:
         """The finding as a clause."""
@@ -146,6 +144,7 @@ def modelled_signals(site: Site, runs: Iterable[WeatherRun], grid: Grid) -> list
             f"the wind of the {source} runs",
             False,
             pd.Series(modelled_speed_ms(own, grid, site.hub_height_m), grid.index).dropna(),
+            is_modelled=True,
         )
         for source, own in sorted(by_source.items())
     ]
@@ -188,22 +187,26 @@ def find_shift(site: Site, signal: Signal, reference: Signal) -> Shift | None:
     )
     shared = sums[1, :, WIDEST_SHIFT_H + 1] > 0
     sums, days = sums[:, shared], hours[::24][shared]
+    modelled = signal.is_modelled or reference.is_modelled
+    close_from = CLOSE_CORRELATION_MODELLED if modelled else CLOSE_CORRELATION
     for period in _periods(len(days)):
-        if found := _shifted_days(sums[:, period]):
+        if found := _shifted_days(sums[:, period], close_from):
             part, fit = found
-            if period.stop - period.start < len(days) and fit.tolerance() is LOOSE:
+            if period.stop - period.start < len(days) and fit.tolerance is LOOSE:
                 continue  # a weather model's timing wanders from year to year
             first, stop = period.start + part.start, period.start + part.stop
             start, end = days[first] if first else None, days[stop] if stop < len(days) else None
-            return Shift(signal.name, reference.name, fit.lag_h, start, end, fit.correlation, fit.unshifted)
+            doubt_h = fit.tolerance.natural_h + 0.25 * modelled
+            correlations = fit.correlation, fit.unshifted
+            return Shift(signal.name, reference.name, fit.lag_h, start, end, *correlations, doubt_h)
     return None
 
 
 def _joined(periods: Iterable[list[Signal]]) -> list[Signal]:
     parts = defaultdict(list)
     for signal in chain(*periods):
-        parts[signal.name, signal.is_power].append(signal.values)
-    return [Signal(*key, pd.concat(values)) for key, values in parts.items()]
+        parts[signal.name].append(signal)
+    return [own[0]._replace(values=pd.concat([each.values for each in own])) for own in parts.values()]
 
 
 def _periods(days: int) -> Iterator[slice]:
@@ -220,34 +223,32 @@ class _Fit(NamedTuple):
     error_h: float
     correlation: float
     unshifted: float
+    tolerance: Tolerance
 
     def is_shifted(self) -> bool:
-        tolerance, size_h = self.tolerance(), abs(self.lag_h)
+        tolerance, size_h = self.tolerance, abs(self.lag_h)
         beyond_h = size_h - tolerance.natural_h
         clear = size_h >= tolerance.least_h and beyond_h >= tolerance.errors * self.error_h
         return clear and self.correlation >= LEAST_CORRELATION
 
-    def tolerance(self) -> Tolerance:
-        return CLOSE if self.correlation >= CLOSE_CORRELATION else LOOSE
 
-
-def _shifted_days(sums: Floats) -> tuple[slice, _Fit] | None:
+def _shifted_days(sums: Floats, close_from: float) -> tuple[slice, _Fit] | None:
     """A part that is shifted while the rest is not; failing that, the whole if it is shifted."""
     days = sums.shape[1]
     part = _likeliest_part(sums[0])
     rest = np.delete(sums, part, axis=1)
     if min(part.stop - part.start, rest.shape[1]) >= CLOSE.fewest_part_days:
-        inside, outside = _fit(sums[:, part]), _fit(rest)
+        inside, outside = _fit(sums[:, part], close_from), _fit(rest, close_from)
         step_h = abs(inside.lag_h - outside.lag_h)
         if (
-            part.stop - part.start >= inside.tolerance().fewest_part_days
-            and min(step_h, abs(inside.lag_h)) >= CLOSE.least_h
+            part.stop - part.start >= inside.tolerance.fewest_part_days
+            and min(step_h, abs(inside.lag_h)) >= inside.tolerance.least_h
             and step_h >= PART_ERRORS * np.hypot(inside.error_h, outside.error_h)
             and inside.correlation >= LEAST_CORRELATION
             and not outside.is_shifted()
         ):
             return part, inside
-    whole = _fit(sums)
+    whole = _fit(sums, close_from)
     return (slice(0, days), whole) if whole.is_shifted() else None
 
 
@@ -259,7 +260,8 @@ def _likeliest_part(products: Floats) -> slice:
     return slice(int(gains[: stop + 1, lag].argmin()), int(stop))
 
 
-def _fit(sums: Floats) -> _Fit:
+def _fit(sums: Floats, close_from: float) -> _Fit:
+    """The lag of the highest correlation, with its error from resampling the days."""
     days = sums.shape[1]
     weights = np.random.default_rng(0).multinomial(days, np.full(days, 1 / days), RESAMPLES)
     products, own, other = np.vstack([np.ones(days), weights]) @ sums
@@ -272,7 +274,8 @@ def _fit(sums: Floats) -> _Fit:
     )
     low_h, high_h = np.quantile(lags_h[1:], [0.025, 0.975])
     error_h = max(lags_h[0] - low_h, high_h - lags_h[0]) / 2
-    return _Fit(float(lags_h[0]), float(error_h), float(peak[0]), float(correlations[0, LAGS_H == 0][0]))
+    unshifted, tolerance = correlations[0, WIDEST_SHIFT_H + 1], CLOSE if peak[0] >= close_from else LOOSE
+    return _Fit(float(lags_h[0]), float(error_h), float(peak[0]), float(unshifted), tolerance)
 
 
 def _comparable(site: Site, signal: Signal, hours: pd.DatetimeIndex, as_power: bool) -> Floats:
