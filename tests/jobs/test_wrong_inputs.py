@@ -16,7 +16,7 @@ from windops.times import DAY, HOUR, iso
 
 
 def problems(windops):
-    found = json.loads(windops("status", "--format", "json").out)["problems"]
+    found = json.loads(windops("status", "farm", "--format", "json").out)["problems"]
     return {problem["kind"]: problem["message"] for problem in found}
 
 
@@ -123,7 +123,10 @@ def test_a_bid_is_settled_against_what_the_turbines_made(db, windops, tmp_path, 
     windops("run", "farm", *before_gate)
     made = bid(windops, farm.at(21), *before_gate)
     assert ("The meter contradicts the turbines" in made.err) == (fault == "meter at half")
-    windops("verify", "farm", "--as-of", iso(farm.at(24)))
+    windops(
+        "ingest-prices", "day-ahead", farm.write(hours[["time"]].assign(price=50), tmp_path / "prices.csv")
+    )
+    windops("settle", "farm")
     settled = db.frame("SELECT * FROM settlements")
     starts = pd.to_datetime(farm.table(made)["delivery_start"], utc=True)
     assert settled["metered_mwh"].sum() == pytest.approx(
@@ -134,6 +137,7 @@ def test_a_bid_is_settled_against_what_the_turbines_made(db, windops, tmp_path, 
 def test_training_and_the_hourly_table_judge_hours_by_the_same_fitted_curve(db, windops, tmp_path):
     # Light winds for weeks and then a gale: only the curve in use says what the gale should give.
     hours = farm.measurements(60)
+    hours["power_mw"] *= 0.65
     hours.loc[24 * 20 : 24 * 57, ["wind_speed_ms", "power_mw"]] *= [0.4, 0.02]
     farm.add_farm(windops, tmp_path, hours)
     as_of = ("--as-of", iso(farm.at(60)))

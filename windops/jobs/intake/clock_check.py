@@ -65,7 +65,8 @@ def check_loaded_runs(
     as_of: pd.Timestamp,
 ) -> list[str]:
     """Warnings about runs that have just been stored: those with faults, and their clock."""
-    issues = {time for time in issue_times if time >= max(issue_times) - CHECKED_H * HOUR}
+    earliest = max(issue_times) - CHECKED_H * HOUR
+    issues = {time for time in issue_times if time >= earliest}
     runs, faults = load_checked_runs(db, site.id, as_of, min(issues), end=max(issues))
     own = [run for run in runs if run.source == source and run.issue_time in issues]
     # A run that has been loaded again is judged by its newest version.
@@ -144,8 +145,8 @@ def _likely_options(
         other, earlier_h = ("end", 1) if stamp == "start" else ("start", -1)
         if abs(shift.hours) == 1 and fits(used_tz, earlier_h):
             options.append(f"--stamp {other}")
-        elif zone := next((tz for tz in zones if fits(tz, earlier_h)), None):
-            options.append(f"--tz {zone} --stamp {other}")
+        elif site_tz != used_tz and fits(site_tz, earlier_h):
+            options.append(f"--tz {site_tz} --stamp {other}")
     fixed_h = round(used_h[shifted].mean() + shift.lag_h)
     if abs(fixed_h) <= WIDEST_OFFSET_H and fits(fixed := f"UTC{fixed_h:+d}"):
         options.append(f"--tz {fixed}")

@@ -8,6 +8,7 @@ from tempfile import TemporaryFile
 import pandas as pd
 
 from windops.clock import now
+from windops.jobs.intake.clock_check import ClockCheck
 from windops.jobs.intake.ingest_limits import store_limits
 from windops.progress import progress
 from windops.records import Sensor
@@ -168,12 +169,16 @@ def _store(
     intervals = Intervals(read, capacity_mw, stored_steps(db, site.id))
     readings: Counter[Sensor] = Counter()
     ends_s = []
+    # A live pull is left out: it comes every hour, and nobody reads its account.
+    checked_hours = read.rows.hours if is_new and not known_at_rule.live else ()
+    clock_check = ClockCheck(db, site, checked_hours, known_at_rule.arrival)
     with progress(f"Loading {read.table.source.name}", read.spool.count) as advance:
         for batch in intervals:
             ends_s += [int(batch.start_s[0]), int(batch.start_s[-1])]
             readings[batch.sensor] += len(batch.start_s)
             if is_new:
                 writer.add(batch.sensor, batch.start_s, batch.step_s, batch.values)
+                clock_check.add(batch)
                 if batch.reasons is not None:
                     store_limits(db, site.id, batch, known_at_rule)
             else:
@@ -199,4 +204,5 @@ def _store(
         )
     if last > known_at_rule.arrival + pd.Timedelta(minutes=10):
         loaded.understood.append(f"note: readings run to {iso(last)}, which is in the future; check the zone")
+    loaded.understood.extend(clock_check.findings(read.times, intervals.steps.most_common(1)[0][0]))
     return replace(loaded, first_time=first, last_time=last)

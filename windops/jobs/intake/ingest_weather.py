@@ -9,6 +9,7 @@ import pandas as pd
 
 from windops.clock import now
 from windops.errors import BadInput
+from windops.jobs.intake.clock_check import check_loaded_runs
 from windops.jobs.intake.ingest import first_set_aside, is_new_file, printable
 from windops.progress import progress
 from windops.site import Site
@@ -92,4 +93,6 @@ def ingest_weather_file(
             if is_new:
                 save_set_aside(db, site.id, file.name, rows.set_aside.rows.values())
     understood = read.describe() + first_set_aside(site.id, rows.set_aside)
+    if stored and not live and (times := read.times.valid or read.times.issue):
+        understood += check_loaded_runs(db, site, source, issue_times, times, now() + delay)
     return LoadedRuns(stored, issue_times, rows.set_aside.count, understood)
