@@ -19,20 +19,21 @@ RANGE_SPANS_DAYS = (14, 28)
 RANGE_LEVELS = {"low": 0.15, "median": 0.5, "high": 0.85}
 STEP_MEMORY_H, DEPARTURE_MEMORY_H, MEMORY_H_PER_DAY = 8, 30, 60
 SILENCE_MEMORY_H = 120
-# The correlations at which regularity is 0 and 1: western Europe has about 0.15, north-east Brazil 0.6.
-REGULARITY_RANGE = (0.2, 0.5)
+# The correlations at which regularity is 0 and 1: western Europe has 0.2 to 0.4, north-east Brazil 0.6.
+REGULARITY_RANGE = (0.35, 0.55)
 SATURDAY_REST = 0.4
 
 
 def daily_regularity(truth: pd.Series) -> float:
-    """How well the course of an hourly series through a day repeats that of the days before, from 0 to 1.
+    """How well each day of an hourly series repeats the days before it, from 0 to 1.
 
-    It is the correlation of the series with its `same_hour_mean`, each less its own mean over the
-    surrounding 24 hours, mapped linearly from `REGULARITY_RANGE`.
+    The series is correlated with its `same_hour_mean` twice: as they are, and each less its own mean over
+    the surrounding 24 hours. The mean of the two is mapped linearly from `REGULARITY_RANGE`.
     """
     both = pd.DataFrame({"truth": truth, "usual": same_hour_mean(truth, 10)})
-    correlation = (both - both.rolling(24, min_periods=6, center=True).mean()).corr().iloc[0, 1]
-    return float(np.interp(np.nan_to_num(correlation), REGULARITY_RANGE, (0, 1)))
+    within_day = both - both.rolling(24, min_periods=6, center=True).mean()
+    correlations = np.nan_to_num([each.corr().to_numpy()[0, 1] for each in (both, within_day)])
+    return float(np.interp(correlations.mean(), REGULARITY_RANGE, (0, 1)))
 
 
 def same_hour_mean(hourly: pd.Series, memory_days: float) -> pd.Series:

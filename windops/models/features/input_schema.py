@@ -20,6 +20,8 @@ log = logger(__name__)
 FEWEST_WEATHER_HOURS = 5 * 24
 FEWEST_VALUES = 30
 LARGEST_SCORE = 6.0
+# Until every season has been seen, a model would read these as the date, and be lost in the next one.
+SEASONAL = ("season/", "same hour/", "hourly change/")
 WEATHER_GROUPS = ("weather ", "earlier runs", "ensemble spread", "source ")
 # Training blurs each input by so many standard deviations. Those that tell the date are blurred most, or
 # they would be used to recall single storms.
@@ -122,7 +124,7 @@ class InputSchema:
                 inputs[name] = [known.mean(), spread, known.min(), known.max()]
         if "weather age/cover" in inputs or "weather wind/expected" in inputs:
             inputs["weather age/cover"] = [1.0, 0.4, 0.0, 1.0]
-        return cls(physical, {k: v for k, v in inputs.items() if with_season or not k.startswith("season/")})
+        return cls(physical, {k: v for k, v in inputs.items() if with_season or not k.startswith(SEASONAL)})
 
     def rows(self, lead_rows: LeadRows) -> Floats:
         """Standardised inputs as (row, input). One without a value today is 0, its mean in training.

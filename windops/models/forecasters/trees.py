@@ -22,9 +22,9 @@ if TYPE_CHECKING:
 
 TREE_LEVELS = (0.1, 0.5, 0.9)
 QUANTILE_SHARES = np.array([np.interp(LEVELS, TREE_LEVELS, unit) for unit in np.eye(len(TREE_LEVELS))])
-CENTRE_TREES, QUANTILE_TREES = 100, 14
-CENTRE_ROWS, QUANTILE_ROWS = 16_000, 7_000
-QUANTILE_INPUTS = 16
+CENTRE_TREES, QUANTILE_TREES = 100, 20
+CENTRE_ROWS, QUANTILE_ROWS = 24_000, 12_000
+QUANTILE_INPUTS = 40
 # The key of each array in a stored model, which may not change.
 STORED_ARRAYS = {"line": "line", "knots": "knots", "table": "table", "quantile_inputs": "bend_inputs"}
 MATURE_H, FEWEST_TREES = 4000, 5
@@ -43,16 +43,17 @@ SETTINGS = {
 }
 CENTRE = {
     "objective": "huber",
-    "learning_rate": 0.15,
+    "learning_rate": 0.09,
     "num_leaves": 24,
     "feature_fraction": 0.3,
     "extra_trees": True,
 }
 QUANTILE_PARAMETERS = {
     "objective": "quantile",
-    "learning_rate": 0.13,
+    "learning_rate": 0.11,
     "num_leaves": 8,
-    "feature_fraction": 0.6,
+    "feature_fraction": 0.4,
+    "extra_trees": True,
 }
 
 
