@@ -83,6 +83,6 @@ def _add_cuts(site):
 def _add_vendor(site):
     today = now().date()
     scores = {"source": "vendor", "day": str(today), "lead_from_h": 1, "lead_to_h": 6}
-    scores |= dict.fromkeys(FIGURES, 1) | {"hours": 6, "mae": 1.5}
+    scores |= dict.fromkeys(FIGURES, 1) | {"hours": 6, "mae": 1.5, "coverage": 0.5}
     with open_database() as db:
         save_source_scores(db, site, pd.DataFrame([scores]), today, today, Clock(now(), "live"))

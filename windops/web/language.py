@@ -61,7 +61,7 @@ class PageWording(Wording):
 
     def percent(self, share: float | None) -> str:
         """A share of 0-1."""
-        return NOTHING if share is None else f"{self.number(100 * share)}\u00a0%"
+        return NOTHING if share is None or share != share else f"{self.number(100 * share)}\u00a0%"
 
     def problem(self, kind: str) -> str:
         """A heading for a kind of problem, such as `fallback:no-weather`; the kind itself if it has none."""

@@ -148,7 +148,8 @@ function read(hour) {
     ...(at("q10") == null ? [] : [row("bands", "q10–q90", `${number("q10")} – ${number("q90")} ${data.unit}`)]),
     ...Object.keys(LINES).slice(0, -2).flatMap(plain),
     ...(at("cut_risk") == null ? [] : [row("cut_risk", data.names.cut_risk, `${Math.round(100 * at("cut_risk"))} %`)]),
-    ...data.ramps.filter((ramp) => ramp.start < cursor && cursor <= ramp.end).map((ramp) => row("ramps", ramp.text, ramp.chance)),
+    ...data.ramps.filter((ramp) => ramp.start < cursor && cursor <= ramp.end)
+      .map((ramp) => row(ramp.up ? "ramps" : "ramps down", ramp.text, ramp.chance)),
   );
   readout.replaceChildren(box);
   readout.hidden = false;
