@@ -22,7 +22,8 @@ SELECT newest.* FROM store.sites s, LATERAL (
         (SELECT * FROM store.forecasts WHERE site_id = s.id AND mode = 'replay' AND known_at <= now()
          ORDER BY issue_time DESC, known_at DESC, revision DESC LIMIT 1)) candidates
     ORDER BY issue_time + CASE WHEN mode = 'replay' THEN interval '0' ELSE interval '167.5 hours' END DESC
-    LIMIT 1) newest;
+    LIMIT 1) newest
+WHERE newest.site_id = s.id;  -- always true, but it lets a query for one site skip the others
 
 DO $$
 DECLARE

@@ -1,6 +1,7 @@
 """When a site's daily bids and reports fall due, in its own time zone."""
 
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -52,6 +53,7 @@ def due_deadlines(site: Site, as_of: pd.Timestamp, served: Served) -> list[Deadl
     return sorted(due, key=lambda deadline: deadline.moment)
 
 
+@lru_cache(1024)  # a fleet's sites share a few deadlines
 def _earliest_reading(day: date, at: time, zone: str) -> pd.Timestamp:
     """A time that a clock change skips or repeats has two readings. For a deadline the earlier is safe."""
     local = datetime.combine(day, at, ZoneInfo(zone))

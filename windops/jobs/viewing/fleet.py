@@ -19,6 +19,7 @@ from windops.store.connection import Database
 from windops.store.operations.alerts import Problem, open_alerts
 from windops.store.operations.health import Facts, load_facts
 from windops.store.operations.publications import served_lately
+from windops.store.results.forecast_values import load_values
 from windops.store.viewing import figures
 from windops.times import DAY, HOUR, utc
 
@@ -97,7 +98,8 @@ def fleet_overview(db: Database, site_ids: Sequence[str], as_of: pd.Timestamp) -
     status = site_status(db, site_ids, as_of)
     frozen = {facts.site.id: at for facts in status.sites if (at := _frozen_at(facts, as_of))}
     members = _members(status)
-    kinds, outputs = figures.site_kinds(db), _outputs(db, status, frozen, members)
+    kinds = figures.site_kinds(db, [facts.site.id for facts in status.sites])
+    outputs = _outputs(db, status, frozen, members)
     shown = {facts.site.id: facts for facts in status.sites} | _facts_when_paused(db, status)
     for portfolio, member_ids in members.items():
         shown[portfolio] = _with_mean_scores(shown[portfolio], [shown[each] for each in member_ids])
@@ -140,10 +142,17 @@ def choose_lines(lines: Sequence[Line], search: str, problem: str, sort: str) ->
 
 def hours_ahead(db: Database, lines: Sequence[Line], as_of: pd.Timestamp) -> dict[str, Floats]:
     """By site, the next `AHEAD_H` hours of power or what is left: hour by mean, q10, q50, q90, in MW."""
-    since, found = {line.site.id: line.frozen_at or as_of.floor("h") for line in lines}, defaultdict(list)
-    for site_id, *values in figures.next_hours(db, since, AHEAD_H):
-        found[site_id].append(values)
-    return {site_id: np.array(values) for site_id, values in found.items()}
+    ids, found = figures.latest_forecast_ids(db, [line.site.id for line in lines]), {}
+    by_start: dict[pd.Timestamp, dict[int, str]] = defaultdict(dict)
+    for line in lines:
+        if line.site.id in ids:
+            by_start[utc(line.frozen_at or as_of).floor("h")][ids[line.site.id]] = line.site.id
+    for start, site_of in by_start.items():
+        hours = load_values(db, list(site_of), "power_mw", start, start + AHEAD_H * HOUR)
+        values_mw = np.column_stack([hours[name] for name in ("mean", "q10", "q50", "q90")]).astype(float)
+        for forecast_id in np.unique(hours["forecast_id"]):
+            found[site_of[forecast_id]] = values_mw[hours["forecast_id"] == forecast_id]
+    return found
 
 
 def _frozen_at(facts: Facts, as_of: pd.Timestamp) -> datetime | None:

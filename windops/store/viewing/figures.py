@@ -1,4 +1,4 @@
-"""The figures on the pages, each in one query on the views however many sites it covers."""
+"""The figures on the pages, each in one query however many sites it covers."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
@@ -9,7 +9,6 @@ import pandas as pd
 from windops.store.connection import Database
 
 MEASURED = ("power_mw", "potential_mw", "wind_speed_ms", "limit_mw")
-_FROM_EACH_SITE = "unnest(CAST(:sites AS text[]), CAST(:times AS timestamptz[])) AS chosen (id, at)"
 
 
 class Neighbours(NamedTuple):
@@ -21,15 +20,17 @@ class Neighbours(NamedTuple):
     day_after: datetime | None
 
 
-def site_kinds(db: Database) -> dict[str, Any]:
+def site_kinds(db: Database, site_ids: Sequence[str]) -> dict[str, Any]:
     """By site, its `kind` and today's `capacity_mw`."""
-    return {row.site: row for row in db.rows("SELECT site, kind, capacity_mw FROM sites")}
+    rows = db.rows("SELECT site, kind, capacity_mw FROM sites WHERE site = ANY(:sites)", sites=list(site_ids))
+    return {row.site: row for row in rows}
 
 
 def last_output(db: Database, until: Mapping[str, datetime], hours: int) -> Sequence[Any]:
     """`site`, `time` and metered `power_mw` in that many hours before each site's own time."""
     return db.rows(
-        f"""SELECT h.* FROM {_FROM_EACH_SITE}, LATERAL (
+        """SELECT h.* FROM unnest(CAST(:sites AS text[]), CAST(:times AS timestamptz[])) AS chosen (id, at),
+           LATERAL (
                 SELECT site, time, power_mw FROM hourly
                 WHERE site = id AND time >= at - make_interval(hours => :hours) AND time < at
                   AND power_mw IS NOT NULL AND power_mw_quality NOT LIKE 'filled:%' OFFSET 0) h""",
@@ -39,18 +40,14 @@ def last_output(db: Database, until: Mapping[str, datetime], hours: int) -> Sequ
     )
 
 
-def next_hours(db: Database, since: Mapping[str, datetime], hours: int) -> Sequence[Any]:
-    """`site`, `mean`, `q10`, `q50` and `q90` of power in that many hours from each site's own time."""
-    return db.rows(
-        f"""SELECT f.* FROM {_FROM_EACH_SITE}, LATERAL (
-                SELECT site, mean, q10, q50, q90 FROM latest_forecasts
-                WHERE site = id AND variable = 'power_mw'
-                  AND valid_time >= at AND valid_time < at + make_interval(hours => :hours)
-                ORDER BY valid_time) f""",
-        sites=list(since),
-        times=list(since.values()),
-        hours=hours,
+def latest_forecast_ids(db: Database, site_ids: Sequence[str]) -> dict[str, int]:
+    """By site, the id of its forecast in the view `latest_forecasts`."""
+    rows = db.rows(
+        """SELECT wanted.id, f.id FROM unnest(CAST(:sites AS text[])) AS wanted (id),
+                LATERAL (SELECT id FROM store.latest_forecasts WHERE site_id = wanted.id OFFSET 0) f""",
+        sites=list(site_ids),
     )
+    return dict(map(tuple, rows))
 
 
 def hourly_totals(db: Database, site_ids: Sequence[str], hours: pd.DatetimeIndex) -> pd.DataFrame:
