@@ -62,7 +62,9 @@ def test_from_the_fleet_to_a_site_an_earlier_issue_and_a_download(browser, addre
         expect(readout).to_contain_text(re.compile(rf"Median{hour['q50']:.1f} MW.*{hour['q90']:.1f} MW"))
         expect(page.locator("#legend")).to_contain_text("AvailableLimit")
         expect(page.locator("#outages")).to_contain_text(HOSTILE)
-        expect(page.locator("#others")).to_contain_text(re.compile(r"vendorwindops\s+1.5\s+1.0\s+50\s%100\s%"))
+        expect(page.locator("#others")).to_contain_text(
+            re.compile(r"vendorwindops\s+1.5\s+1.0\s+50\s%100\s%")
+        )
 
         box = chart.bounding_box()
         page.mouse.down()
