@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
 
@@ -26,6 +27,7 @@ def normalise_text(text: str) -> str:
     )
 
 
+@lru_cache(maxsize=4096)  # each reader asks for the same few names many times
 def key(text: str) -> str:
     """What is left of a name without case, accents, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", plain(text).casefold())

@@ -142,12 +142,17 @@ class ReadingWriter:
             content,
             {"time": "time", "known_at": "time", "change": "i8", "step_s": "i4"} | dict.fromkeys(names, "f8"),
         )
-        names = [*names, "step_s"]
-        if not content:
-            return {name: np.full(len(times), np.nan) for name in names}, np.full(len(times), "NaT", "M8[us]")
-        versions = pd.DataFrame(rows).take(np.lexsort((rows["change"], rows["known_at"])))
-        newest = versions.groupby("time").last().reindex(times)
-        return {name: newest[name].to_numpy() for name in names}, newest["known_at"].to_numpy()
+        places = np.searchsorted(times, rows["time"])
+        order = np.lexsort((rows["change"], rows["known_at"]))
+        order = order[times[places[order]] == rows["time"][order]]
+        # Where a place comes more than once, NumPy keeps the last value assigned, which is the newest.
+        known_at = np.full(len(times), "NaT", "M8[us]")
+        known_at[places[order]] = rows["known_at"][order]
+        newest = {name: np.full(len(times), np.nan) for name in [*names, "step_s"]}
+        for name, values in newest.items():
+            given = order[~np.isnan(rows[name][order])]
+            values[places[given]] = rows[name][given]
+        return newest, known_at
 
     def _write(
         self,
