@@ -191,18 +191,29 @@ class Measurements:
                 records[variable] = self._values(cells, name) if name else np.nan
                 if name in units and units[name].basis == "interval":
                     records["energy"] |= 1 << bit
-            for variable, name in self.format.reported.items():  # 0, so that a revised file can withdraw one
-                records[variable] = (
-                    np.nan_to_num(self.rows.numbers(cells, name)) if POWER in columns else np.nan
-                )
             if self.format.restricted_flag and POWER in columns:  # what it then made stands for its cap
                 capped = self.rows.words(cells, self.format.restricted_flag, FLAG) == "yes"
                 records[LIMIT] = np.where(
                     capped & np.isnan(records[LIMIT]), records[POWER].clip(0), records[LIMIT]
                 )
+            if self.format.reported and POWER in columns:
+                self._add_reported(records, cells)
             if self.format.reason_column:
                 records["reason"] = cells[self.format.reason_column]
             yield records
+
+    def _add_reported(self, records: np.ndarray, cells: pd.DataFrame) -> None:
+        """Add the grid operator's own loss and minutes. Under a cap, an empty cell is a figure not yet known.
+
+        Elsewhere it is 0, as it is beside another reason's minutes, so that a revised file can withdraw one.
+        """
+        given = {variable: self.rows.numbers(cells, name) for variable, name in self.format.reported.items()}
+        uncapped = ~(records[LIMIT] >= 0) if LIMIT in self.variables else np.ones(len(cells), bool)
+        minutes = [variable for variable in given if variable.endswith("_minutes")]
+        has_minutes = np.any([~np.isnan(given[variable]) for variable in minutes], axis=0)
+        for variable, values in given.items():
+            is_zero = np.isnan(values) & (uncapped | (has_minutes & (variable in minutes)))
+            records[variable] = np.where(is_zero, 0, values)
 
     def _values(self, cells: pd.DataFrame, column: str) -> Floats:
         variable, unit, sensor, _ = self.meanings[column]
