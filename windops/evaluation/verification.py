@@ -45,9 +45,9 @@ def last_value(inputs: Mapping[str, Any], variable: str) -> float:
 
 def _reference_name(variable: str, present: Container[str]) -> str:
     """The series that a variable's skill is measured by. Without cuts, the meter's is that of power."""
-    return (
-        "delivered_share" if variable == "delivered_mw" and "delivered_share" in present else SCORED[variable]
-    )
+    if variable == "delivered_mw" and "delivered_share" in present:
+        return "delivered_share"
+    return SCORED.get(variable, "power_share")
 
 
 def score_hours(

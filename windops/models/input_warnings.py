@@ -15,6 +15,7 @@ from windops.times import DAY, HOUR, iso
 LABELLED = ("farm-stopped", "wrong-scale", "bad-weather-run", "missing-height")
 
 RECENT_H = 48
+FEWEST_AVAILABILITY_H = 14 * 24  # of measured availability, for it to question the capacity
 FAULTY_RUN_MAX_AGE = 2 * DAY
 # For each fault: its warning, the hours of the last `RECENT_H` that must have it, and what it means.
 POWER_WARNINGS = {
@@ -65,6 +66,13 @@ def _of_power(history: History, as_of: pd.DatetimeIndex, shares: Floats) -> dict
         warnings["turbines-stopped"] = (
             f"Half of the turbines or more stood still in good wind in {hours} of the last {RECENT_H} hours,"
             " with no outage declared."
+        )
+    available = history.recent("available_share", as_of, LOOKBACK_H)[0]
+    available, least = available[~np.isnan(available)], history.site.least_available_share
+    if len(available) >= FEWEST_AVAILABILITY_H and (available < least).mean() > 0.95:
+        warnings["under-capacity"] = (
+            f"Measured availability has stayed at or under {np.quantile(available, 0.95):.0%} of the site's"
+            f" capacity for {len(available) // 24} days. The forecast takes it to stay so."
         )
     if not (shares[-LONGEST_LULL_H:] > LULL_SHARE).any():
         no_wind = np.isnan(history.recent("wind_speed_ms", as_of, LOOKBACK_H)[0])

@@ -46,6 +46,8 @@ INPUT_REMEDIES = {
     "over-capacity": "If turbines were added or repowered, run `windops site set {site} capacity_mw=MW --from"
     " DATE`. Otherwise check the unit and sign, and look for turbines that are loaded under two names:"
     " `windops load undo` takes a file back.",
+    "under-capacity": "If the stated capacity is too high, run `windops site set {site} capacity_mw=MW`. If"
+    " turbines are out for long, lower `least_available_share`.",
     "turbines-silent": "Mend their feed; such hours are not scored or settled. If they were taken away, run"
     " `windops site set {site} capacity_mw=MW --from DATE`.",
     "bad-weather-run": "Check the source with `windops feed test {site}`, or load the run again once it is"
@@ -153,10 +155,12 @@ def _skill_drift(facts: Facts, alerted: bool) -> Iterator[Problem]:
     floor = site.lowest_skill if before is None else max(site.lowest_skill, before - site.largest_skill_drop)
     if facts.skill is not None and facts.skill < floor + alerted * SKILL_RECOVERY:
         earlier = "" if before is None else f", after {before:.2f} in the four weeks before"
+        share = facts.share_left_out
+        left_out = f" {share:.0%} of the week's hours could not be scored." if share else ""
         yield Problem(
             site.id,
             "skill-drift",
-            f"Skill over climatology was {facts.skill:.2f} in the last week{earlier}.",
+            f"Skill over climatology was {facts.skill:.2f} in the last week{earlier}.{left_out}",
             "Look for an undeclared outage or limit (`windops outage add`), a change of capacity or a faulty"
             f" sensor. If it began with a new model, run `windops model rollback {site.id}`.",
         )

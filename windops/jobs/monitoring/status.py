@@ -26,7 +26,7 @@ AGES = {
 }
 COLUMNS = (
     *("site", "state", *(f"{name}_age_h" for name in AGES)),
-    *("issue_time", "mode", "model", "fallback", "skill", "coverage", "problems"),
+    *("issue_time", "mode", "model", "fallback", "skill", "coverage", "problems", "share_left_out"),
 )
 
 
@@ -99,6 +99,8 @@ def as_prometheus(status: Status) -> str:
         per_site(f"{name}_age_seconds", f"Time since {since}.", ages_s)
     per_site("skill", "Skill over climatology in the last week, 1-48 h ahead.", [r["skill"] for r in rows])
     per_site("coverage", "Share of those hours within q10-q90.", [row["coverage"] for row in rows])
+    left_out = [row["share_left_out"] for row in rows]
+    per_site("share_left_out", "Share of that week's forecast hours that could not be scored.", left_out)
     per_site("fallback", "1 if the newest forecast is on a fallback.", [bool(r["fallback"]) for r in rows])
     per_site("late", "1 if something is late at the site.", [row["state"] == "late" for row in rows])
     per_site("paused", "1 if the site is paused.", [row["state"] == "paused" for row in rows])
@@ -128,6 +130,7 @@ def _rows(status: Status) -> list[dict[str, Any]]:
             *(facts.mode, facts.model, facts.fallback),
             *(score and round(score, 3) for score in (facts.skill, facts.coverage)),
             [problem.kind for problem in problems],
+            facts.share_left_out and round(facts.share_left_out, 3),
         )
         rows.append(dict(zip(COLUMNS, values, strict=True)))
     return rows

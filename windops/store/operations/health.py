@@ -40,6 +40,7 @@ class Facts(NamedTuple):
     skill: float | None  # over climatology, in the last seven days
     skill_before: float | None  # in the 28 days before those
     coverage: float | None
+    share_left_out: float | None  # of the forecast hours of those seven days
     mail_waiting_since: datetime | None
     feeds: list[FeedMark]
 
@@ -71,7 +72,7 @@ _FACTS = f"""
            AND {not_undone(":as_of", "withdrawn_with")}
          ORDER BY d.mode = 'replay', d.known_at DESC, d.id DESC LIMIT 1),
         f.issue_time, f.model, f.fallback, f.mode, coalesce(f.inputs -> 'warnings', '{{}}'),
-        scored.*, mail.since
+        scored.*, unscored.share, mail.since
     FROM store.current_sites s
     LEFT JOIN LATERAL ({newest_forecast("s.id", is_live="true")}) f ON true
     CROSS JOIN LATERAL (
@@ -82,6 +83,11 @@ _FACTS = f"""
         WHERE site_id = s.id AND day > :week_ago - 28 AND day <= :week_ago + 7 AND known_at <= :as_of
           AND variable = 'power_mw' AND lead_to_h <= {SKILL_LEAD_H} AND hours > 0 AND skill_climatology < 1
     ) scored
+    CROSS JOIN LATERAL (
+        SELECT sum(hours_left_out)::float8 / nullif(sum(hours + hours_left_out), 0) AS share FROM store.scores
+        WHERE site_id = s.id AND day > :week_ago AND day <= :week_ago + 7 AND known_at <= :as_of
+          AND variable = 'power_mw' AND lead_to_h <= {SKILL_LEAD_H}
+    ) unscored
     LEFT JOIN (SELECT site_id, min(created_at) AS since FROM store.outbox WHERE state = 'pending' GROUP BY 1
     ) mail ON mail.site_id = s.id
     WHERE {_CHOSEN} ORDER BY s.id"""
