@@ -26,6 +26,11 @@ def issue(db, moment=ISSUED, most_mw=10, fallback=None):
     save_forecast(db, forecast, clock_at(moment))
 
 
+def make_bids_live(db):
+    """As if the bids replayed so far had been made at their time."""
+    db.execute("UPDATE store.bids SET mode = 'live'")
+
+
 def price_file(folder, days=14, **columns):
     times = pd.date_range(at(0), periods=24 * days, freq="h")
     return write(pd.DataFrame({"time": times, **columns}), folder / "prices.csv")
@@ -58,6 +63,7 @@ class TestBid:
     def test_only_changed_inputs_add_a_revision(self, windops, db):
         first = windops(*BID, *IN_TIME).out
         assert windops(*BID, *IN_TIME).out == first
+        make_bids_live(db)
         assert windops(*BID, *IN_TIME, "--format", "entsoe").out == windops(*BID, "--format", "xml").out
         issue(db, at(10, 11), most_mw=8)
         assert set(table(windops(*BID))["revision"]) == {2}
@@ -202,6 +208,7 @@ class TestSettlement:
         assert [row.revenue, row.revenue_median, row.revenue_perfect] == pytest.approx(expected, abs=0.01)
 
     def test_a_revision_from_after_the_gate_is_not_the_one_shown(self, windops, db, tmp_path, made_mw):
+        make_bids_live(db)
         issue(db, at(10, 22), most_mw=8)
         windops(*BID)
         windops("ingest-prices", "day-ahead", price_file(tmp_path, price=50))
