@@ -7,28 +7,36 @@ weather run, and has the default model trained on two years. Copies cost the job
 import os
 import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
+from time import perf_counter
 
 import numpy as np
 import pandas as pd
+import psutil
 
 from windops import demo
-from windops.clock import Clock
+from windops.clock import Clock, now
 from windops.demo.weather import simulated_runs
+from windops.environment import Environment
 from windops.jobs.run import run_step
 from windops.store.backup import stored_tables
-from windops.store.connection import Database
+from windops.store.connection import Database, database_url
 from windops.store.facts.sites import members
 from windops.store.facts.weather import save_runs
 from windops.store.results.forecast_values import add_hours, save_values
 from windops.store.results.forecasts import forecast_by_id
-from windops.times import DAY, HOUR, iso
+from windops.store.schema import open_database
+from windops.times import DAY, HOUR, iso, utc
 
 GROUP = 10  # sites in a portfolio, so that each has nine neighbours
-TRAINED_AT = pd.Timestamp("2015-12-20T03:00Z")
-TIMED_AT = pd.Timestamp("2015-12-20T19:00Z")
+EXTRACTS = ("measurements", "era5")
+ORIGINAL_TIME = pd.Timestamp("2015-12-20T19:00Z")  # the data is moved so that this is the first timed hour
+TIMED_HOURS = 3
+TRAINED_BEFORE = 21 * HOUR  # a day after that, `run` would train too
 HOURLY_ISSUES = 192  # all that reach into the hours being scored
 
 IDS = {"id", "model_id", "forecast_id", "load_id", "change_id", "sensor_id"}
@@ -40,33 +48,77 @@ def command(*arguments: object) -> list[str]:
     return [sys.executable, "-m", "windops", *map(str, arguments)]
 
 
-def build_seed(db: Database, folder: Path, environment: dict[str, str]) -> None:
-    def windops(*arguments: object) -> None:
-        subprocess.run(command(*arguments), env=os.environ | environment, check=True)
+def timed(db: Database, *arguments: object) -> tuple[float, float, float, float]:
+    """Wall seconds, the command's CPU seconds, and the peak GB of the command and of the database server."""
+    variables = {"WINDOPS_HOME": str(db.settings.home), "WINDOPS_DATABASE_URL": database_url(db.settings)}
+    postmaster = psutil.Process(db.value("SELECT pg_backend_pid()")).parent()
+    started_s, cpu_before_s, peaks_gb = perf_counter(), sum(os.times()[2:4]), [0.0, 0.0]
+    with psutil.Popen(command(*arguments), env=os.environ | variables, stdout=subprocess.DEVNULL) as process:
+        while True:
+            with suppress(psutil.TimeoutExpired):
+                assert process.wait(2) == 0, arguments
+                return perf_counter() - started_s, sum(os.times()[2:4]) - cpu_before_s, *peaks_gb
+            peaks_gb = [
+                max(peak, _tree_gb(root)) for peak, root in zip(peaks_gb, (process, postmaster), strict=True)
+            ]
 
+
+def _tree_gb(root: psutil.Process) -> float:
+    total = 0
+    with suppress(psutil.Error):
+        for process in (root, *root.children(recursive=True)):
+            total += process.memory_full_info().pss
+    return total / 1e9
+
+
+def ensure_seed(home: Path) -> None:
+    """Build the ten sites in this home, unless they are there. Their timed hours end at the present one."""
+    with open_database(Environment(home=home, database_url=None)) as db:
+        if db.value("SELECT count(*) FROM sites WHERE paused") <= GROUP:
+            _build_seed(db, home, now().floor("h") - TIMED_HOURS * HOUR)
+
+
+def first_timed_hour(db: Database) -> pd.Timestamp:
+    """The hour after the seed's newest forecast."""
+    return utc(db.value("SELECT max(issue_time) FROM store.forecasts WHERE site_id = 'site0'")) + HOUR
+
+
+def seed_sites(timed_at: pd.Timestamp) -> Iterator[tuple[str, float, pd.DataFrame, pd.DataFrame]]:
+    """Each site's id, capacity in MW, hourly readings and reanalysis. Both reach 11 days past `timed_at`."""
     random = np.random.default_rng(0)
-    farm, era5 = (demo.read_extract(name) for name in ("measurements", "era5"))
+    farm, era5 = (demo.read_extract(name).shift(freq=timed_at - ORIGINAL_TIME) for name in EXTRACTS)
     for number in range(GROUP):
-        site, scale, shift = f"site{number}", int(random.integers(2, 30)), int(random.integers(0, 6))
-        place = ("--lat", -5 - random.random(), "--lon", -36 - random.random(), "--hub-height-m", 80)
-        windops("site", "add", site, "--capacity-mw", round(8.2 * scale, 1), *place, "--portfolio", "group")
+        scale, shift = int(random.integers(2, 30)), int(random.integers(0, 6))
         hours = farm.assign(power_mw=farm["power_mw"] * scale).shift(shift, freq="h")
-        hours.to_csv(folder / "hours.csv")
-        windops("ingest", site, folder / "hours.csv")
-        save_runs(db, site, simulated_runs(era5.shift(shift).bfill(), TIMED_AT + DAY), TIMED_AT)
-    windops("train", "--as-of", iso(TRAINED_AT))
+        yield f"site{number}", round(8.2 * scale, 1), hours, era5.shift(shift).bfill()
+
+
+def _build_seed(db: Database, home: Path, timed_at: pd.Timestamp) -> None:
+    def windops(*arguments: object) -> None:
+        variables = {"WINDOPS_HOME": str(home), "WINDOPS_DATABASE_URL": ""}
+        subprocess.run(command(*arguments), env=os.environ | variables, check=True)
+
+    random, last_as_of = np.random.default_rng(0), timed_at + (TIMED_HOURS - 1) * HOUR
+    for site, capacity_mw, hours, era5 in seed_sites(timed_at):
+        place = ("--lat", -5 - random.random(), "--lon", -36 - random.random(), "--hub-height-m", 80)
+        windops("site", "add", site, "--capacity-mw", capacity_mw, *place, "--portfolio", "group")
+        hours[hours.index < last_as_of].to_csv(home / "hours.csv")
+        windops("ingest", site, home / "hours.csv")
+        save_runs(db, site, simulated_runs(era5, last_as_of), timed_at)
+    windops("train", "--as-of", iso(timed_at - TRAINED_BEFORE))
     for hours_before in (2, 1):
-        windops("run", "--as-of", iso(TIMED_AT - hours_before * HOUR))
+        windops("run", "--as-of", iso(timed_at - hours_before * HOUR))
     windops("site", "pause", "group")
 
 
 def grow(db: Database, sites: int, history_days: int, with_forecasts: bool = True) -> None:
     """Copy the seed until there are this many live sites, each with this much of everything stored."""
-    start = TIMED_AT.floor("D") - history_days * DAY
+    timed_at = first_timed_hour(db)
+    start = timed_at.floor("D") - history_days * DAY
     db.execute("SET session_replication_role = replica")  # the copies' keys are sound by construction
     if with_forecasts:
-        _add_past_forecasts(db, start)
-        run_step(db, "verify", [site.id for site in members(db, "group")], Clock(TIMED_AT - HOUR, "replay"))
+        _add_past_forecasts(db, start, timed_at - 2 * HOUR)
+        run_step(db, "verify", [site.id for site in members(db, "group")], Clock(timed_at - HOUR, "replay"))
     for table, columns in stored_tables(db).items():
         if table in ("outbox", "alerts"):
             continue
@@ -118,9 +170,8 @@ def _copied(table: str, column: str) -> str:
     return "false" if column == "paused" else f"{column} + copy * {ID_STEP}" if column in IDS else column
 
 
-def _add_past_forecasts(db: Database, start: pd.Timestamp) -> None:
-    """Repeat the seed's first forecast back in time: hourly for eight days, and daily before that."""
-    first = TIMED_AT - 2 * HOUR
+def _add_past_forecasts(db: Database, start: pd.Timestamp, first: pd.Timestamp) -> None:
+    """Repeat the seed's `first` forecast back in time: hourly for eight days, and daily before that."""
     hours_back = [*range(1, HOURLY_ISSUES - 1), *range(HOURLY_ISSUES, (first - start) // HOUR, 24)]
     db.execute(
         """CREATE TEMPORARY TABLE past AS

@@ -1,19 +1,14 @@
 """Time `windops serve` on the fleet benchmark's sites: alone, then with 50 readers during the hourly run.
 
-    python -m benchmarks.web --out DIR
-
-DIR is that of `benchmarks.fleet`, whose trained seed it reuses. The server's clock is set to the fleet's
-time, so that the pages have present measurements, scores and forecasts to show.
+The server's clock is set to the fleet's time, so that the pages have present measurements and forecasts.
 """
 
-import argparse
 import random
 import sys
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from pathlib import Path
 from subprocess import PIPE
 from threading import Event
 from time import perf_counter, sleep
@@ -23,12 +18,8 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from benchmarks.fleet import HISTORY_DAYS, fleet, timed
-from benchmarks.fleet_data import GROUP, TIMED_AT, build_seed
-from windops.environment import Environment
+from benchmarks.fleet_data import timed
 from windops.store.connection import Database, database_url
-from windops.store.embedded import server
-from windops.store.schema import open_database
 from windops.times import DAY, iso
 from windops.web.backend import REUSE_S_PER_SITE
 
@@ -119,24 +110,3 @@ def measure(db: Database, as_of: pd.Timestamp, requests: int = 200) -> None:
         for route, each in sorted(times_ms.items()):
             print(f"  {route}: {summary(each)}")
         print(f"  the server's memory: {process.memory_info().rss / 1e9:.2f} GB")
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument("--sites", type=int, default=1000)
-    options = parser.parse_args()
-    home = options.out.resolve()
-    try:
-        with open_database(Environment(home=home, database_url=None)) as db:
-            if db.value("SELECT count(*) FROM sites WHERE paused") <= GROUP:
-                build_seed(db, home, {"WINDOPS_HOME": str(home), "WINDOPS_DATABASE_URL": ""})
-        with fleet(home, options.sites, HISTORY_DAYS) as db:
-            db.execute("VACUUM")
-            measure(db, TIMED_AT)
-    finally:
-        server.stop(home)
-
-
-if __name__ == "__main__":
-    main()
