@@ -240,9 +240,11 @@ def _shifted_days(sums: Floats, close_from: float) -> tuple[slice, _Fit] | None:
     if min(part.stop - part.start, rest.shape[1]) >= CLOSE.fewest_part_days:
         inside, outside = _fit(sums[:, part], close_from), _fit(rest, close_from)
         step_h = abs(inside.lag_h - outside.lag_h)
+        # A long rest shows a weather model's own timing, and a step of one hour from that can then be told.
+        least_h = CLOSE.least_h if rest.shape[1] >= days / 3 else inside.tolerance.least_h
         if (
             part.stop - part.start >= inside.tolerance.fewest_part_days
-            and min(step_h, abs(inside.lag_h)) >= inside.tolerance.least_h
+            and min(step_h, abs(inside.lag_h)) >= least_h
             and step_h >= PART_ERRORS * np.hypot(inside.error_h, outside.error_h)
             and inside.correlation >= LEAST_CORRELATION
             and not outside.is_shifted()
