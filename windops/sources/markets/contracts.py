@@ -12,7 +12,7 @@ from windops.sources.parsing.names import key, listed
 from windops.sources.parsing.rows import RowReader, open_rows, site_keys
 from windops.sources.parsing.spans import OPEN_END, read_spans
 from windops.sources.parsing.units import Unit, find_unit
-from windops.sources.parsing.words import meaning_of
+from windops.sources.parsing.words import CANCELLED, meaning_of
 from windops.sources.tables.headers import Row
 from windops.sources.tables.kinds import FileKind
 from windops.sources.tables.options import ReadOptions
@@ -21,8 +21,11 @@ from windops.times import HOUR
 
 SIDES = {
     "sale": "s|v|sell|sales?|sold|selling|vendas?|ventas?|vendid[ao]|vender|vente|verkauf",
-    "purchase": "b|c|buy|bought|buying|purchases?d?|compras?|comprad[ao]|comprar|achat|kauf",
+    "purchase": "b|c|p|buy|bought|buying|purchases?d?|compras?|comprad[ao]|comprar|achat|kauf",
 }
+# A column of any name is one of sides if it has such a cell, or just these letters.
+_BOUGHT = r"(buy|bought|buying|purchased?|compras?|comprad[ao]|achat|kauf)(?!.*(ven[dt]|sale|sell))( \w+)*"
+_LETTERS = ({"v", "c"}, {"s", "b"}, {"s", "p"})
 # A column `type` may hold these in place of a side.
 _PRODUCT = (
     r"((ppa|cfd|swap|ccear|ccei|cceal|cer|acl|acr|bilateral|convencional|incentivada|leilao|ler|reserva|auction"
@@ -79,6 +82,10 @@ def read_contracts(path: Path, options: ReadOptions, site: Site) -> tuple[pd.Dat
         rows.warn(
             f"{(~given).sum()} rows have no amount and are left out, from line {cells.index[~given][0]}"
         )
+    for status in rows.unread_with(CANCELLED):
+        void = np.array([bool(meaning_of(word, {"void": CANCELLED})) for word in cells[status]])
+        remedy = f"Remove the row or set its amount to 0, or give --map '{status}=ignore'."
+        rows.reject(cells, void & given & (amounts != 0), cells[status], "marks a void contract", remedy)
     names = rows.names(cells, rows.column("contract"))
     found = read_spans(rows, cells, names, given).assign(
         contract=names, amount=_signed(rows, cells, amounts)
@@ -125,17 +132,13 @@ def _amount_column(rows: RowReader) -> tuple[str, Unit]:
 def _signed(rows: RowReader, cells: pd.DataFrame, amounts: np.ndarray) -> np.ndarray:
     """Make purchases negative, by a column of sides. Where a row has no side, its sign tells."""
 
-    def holds(column: str, vocabulary: Mapping[str, str]) -> list[bool]:
-        return [bool(meaning_of(word, vocabulary)) for word in cells[column].unique()[:200] if key(word)]
-
-    types = [name for name in rows.labelled("type") if not all(holds(name, {"product": _PRODUCT}))]
-    unnamed = [name for name in rows.table.names if name not in rows.used and name not in rows.mapped]
-    spelt = [
+    types = [
         name
-        for name in unnamed
-        if any(holds(name, SIDES)) and cells[name].str.len().max() > 1 and all(holds(name, SIDES))
+        for name in rows.labelled("type")
+        if not all(meaning_of(word, {"product": _PRODUCT}) for word in cells[name].unique() if key(word))
     ]
-    if not (columns := rows.labelled("side") or spelt or types):
+    lettered = [name for name in rows.unread_with("[vs]") if set(map(key, cells[name].unique())) in _LETTERS]
+    if not (columns := rows.labelled("side") or rows.unread_with(f"{_BOUGHT}|long") or lettered or types):
         return amounts
     sides = rows.words(cells, rows.use("side", columns[0]), SIDES)
     remedy = "A negative amount is a purchase: correct one of the two."

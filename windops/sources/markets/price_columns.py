@@ -11,7 +11,8 @@ from windops.sources.tables.headers import Row
 from windops.sources.tables.kinds import FileKind
 
 # A bare `$` is the sign of many currencies, so it stands for itself.
-CURRENCY_SIGNS = {"€": "EUR", "£": "GBP", "R$": "BRL", "US$": "USD", "U$S": "USD", "$U": "UYU", "$": "$"}
+CURRENCY_SIGNS = {"€": "EUR", "£": "GBP", "R$": "BRL", "US$": "USD", "U$S": "USD", "U$D": "USD"}
+CURRENCY_SIGNS |= {"$U": "UYU", "$": "$"}
 CURRENCIES = "EUR GBP BRL DKK NOK SEK CHF PLN CZK HUF RON USD UYU ARS CLP COP MXN AUD CAD NZD"
 CURRENCY = "|".join(map(re.escape, (*CURRENCIES.split(), *CURRENCY_SIGNS)))
 

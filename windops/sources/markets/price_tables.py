@@ -75,12 +75,14 @@ def _prices(rows: RowReader, cells: pd.DataFrame, column: str) -> Floats:
 def _currency(rows: RowReader, cells: pd.DataFrame, column: str) -> pd.Series | str:
     """The currency of each price: by its heading, a column of currencies, its own cell or a title."""
     named = currency_in(_heading(rows, column))
+    signs = cells[column].str.extract(f"({CURRENCY})")[0].fillna("")
+    in_cells = signs.map({sign: currency_in(sign) for sign in signs.unique()})
     if named not in ("", "$"):
+        other = ~in_cells.isin(["", "$", named]).to_numpy()
+        rows.reject(cells, other, cells[column], f"is not in {named}, as {column!r} is", "Correct one.")
         return named
     if own_column := rows.column("currency"):
         return cells[own_column].map(lambda text: currency_in(text.upper()) or text.upper())
-    signs = cells[column].str.extract(f"({CURRENCY})")[0].fillna("")
-    in_cells = signs.map({sign: currency_in(sign) for sign in signs.unique()})
     titles = [cell for row in rows.table.preamble for cell in row]
     stated = {currency_in(cell) for cell in titles if "mwh" in cell.lower() or len(cell) < 16} - {""}
     if len(stated) == 1 and set(in_cells) <= {"", "$"}:

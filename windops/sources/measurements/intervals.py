@@ -159,11 +159,11 @@ class Intervals:
             step_s, self.assumed_step = np.array([step_of_lone_stamp(int(times[0]))]), True
         if step_s is None:
             apart = f"Its rows are {spoken(int(np.median(np.diff(times))))} apart" if len(times) > 1 else ""
-            raise source.fault(
-                f"{apart or 'One row does not show its step'}, and windops takes steps of up to an hour. "
-                "If each row covers an hour or less, say how long, as in --step 10min.",
-                int(records["line"][0]),
-            )
+            remedy = "If each row covers an hour or less, say how long, as in --step 10min."
+            if self.read.times.whole_days:
+                remedy = "If a column has the time of day, name it with --map 'COLUMN=hour'."
+            problem = f"{apart or 'One row does not show its step'}, and windops takes steps of up to an hour"
+            raise source.fault(f"{problem}. {remedy}", int(records["line"][0]))
         self._last_steps[sensor] = int(step_s[-1])
         return step_s
 

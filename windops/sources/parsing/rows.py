@@ -13,10 +13,10 @@ from windops.records import Bools, Floats
 from windops.site import Site
 from windops.sources.parsing.names import clean_name, key, listed, shortened
 from windops.sources.parsing.numbers import find_decimal, parse_numbers, without_affix
-from windops.sources.parsing.sentinels import NINES, STATES, find_sentinels, largest_written
+from windops.sources.parsing.sentinels import ALWAYS, NINES, STATES, find_sentinels, largest_written, possible
 from windops.sources.parsing.time_columns import TimeColumns, find_time_columns
 from windops.sources.parsing.time_names import TIME_TARGETS, time_name
-from windops.sources.parsing.units import Unit, find_unit, unit_by_size, units_of
+from windops.sources.parsing.units import QUANTITIES, Unit, find_unit, units_by_size, units_of
 from windops.sources.parsing.words import Vocabulary, meaning_of
 from windops.sources.parsing.zones import require_zone
 from windops.sources.tables.kinds import FileKind
@@ -199,14 +199,8 @@ class RowReader:
         """Read a column in windops's unit, NaN where it has a code for no reading. Energy stays in MWh."""
         largest = largest_written(variable, unit, capacity_mw)
         written = self.numbers(cells, column, largest=largest, compass=variable == "wind_direction_deg")
-        if column not in self.units and (unit or (sizes := written[~np.isin(written, NINES)]).clip(0).any()):
-            found = unit or unit_by_size(variable, sizes, len(self.hours) >= 24)
-            if isinstance(found, list):
-                raise self.fault(
-                    f"{column!r} names no unit, and is too large for {found[-1].name}: it may be in "
-                    f"{' or '.join(each.name for each in found[:-1])}. Give the unit with --map."
-                )
-            self.units[column] = found
+        if column not in self.units and (unit or (written[~np.isin(written, NINES)] > 0).any()):
+            self.units[column] = self._settled_unit(column, variable, unit, written)
         unit = self.units.get(column) or units_of(variable)[0]
         values = unit.convert(written) * (capacity_mw if unit.basis == "capacity" else 1)
         missing = find_sentinels(written, values, variable, capacity_mw)
@@ -222,19 +216,30 @@ class RowReader:
         """Read what each cell means; empty where it is. An unknown word refuses the file."""
         names = self.names(cells, column)
         found = {
-            name: self._words.get((column, key(name))) or meaning_of(name, vocabulary) if key(name) else ""
-            for name in set(names)
-        }
+            name: self._words.get((column, key(name))) or meaning_of(name, vocabulary) for name in set(names)
+        } | dict.fromkeys(("", "-", "–", "—"), "")
         unknown = np.isin(
             names, [name for name, meaning in found.items() if meaning not in ("", *vocabulary)]
         )
         if unknown.any():
             word, meanings = shortened(names[unknown][0]), " or ".join(vocabulary)
             remedy = f"Correct it, or say what it means, {meanings}, with --map '{column}:{word}=MEANING'."
+            if self.kind.strict:
+                remedy += f" If the column is about something else, give --map '{column}=ignore'."
             self.reject(
                 cells, unknown, cells[column], f"in {column!r} is not a known word", remedy, fatal=True
             )
         return np.array([found[name] for name in names], dtype=object)
+
+    def unread_with(self, pattern: str) -> list[str]:
+        """The columns without a meaning so far in which some cell is a word or phrase that fits `pattern`."""
+        taken = {*self.used, *self.mapped}
+        return [
+            name
+            for name in self.table.names
+            if name not in taken and not self.kind.says_where(name)
+            if any(meaning_of(cell, {"fits": pattern}) for cell in self.sample[name].unique()[:1000])
+        ]
 
     def use(self, label: str, *columns: str, unit: str = "") -> str:
         """Add to the account what some columns were read as, and return the first."""
@@ -260,6 +265,27 @@ class RowReader:
         }
         said = [f"{label}: {text}" for label, text in facts.items() if text]
         return said + [f"check: {text}" for text in self.warnings]
+
+    def _settled_unit(self, column: str, variable: str, named: Unit | None, written: Floats) -> Unit:
+        """The unit that a column names or that its values show. One that the values rule out is a fault."""
+        own, (low, high) = units_of(variable)[0], possible(variable, 0)
+        if QUANTITIES[variable] == "power":  # each kind of file holds it against the capacity
+            return named or own
+        written = written[np.isfinite(written) & ~np.isin(written, (*NINES, *ALWAYS))]
+        likely = units_by_size(variable, written, len(self.hours) >= 24)
+        values = (unit := named or likely[0]).convert(written)
+        impossible = len(values) > 5 and ((values < low) | (values > high)).mean() > 0.9
+        # A dead sensor gives one impossible value, and must not keep the other columns out.
+        contradicted = impossible and named == own != likely[0] and len(np.unique(values)) > 5
+        if (likely[1:] and not named) or (contradicted and column not in self.mapped):
+            others = " or ".join(each.name for each in likely if each != own)
+            raise self.fault(
+                f"The values of {column!r} do not fit {own.name}: they may be in {others}. "
+                f"Give the unit with --map '{column}=VARIABLE:UNIT'."
+            )
+        if impossible:
+            self.warn(f"{column!r} cannot be in {unit.name}; check its unit, or its sensor")
+        return unit
 
     def _mapped(self, maps: Mapping[str, str], must_fit: bool) -> dict[str, str]:
         """The target of each column that `maps` name. A pattern with `*` takes no time and no label."""

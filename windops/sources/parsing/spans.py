@@ -60,7 +60,7 @@ def read_given_spans(
         raise no_time_column(rows, "end" if first else "start")
     opening, closing = TimeReader(rows, first, "start", last), TimeReader(rows, last, "end", first)
     closing.tz = closing.tz or opening.tz
-    closing.periods = None
+    closing.periods, opening.is_edge = None, True
     starts, zone = opening.in_order(cells, series, required), _zone(closing)
     text = closing.text(cells)
     given = ~text.str.fullmatch(r"-?(\|.*)?|.*9999.*").to_numpy(bool) | are_outages

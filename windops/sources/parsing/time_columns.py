@@ -48,6 +48,8 @@ def dates_in(cells: pd.Series) -> Dates | None:
     seconds = np.concatenate([each.seconds[np.isfinite(each.seconds)] for each in readings])
     if not len(seconds):
         return None
+    if first.str.fullmatch(r"\d{5}").any() and first.str.fullmatch(r"\d{2,4}|\d{6}").mean() > 0.1:
+        return None  # times as hhmmss, or a count of rows
     counted = first.str.fullmatch(r"(\d{5}|1\d{9,}|\d{9})([.,]\d+)?").mean() > 0.5
     return Dates(set(seconds // DAY_S), bool((seconds % DAY_S).any()), bool(readings[0].zoned.any()), counted)
 
@@ -101,8 +103,8 @@ def _dated(sample: pd.DataFrame, names: list[str]) -> dict[str, Dates]:
     """The columns that hold dates. A counter is no Unix time if a written date beside it disagrees."""
     dated = {name: dates for name in names if (dates := dates_in(sample[name]))}
     if any(dates.counted for dates in dated.values()):
-        others = filter(None, (dates_in(sample[name]) for name in _written_as_dates(sample, {})))
-        days = {day + off for dates in others for day in dates.days for off in (-1, 0, 1)}
+        others = [*dated.values(), *(dates_in(sample[name]) for name in _written_as_dates(sample, {}))]
+        days = {day + off for it in others if it and not it.counted for day in it.days for off in (-1, 0, 1)}
         return {name: it for name, it in dated.items() if not (it.counted and days) or it.days & days}
     return dated
 
@@ -125,6 +127,13 @@ def _date_in_parts(parts: Mapping[str, str], month_has_year: bool) -> list[str]:
     return found if found == [parts.get(part) for part in wanted[: len(found)]] else []
 
 
+def _is_clock(cells: pd.Series) -> bool:
+    """Whether cells are times of day, or count a day's hours up as 0 to 23, 1 to 24 or 100 to 2400."""
+    numbers = pd.to_numeric(pd.Series(cells[:3000].unique()), errors="coerce").tolist()
+    hours = ([size * n for n in range(first, first + 24)] for size in (1, 100) for first in (0, 1))
+    return bool(cells[:50].str.match(_CLOCK).mean() > 0.8 or numbers in hours)
+
+
 def _with_clock(
     sample: pd.DataFrame,
     named: Mapping[str, TimeName],
@@ -136,18 +145,20 @@ def _with_clock(
     event = named.get(date[0], TimeName()).event
     after = list(sample.columns[sample.columns.get_loc(date[-1]) + 1 :][:1])
     clocks = [name for name in clocks if not event or named[name].event or name in after]
-    for name in after if not clocks else ():
-        is_free = name not in named and not _OTHER_TIMES.search(key(name))
-        clocks = [name] * int(is_free and sample[name][:50].str.match(_CLOCK).mean() > 0.8)
+    if not clocks:  # where a date comes again and again, any column may hold the time of day
+        repeats = not event and sample[date][:500].duplicated().mean() > 0.8
+        free = [name for name in (*after, *(sample if repeats else ())) if name not in (*named, *date)]
+        clocks = [name for name in free if not _OTHER_TIMES.search(key(name)) and _is_clock(sample[name])][:1]
     clocks = [name for name in clocks if sample[name].str.contains(r"\d").any()]
     if not clocks:
         return TimeColumns(date)
     # Beside a clock a period adds nothing, but beside a bare hour it is the finer of the two.
     clock = next((name for name in clocks if sample[name][:50].str.match(_CLOCK).mean() > 0.5), None)
     if clock is None:
-        clock = next((name for name in clocks if named[name].part == "period"), clocks[0])
+        periods = [name for name in clocks if name in named and named[name].part == "period"]
+        clock = (periods or clocks)[0]
         numbers = set(pd.to_numeric(pd.Series(sample[clock].unique()), errors="coerce").dropna())
-        if named[clock].part == "period" or ({26, 27} <= numbers and max(numbers) <= 100):
+        if periods or ({26, 27} <= numbers and max(numbers) <= 100):
             return TimeColumns(date, period=clock)
         if "minute" in parts and max(numbers, default=0) <= 24:
             return TimeColumns(date, (clock, parts["minute"]), zone=parts.get("zone"))

@@ -1,4 +1,4 @@
-"""The one vocabulary of time columns, in English, Portuguese, Spanish, French and German."""
+"""The one vocabulary of time columns, in English, Portuguese, Spanish and other European languages."""
 
 import re
 from functools import lru_cache
@@ -17,19 +17,20 @@ class TimeName(NamedTuple):
 
 # Of two events in one name the first holds, so `valid from` is a start.
 _EVENTS = by_word(
-    start="start starting from begin beginning inicio inicial desde debut von beginn",
+    start="start starting from begin beginning inicio inicial desde debut von beginn anfang inizio",
     end="end ending to until finish fim fin final termino hasta ate bis ende he",
     issue="issue issued run init initialization initialisation emissao emision rodada",
     valid="valid target validade",
 )
 _PARTS = by_word(
     time="timestamp pctimestamp stamp instante ts epoch mtu tiempo horodatage horodate zeitstempel",
-    date="date dates data fecha datum",
-    hour="time hour hours hora horas horario he hr heure heures uhrzeit zeit stunde hhmm hhmmss",
+    date="date dates data fecha datum dato tarih",
+    hour="time hour hours hora horas horario he hr heure heures uhrzeit zeit stunde hhmm hhmmss"
+    " ora uur tijd tid godzina czas saat",
     minute="minute minutes min minuto",
-    day="day dia dy jour",
-    month="month mes mo mois monat",
-    year="year ano anio annee jahr",
+    day="day dia dy jour giorno dag",
+    month="month mes mo mois monat mese maand",
+    year="year ano anio annee jahr anno jaar",
     period="period periodo periode patamar",
 )
 _OF_A_RUN = ("ref", "reference", "base")  # alone, these name other things

@@ -102,8 +102,8 @@ def split_unit(name: str) -> tuple[str, str]:
     return re.sub(r"[(\[].*", "", name.replace(unit, "", 1)), unit.strip()
 
 
-def unit_by_size(variable: str, values: Floats, spans_a_day: bool) -> Unit | list[Unit]:
-    """The unit of a column that names none, or the units that it may be in if its size leaves that open.
+def units_by_size(variable: str, values: Floats, spans_a_day: bool) -> list[Unit]:
+    """The units that a column may be in, by the size of its values: one, unless that leaves it open.
 
     Air is never at 280 °C or 97,000 hPa. Lesser sizes only tell where the values last and vary.
     """
@@ -111,17 +111,19 @@ def unit_by_size(variable: str, values: Floats, spans_a_day: bool) -> Unit | lis
     typical, high = np.percentile(positive, [50, 90]) if len(positive) else (np.nan, np.nan)
     varied = len(np.unique(positive)) > 5
     if variable == "temperature_c" and 180 < typical < 340:
-        return units[1]
-    if variable == "temperature_c" and varied and (typical > 45 or (typical > 33 and high > 55)):
+        return [units[1]]
+    if variable == "temperature_c" and varied and (typical > 45 or (typical > 25 and high > 50)):
         # Some loggers write whole tenths of a degree.
-        return units[2] if 55 < high < 125 and (positive % 1).any() else [units[2], units[0]]
+        return [units[2]] if 55 < high < 125 and (positive % 1).any() else [units[2], units[0]]
     if variable == "pressure_hpa":
-        return next((unit for unit in units if 550 < typical * unit.factor < 1100), units[0])
+        return [next((unit for unit in units if 550 < typical * unit.factor < 1100), units[0])]
     if variable == "humidity_pct" and varied and positive.max() <= 1.05:
-        return units[1]
+        return [units[1]]
     if variable == "wind_speed_ms" and varied and typical > (22 if spans_a_day else 45):
-        return [*units[1:4], units[0]]
-    return units[0]
+        return units[1:4]
+    if variable == "wind_direction_deg" and varied and spans_a_day and np.pi < positive.max() <= 2 * np.pi:
+        return units[::-1]
+    return units[:1]
 
 
 def _spelling(text: str) -> str:

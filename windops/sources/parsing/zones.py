@@ -1,7 +1,7 @@
 """Time zones as files state them, and the way from a wall clock to UTC across clock changes."""
 
 import re
-from datetime import timedelta, timezone, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -34,10 +34,13 @@ _OFFSET = (
 )
 _LABEL = re.compile(
     r"(?i)(?:(data|site|local)[ _])?(?:utc[ _]offset\w*|offset from utc|time[ _]?(?:zone|sync)(?![a-z_])"
-    r"|fuso(?: horario)?|[zh](?:ona|uso) horari[ao]|fuseau horaire|zeitzone)[\s:=]*(.*)"
+    r"|\btz\b|fuso(?: horario)?|[zh](?:ona|uso) horari[ao]|fuseau horaire|zeitzone)"
+    r"(?: \((?:h|hrs?|hours|min)\))?[\s:=]*(.*)"
 )
-_ABOUT_THE_FILE = re.compile(
-    r"(?i)\d:\d\d(?<![-+]\d\d:\d\d)(?<![-+]\d:\d\d)|creat|generated|gerado|export|download"
+_CLOCK = re.compile(r"(?<![-+\d:])\d\d?:\d\d")
+# A title with one of these names a zone, but perhaps not that of the rows.
+_OTHER_SUBJECT = re.compile(
+    r"(?i)creat|generated|gerado|export|download|conver|\b(not|nao|no|add|subtract|somar|sumar|behind|ahead)\b"
 )
 
 
@@ -68,8 +71,14 @@ def zone_in_text(text: str) -> str | None:
         return next(iter(named), None)
     sign, hours, minutes, share = found.groups("")
     minutes = f"{round(float('.' + share) * 60):02}" if share else minutes
-    zone = f"UTC{sign}{hours}{f':{minutes}' if minutes else ''}"
+    zone = f"UTC{sign}{hours}{f':{minutes}' if minutes.strip('0') else ''}"
     return zone if find_zone(zone) else None
+
+
+def differ(stated: str | None, used: str | None) -> bool:
+    """Whether two zones are both given, and keep different time in winter or in summer."""
+    zones = [require_zone(name) for name in (stated, used) if name]
+    return any(len({zone.utcoffset(datetime(2024, month, 1)) for zone in zones}) > 1 for month in (1, 7))
 
 
 def abbreviated_zone(heading: str) -> str | None:
@@ -81,7 +90,11 @@ def abbreviated_zone(heading: str) -> str | None:
 
 
 def zone_after_stamp(stamp: str) -> tuple[str, str | None]:
-    """The name of a zone that follows a stamp with no offset, as it is written, and that zone."""
+    """The name of a zone that follows a stamp with no offset, as it is written, and that zone if certain."""
+    if found := re.search(r"(?<=\d) (\(?(?:CST|IST|AST|LT|LST)\)?)$", stamp):
+        return found[1], None
+    if found := re.fullmatch(r"[^(]* - [^(]*(\([CEW]ET\))", stamp):  # ENTSO-E writes it in summer too
+        return found[1], abbreviated_zone(found[1])
     found = re.search(r"(?<=\d) ?([(\[]?[A-Za-z]+[/ ][A-Za-z][\w/+ -]*[)\]]?)$", plain(stamp))
     has_offset = found and re.search(r":\d\d[-+]\d\d:?\d\d$", stamp[: found.start()])
     zone = zone_in_text(found[1]) if found and not has_offset else None
@@ -102,8 +115,10 @@ def zone_in_titles(rows: list[list[str]]) -> tuple[str | None, str]:
                 hint = hint or f"{label[0]} {'' if label[2] else ''.join(values[:1])}".strip()
                 if zone and (label[1] or "data").lower() == "data":
                     ranked.append((not label[1] and "seconds" not in cell, zone))
-            elif not hint and (zone := zone_in_text(cell)) and not _ABOUT_THE_FILE.search(" ".join(row)):
-                ranked.append((2, zone))
+            elif not hint and (zone := zone_in_text(cell)):
+                title = plain(" ".join(row))  # one time in it is the export's, and two are the rows' span
+                if len(_CLOCK.findall(title)) != 1 and not _OTHER_SUBJECT.search(title):
+                    ranked.append((2, zone))
     best = sorted({zone for rank, zone in ranked if rank == min(ranked)[0]})
     return (best[0], "") if len(best) == 1 else (None, hint or " and ".join(best))
 

@@ -16,6 +16,7 @@ from windops.sources.parsing.spans import read_given_spans
 from windops.sources.parsing.time_columns import TimeColumns
 from windops.sources.parsing.time_reader import TimeReader, no_time_column
 from windops.sources.parsing.units import find_unit, split_unit
+from windops.sources.parsing.words import CANCELLED, FLAG, meaning_of
 from windops.sources.tables.kinds import FileKind
 from windops.sources.tables.options import ReadOptions
 from windops.sources.tables.unpack import Source
@@ -37,6 +38,7 @@ OUTAGES = FileKind(
     strict=True,
 )
 AMOUNTS = ("available_mw", "unavailable_mw", "limit_mw")
+LONGEST = pd.Timedelta(days=730)
 NUMBERING = ("outage", "id", "no", "n", "number", "numero")
 # Work that is requested or postponed is in neither: its dates may or may not hold.
 STATUSES = {
@@ -45,9 +47,9 @@ STATUSES = {
     "|em (andamento|execucao|curso)|en (curso|ejecucion|progreso)"
     "|(apro[vb]ad|aceit|aceptad|autorizad|confirmad|planejad|planificad|programad"
     "|agendad|ac?tiv|iniciad|concluid|finalizad|encerrad|terminad|e[xj]ecutad|realizad|deferid)[ao]",
-    "cancelled": r"cancel\w*( \w+)*|withdrawn|dismissed|rejected|refused|denied|declined|revoked|not approved"
-    "|(anulad|repro[vb]ad|rejeitad|recusad|indeferid|negad|rechazad|denegad|retirad|(nao|no) apro[vb]ad)[ao]",
+    "cancelled": CANCELLED,
 }
+_DOUBTFUL = "postponed|deferred|suspended|(adiad|aplazad|pospuest|postergad|suspens|suspendid)[ao]"
 
 
 class OutageRow(NamedTuple):
@@ -85,10 +87,9 @@ def read_outages(
     available = available.fillna((capacity_mw - unavailable).round(9))
     available = available.mask(available.isna() & limit.isna(), 0)
     reasons = cells[column] if (column := rows.column("reason")) else pd.Series("", cells.index)
-    cancelled = pd.Series(rows.names(cells, _only_column(rows, "cancelled_at")) != "", cells.index)
-    if column := _only_column(rows, "status"):
-        cancelled |= rows.words(cells, column, STATUSES) == "cancelled"
-    known_at = _known_at(rows, cells)
+    known_at, cancelled = _known_at(rows, cells), _cancelled(rows, cells)
+    if (endless := spans["end_time"] - spans["start_time"] > LONGEST).any():
+        rows.warn(f"the outage on line {endless.idxmax()} lasts for years")
     _refuse_unread_sizes(rows, cells, unavailable)
     found = []
     for line, start, end in spans.itertuples():
@@ -120,6 +121,20 @@ def _overlaps(rows: list[OutageRow], out_mw: pd.Series, plan: Plan) -> list[Outa
                 OutageRow(during[-1].line, both, max(known) if len(known) == len(during) else None, False)
             )
     return found
+
+
+def _cancelled(rows: RowReader, cells: pd.DataFrame) -> pd.Series:
+    """Which rows are called off: by a date, a status in a column of any name, or `approved` as yes or no."""
+    cancelled = pd.Series(rows.names(cells, _only_column(rows, "cancelled_at")) != "", cells.index)
+    statuses = rows.labelled("status") + rows.unread_with(f"{CANCELLED}|{_DOUBTFUL}")
+    for name in cells:
+        answer = meaning_of(name, {"yes": CANCELLED, "no": "approved|apro[vb]ad[ao]"})
+        if name in statuses or (name not in rows.mapped and re.search("status|situac", key(name))):
+            if key(name) not in ("estado", "state") or not cells[name].str.fullmatch("[A-Z]{2}").all():  # RN
+                cancelled |= rows.words(cells, rows.use("status", name), STATUSES) == "cancelled"
+        elif answer and name not in rows.mapped:
+            cancelled |= rows.words(cells, rows.use("status", name), FLAG) == answer
+    return cancelled
 
 
 def _only_column(rows: RowReader, role: str) -> str | None:

@@ -88,8 +88,10 @@ def is_units_row(row: Row) -> bool:
     return sum(known) > len(filled) / 2 - 0.5 and any(map(is_unit, filled)) and not any(map(is_value, filled))
 
 
-def is_heights_row(row: Row) -> bool:
-    """Whether a row holds the heights of the columns, such as `height, 10, 80`."""
+def is_heights_row(row: Row, header: Row) -> bool:
+    """Whether a row holds heights: `height, 10, 80`, or `, 10, 80` under a name that comes twice."""
+    if any(row) and not row[0] and len(set(header[1:])) < len(header[1:]) and all(header[1:]):
+        return all(re.fullmatch(r"\d{0,3}", cell) for cell in row)
     label = re.fullmatch(r"(height|altura|hauteur|hohe|level|nivel|z)s?(agl)?m?", key("".join(row[:1])))
     return bool(label) and all(re.fullmatch(r"(\d{1,3}([.,]\d+)?( ?m)?)?", cell) for cell in row[1:])
 

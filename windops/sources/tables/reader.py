@@ -14,6 +14,7 @@ import pyarrow.csv
 from python_calamine import CalamineSheet
 
 from windops.sources.parsing.names import key, listed
+from windops.sources.parsing.time_names import time_name
 from windops.sources.tables import workbooks
 from windops.sources.tables.headers import (
     SPACES,
@@ -83,7 +84,7 @@ class Table:
         """The same table, with its names on that line, and perhaps their units and heights under them."""
         header, units, first_line = self.head[line - 1], [], line + 1
         for below in self.head[line : line + 2]:
-            if is_heights_row(below):
+            if is_heights_row(below, header):
                 heights = [f" {cell.rstrip(' m')}m" * (cell not in ("", "0")) for cell in below[1:]]
                 header = [name + height for name, height in zip_longest(header, ["", *heights], fillvalue="")]
             elif not units and is_units_row(below):
@@ -91,6 +92,9 @@ class Table:
             else:
                 break
             first_line += 1
+        for below in self.head[first_line - 1 : first_line]:  # pandas names the index on a row of its own
+            if below[1:] and not any(below[1:]) and time_name(below[0]):
+                header, first_line = [below[0], *header[1:]], first_line + 1
         names = unique_names(header)
         by_name = dict(zip(names, units, strict=False))
         return replace(self, names=names, header_line=line, first_line=first_line, units=by_name)

@@ -1,5 +1,6 @@
 """Bringing a table of any shape to one name above each series, and a row for each time."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -22,7 +23,7 @@ UNITS = "unit units uom unidade unidad"
 
 
 def reshape(table: Table, kind: FileKind, maps: Mapping[str, str]) -> Table:
-    """Undo times as columns, a header on two rows, and a row for each tag."""
+    """Undo times as columns, a header on several rows, and a row for each tag."""
     if kind.values is None:
         return table
     return _with_tags_as_columns(
@@ -59,15 +60,12 @@ def _unpivoted(table: Table, kind: FileKind, maps: Mapping[str, str]) -> Table |
 
 def _with_joined_header(table: Table, kind: FileKind, maps: Mapping[str, str]) -> Table:
     """Make `WTG01` above `Power (kW)` one name, if that tells more series apart than one row does."""
-    choices = [table]
-    for lower in (table.header_line, table.header_line + 1):
-        rows = table.head[lower - 2 : lower] if table.header_line and lower > 1 else []
-        if (
-            len(rows) == 2
-            and all(map(_may_be_names, rows))
-            and not any(map(is_value, rows[1][:3] * (lower > table.header_line)))
-        ):
-            choices.append(_joined(table, kind, lower))
+    line, choices = table.header_line, [table]
+    for above, below in ((1, 0), (0, 1), (2, 0), (1, 1), (0, 2)):
+        uppers, lowers = table.head[line - 1 - above : line - 1], table.head[line : line + below]
+        named = all(map(_may_be_names, uppers + lowers)) and len(lowers) == below
+        if line > above and named and not any(is_value(cell) for row in lowers for cell in row[:3]):
+            choices.append(_joined(table, kind, line - above, line + below))
     return max(choices, key=lambda it: kind.merit(it.names, it.units, maps)) if choices[1:] else table
 
 
@@ -101,20 +99,19 @@ def _may_be_names(row: Row) -> bool:
     return any(row) and not any(map(is_value, row[:1])) and not is_units_row(row)
 
 
-def _joined(table: Table, kind: FileKind, lower: int) -> Table:
-    """Join a row of names to the row above, in which a merged cell leaves those to its right empty."""
-    below = table.with_header(lower)
-    names, group = [], ""
-    upper = table.head[lower - 2] + [""] * len(below.names)
-    for above, name in zip(upper, table.head[lower - 1], strict=False):
-        alone = next((cell for cell in (name, above) if kind.says_where(cell)), None)
-        group = "" if kind.says_where(above) else above or group
-        names.append(alone or f"{group} {name}")
-    index_row = table.head[below.first_line - 1 : below.first_line]  # pandas names the index on a third row
-    named = bool(index_row) and any(index_row[0]) and not any(index_row[0][1:]) and time_name(index_row[0][0])
-    names = unique_names([index_row[0][0], *names[1:]] if named else names)
-    units = dict(zip(names, below.units.values(), strict=False))
-    return replace(below, names=names, units=units, first_line=below.first_line + bool(named))
+def _joined(table: Table, kind: FileKind, top: int, bottom: int) -> Table:
+    """Join the names on some lines. In an upper one, a merged cell leaves those to its right empty."""
+    lowest = table.with_header(bottom)
+    numbered = zip(lowest.names, table.head[bottom - 1], strict=False)
+    names = [cell if name.isdigit() else re.sub(r" #\d+$", "", name) for name, cell in numbered]
+    for upper in reversed(table.head[top - 1 : bottom - 1]):
+        group = ""
+        for place, (above, name) in enumerate(zip(upper + [""] * len(names), names, strict=False)):
+            alone = next((cell for cell in (name, above) if kind.says_where(cell)), None)
+            group = "" if kind.says_where(above) else above or group
+            names[place] = alone or f"{group} {name}"
+    names = unique_names(names)
+    return replace(lowest, names=names, units=dict(zip(names, lowest.units.values(), strict=False)))
 
 
 def _named(names: Row, keys: str) -> str | None:
