@@ -55,6 +55,16 @@ def test_a_site_without_readings_cleans_to_an_empty_table(windops, tmp_path):
     assert exported(windops).empty
 
 
+def test_the_table_follows_the_readings_and_not_their_span(windops, db, tmp_path):
+    add_farm(windops, tmp_path, measurements(4))
+    stray = tmp_path / "reset.csv"
+    stray.write_text("time,power_mw\n1970-01-05T00:00Z,3\n1970-01-05T01:00Z,4\n")
+    windops("ingest", "farm", stray)
+    windops("clean")
+    assert versions(db) == 2 + 96
+    assert exported(windops)["power_mw"].notna().all()
+
+
 def test_cleaning_bit_by_bit_gives_what_cleaning_at_once_does(windops, db, tmp_path):
     hours = measurements(60)
     hours.loc[600:640, "power_mw"] = np.nan

@@ -9,7 +9,7 @@ from windops.errors import BadInput, NotFound
 from windops.files import write_file
 from windops.jobs.inputs.weather import load_checked_runs
 from windops.jobs.inputs.workspace import Workspace, curve_in_use
-from windops.jobs.intake.clean import cleaned_hours, in_parts, measured_span, with_margins
+from windops.jobs.intake.clean import cleaned_hours, in_parts, measured_parts, measured_span, with_margins
 from windops.models.history import RUN_MAX_AGE
 from windops.progress import track
 from windops.quality.checks.clocks import site_shifts, site_signals
@@ -49,7 +49,7 @@ def write_quality_report(
             f"{site.id}'s readings run from {iso(measured[0])} to {iso(measured[1])}. "
             "Choose --from and --to within that."
         )
-    curve, parts = curve_in_use(db, site, clock.as_of), in_parts(start, end)
+    curve, parts = curve_in_use(db, site, clock.as_of), measured_parts(space, site, start, end) or in_parts(start, end)[:1]
     tables, points, signals = [], [], []
     run_faults: list[RunFault] = []
     flags: dict[tuple[str, Sensor], list[pd.Series]] = {}

@@ -26,7 +26,7 @@ from windops.store.results.hourly import last_cleaned_hour, save_hourly
 from windops.times import HOUR
 
 WEEK = WEEK_H * HOUR
-AT_ONCE = 26 * WEEK
+AT_ONCE = LONGEST_GAP = 26 * WEEK
 # How far back a new reading can change a verdict: it may be the one that makes a stop a long one.
 HINDSIGHT = (LONG_STOP_H - TRAINED_OF_LONG_STOP_H) * HOUR
 LOOKED_BACK = (LEARNING_H + CONTEXT_H) * HOUR
@@ -125,7 +125,29 @@ def _spans(
         return []
     # Quality control learns week by week, so a week is always done from its start.
     start = max(first, (new_from - max(HINDSIGHT, site.fill_up_to)).floor(WEEK))
-    return in_parts(start, end)
+    return measured_parts(space, site, start, end)
+
+
+def measured_parts(
+    space: Workspace, site: Site, start: pd.Timestamp, end: pd.Timestamp
+) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+    """Divide [start, end) as `in_parts` does, without the gaps of over half a year between readings.
+
+    One row from a clock that was reset would otherwise add decades of empty hours.
+    """
+    db, as_of = space.db, space.clock.as_of
+    parts: list[tuple[pd.Timestamp, pd.Timestamp]] = []
+    searched_from = end
+    while searched_from > start:  # backwards, from each four weeks that have a reading to the next
+        if (newest := last_reading_time(db, site.id, as_of, searched_from)) is None:
+            break
+        if searched_from - newest > LONGEST_GAP:
+            after = load_readings(db, site.id, as_of, searched_from, min(searched_from + 4 * WEEK, end))
+            if firsts := [frame.index[0] for frame in after.frames.values()]:
+                parts = in_parts(min(firsts).floor("h"), end) + parts
+            end = newest.floor("h") + HOUR
+        searched_from = newest.floor(4 * WEEK)
+    return (in_parts(start, end) if start < end else []) + parts
 
 
 def in_parts(start: pd.Timestamp, end: pd.Timestamp) -> list[tuple[pd.Timestamp, pd.Timestamp]]:

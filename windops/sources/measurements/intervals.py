@@ -26,7 +26,7 @@ FAR_ABOVE_CAPACITY = 1.5
 # Spikes are for quality control to flag. A wrong unit lifts nearly every reading.
 MOST_FAR_ABOVE = 0.25
 MOST_CONFLICTING = 0.3
-STRAY_YEARS = 5
+STRAY_YEARS = 2  # less than the span of training, which counts back from the newest reading
 
 
 class Batch(NamedTuple):

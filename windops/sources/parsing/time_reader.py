@@ -26,6 +26,7 @@ from windops.sources.parsing.time_columns import TimeColumns
 from windops.sources.parsing.time_names import marks_end
 from windops.sources.parsing.zones import (
     abbreviated_zone,
+    differ,
     require_zone,
     second_pass,
     to_utc,
@@ -69,6 +70,8 @@ class TimeReader:
             and not first[:3000].str.contains(r"\d[:h|]|[ T_]\d{1,6}$|^\d{9}|\d{5}[.,]").any()
         )
         self.stamp = "start" if columns.period else stamp or rows.options.stamp or self._find_stamp()
+        # Where the clocks skip midnight, 00:00 may still be the edge of a day or of an interval.
+        self.is_edge = self.whole_days or self.stamp == "end"
         self.periods = self._find_periods(is_instant=bool(stamp))
         rows.used.update(columns.names)
 
@@ -88,7 +91,7 @@ class TimeReader:
         remedy = f"Correct {listed(self.columns.names)}, or name the right column with --map 'COLUMN=time'."
         rows.reject(cells, unreadable, shown, "is not a time", remedy)
         zone = self._zone(cells, shown, stamps)
-        early, late = to_utc(stamps, zone, bool(self.periods) or self.whole_days or self.stamp == "end")
+        early, late = to_utc(stamps, zone, bool(self.periods) or self.is_edge)
         problem = f"was skipped by the clocks of {self.tz}"
         if self.periods:
             to_end = HOUR_S * (not self.columns.period)
@@ -119,10 +122,10 @@ class TimeReader:
             interval and f"at the {self.stamp} of each {interval}",
         ]
         self.rows.facts[label] = ", ".join(filter(None, parts))
-        if interval and not self.whole_days and len(far := stray_hours(self.rows.hours, YEAR_H)):
-            self.rows.warn(
-                f"a few times, such as {np.datetime64(int(far[0]), 'h')}, are far from all the others"
-            )
+        in_series = label not in ("start", "end") and not self.whole_days
+        if in_series and len(far := stray_hours(self.rows.hours, YEAR_H)):
+            day = np.datetime64(int(far[0]) // 24, "D")
+            self.rows.warn(f"a few times, such as one on {day}, are far from all the others")
         if self.used_tz and self._zone_note:
             self.rows.warn(self._zone_note)
         doubt, other = self.convention.doubt, "end" if self.stamp == "start" else "start"
@@ -143,9 +146,9 @@ class TimeReader:
         stated, hint = zone_in_titles(table.preamble)
         if tz := self.text.zone or zone_in_text(heading):
             self.states_zone = True
-            return tz, f"--tz is not used, since the times say {tz}" * (given not in (None, tz))
+            return tz, f"--tz is not used, since the times say {tz}" * differ(tz, given)
         if tz := given or stated:
-            return tz, f"the file says {stated}, but its times are read in {tz}" * (stated not in (None, tz))
+            return tz, f"the file says {stated}, but its times are read in {tz}" * differ(stated, tz)
         if tz := abbreviated_zone(heading):
             return tz, f"{shortened(heading.strip())!r} is taken to mean {tz}; if it does not, give --tz"
         return usual, f"the file says {shortened(hint)!r}" * bool(hint)
