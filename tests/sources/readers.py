@@ -79,7 +79,8 @@ SAMPLES = {
     + "".join(f"2024-03-14T00:00Z,{lead},{n},5.{lead},-2.5,29{n}\n" for lead in (0, 1, 2) for n in (0, 1)),
     "prices": "Fecha,Hora,Zona,Precio (€/MWh)\n"
     + "".join(f"2024-03-14,{hour},ES,4{hour}.25\n" for hour in (1, 2, 23, 24)),
-    "contracts": "contrato;início;fim;MW médios;tipo\nSol;01/01/2025;31/12/2025;12,5;V\nMar;01/03/2025;;2;C\n",
+    "contracts": "contrato;início;fim;MW médios;tipo\nSol;01/01/2025;31/12/2025;12,5;V\n"
+    "Mar;01/03/2025;;2;C\n",
     "outages": "start,end,unavailable_mw,status\n2025-03-14 08:00,2025-03-14 12:00,4.2,approved\n"
     "2025-03-14 10:00,2025-03-16,2.1,active\n2025-04-20,2025-04-21,,rejected\n",
     "sites": "site,name,capacity (kW),lat,lon,tz\nserra,São João,50400,-9.5,-40.25,America/Bahia\n",

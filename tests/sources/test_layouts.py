@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import pandas as pd
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 from tests.sources.measurements.reading import workbook
 from tests.sources.readers import READERS
 
+WITHOUT_SHRINKING = (Phase.explicit, Phase.generate)  # a layout is a few choices already
 HOUR = pd.Timedelta("1h")
 WALL = pd.date_range("2024-03-14", periods=48, freq="h")
 STARTS = WALL.tz_localize("UTC") + 3 * HOUR
@@ -75,7 +76,7 @@ def assert_same_series(folder, kind, spelling, zone="option", way="commas", valu
     rows = [[cell, *times.split("|")] if value_first else [*times.split("|"), cell] for times, cell in pairs]
     path = saved(folder, [TITLES[zone], [], *rows] if TITLES[zone] else rows, way)
     found = READERS[kind](path, tz=None if TITLES[zone] else "UTC-3")
-    assert found[time].tolist() == (STARTS + marks_h * HOUR * (kind == "weather")).tolist()
+    assert found[time].tolist() == (STARTS + HOUR * (marks_h if kind == "weather" else 0)).tolist()
     assert found[value].tolist() == VALUES
 
 
@@ -85,13 +86,13 @@ def test_each_spelling_of_time_works_for_each_series(tmp_path, spelling):
         assert_same_series(tmp_path, kind, spelling)
 
 
-@settings(max_examples=50)
+@settings(max_examples=50, phases=WITHOUT_SHRINKING)
 @given(*map(st.sampled_from, map(list, (COLUMNS, SPELLINGS, TITLES, SAVINGS))), st.booleans())
 def test_a_series_in_a_random_layout(tmp_path_factory, kind, spelling, zone, way, value_first):
     assert_same_series(tmp_path_factory.getbasetemp(), kind, spelling, zone, way, value_first)
 
 
-@settings(max_examples=25)
+@settings(max_examples=25, phases=WITHOUT_SHRINKING)
 @given(
     kind=st.sampled_from(["outages", "contracts"]),
     header=st.sampled_from(

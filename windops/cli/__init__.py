@@ -68,11 +68,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # Imports make many objects that live on. Searching them for garbage, and again at exit, slows a command.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() in (
-        "ascii",
-        "ansi_x3.4-1968",
-    ):
-        sys.stdout.reconfigure(encoding="utf-8")  # cron's locale has no accents, but names do
+    # Cron's locale may have no accents, but names do.
+    if sys.getfilesystemencoding() == "ascii" and not "".join(sys.argv).isascii() and arguments is None:
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding == "ascii":
+        sys.stdout.reconfigure(encoding="utf-8")
     try:
         build_app()(arguments, prog_name="windops")
     except WindopsError as error:

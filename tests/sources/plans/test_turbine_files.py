@@ -20,7 +20,8 @@ def performance_table(density, factor):
     )
 
 
-WTG = f"<WindTurbineGenerator>{performance_table(1.1, 900)}{performance_table(1.225, 1000)}</WindTurbineGenerator>"
+TABLES = performance_table(1.1, 900) + performance_table(1.225, 1000)
+WTG = f"<WindTurbineGenerator>{TABLES}</WindTurbineGenerator>"
 WINDPOWER = "\n".join(f'"{line}"' for line in ("Small 900", 52, 0, 6, 3, 0, 0, *POINTS.values(), 0, "A note"))
 WASP = "Small 900\n55 52\n1.0 1000.0\n" + "".join(f"{speed} {kw} 0.8\n" for speed, kw in POINTS.items())
 

@@ -49,7 +49,8 @@ def write_quality_report(
             f"{site.id}'s readings run from {iso(measured[0])} to {iso(measured[1])}. "
             "Choose --from and --to within that."
         )
-    curve, parts = curve_in_use(db, site, clock.as_of), measured_parts(space, site, start, end) or in_parts(start, end)[:1]
+    curve = curve_in_use(db, site, clock.as_of)
+    parts = measured_parts(space, site, start, end) or in_parts(start, end)[:1]
     tables, points, signals = [], [], []
     run_faults: list[RunFault] = []
     flags: dict[tuple[str, Sensor], list[pd.Series]] = {}

@@ -60,6 +60,8 @@ def find_header(rows: list[Row], is_header: HeaderTest | None = None) -> int | N
                 widths[place] = len(filled)
         elif len(filled) > 2 or is_value(filled[0]):  # not a title such as `Latitude:, 48.4`
             data_rows += 1
+            if data_rows == 1 and place and _names_all_but_times(rows[place - 1], row):
+                return place - 1
             if widths and len(filled) <= max(widths.values()) + 1:
                 return max(reversed(widths), key=widths.__getitem__)
             if data_rows > 3:
@@ -77,6 +79,13 @@ def find_header(rows: list[Row], is_header: HeaderTest | None = None) -> int | N
         if below and all(is_value(row[0]) for row in below):  # `,0`, or `Hora;13/01/2025`
             return first
     return None if data_rows and any(len(row) > 1 for row in rows) else first
+
+
+def _names_all_but_times(header: Row, row: Row) -> bool:
+    """Whether a header is empty just where the row has its date and its time, as in `,,Power (kW)`."""
+    timed = [bool(re.search(r"\d:\d|\d[-/.]\w+[-/.]\d", cell)) for cell in row]
+    named = any(header) and not any(map(is_value, header)) and not is_units_row(header)
+    return named and sum(timed) > 1 and timed == [not cell for cell in header]
 
 
 def is_units_row(row: Row) -> bool:
