@@ -135,6 +135,16 @@ def test_a_table_without_issue_times_needs_to_be_told_them(ingest, db):
     assert clock_times(stored(db)["issue_time"][3:]) == ["01 22:00"] * 3
 
 
+def test_a_stated_issue_hour_outranks_a_time_that_may_be_anything(ingest, db):
+    text = rows("power_mw", 1, 2)
+
+    ingest(text.replace("issue_time", "Timestamp"), "--day-ahead", "18:00")
+    said = ingest(text, "--day-ahead", "18:00").err
+
+    assert clock_times(stored(db)["issue_time"]) == ["28 18:00"] * 2 + ["01 06:00"] * 2
+    assert "issue times are read from 'issue_time'" in said
+
+
 def test_what_the_farm_cannot_make_is_kept_with_a_warning(ingest, db):
     said = ingest(rows("power_mw", 1200, -9999, 3)).err
 

@@ -62,7 +62,8 @@ def ingest_forecast_file(
     given = memory.first_given(options, ReadOptions(usual.tz, usual.stamp, usual.step_s, plant=usual.plant))
     rows = open_forecasts(file, given, usual, memory.remembered_maps(remembered, of_maps))
     with TemporaryFile() as scratch:
-        read = ForecastTable(rows, site, _issue_rule(rows, site, issued, arrival if live else None), scratch)
+        rule = _issue_rule(rows, site, issued, arrival if live else None)
+        read = ForecastTable(rows, site, rule, issued is not None, scratch)
         stored, issue_times, looks_ahead = 0, [], False
         with (
             db.transaction(lock=past_lock(site.id)),

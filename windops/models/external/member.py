@@ -21,7 +21,7 @@ from windops.models.protocol import TrainingData, ordered_within_bounds
 from windops.records import LEVELS, Floats
 from windops.times import DAY, HOUR
 
-HALF_LIFE_H = 60 * 24  # of an hour's weight, since a source's bias moves with the season
+HALF_LIFE_H = 30 * 24  # of an hour's weight, since a source's bias moves with the season
 FEWEST_RECORD_H = 7 * 24
 ISSUE_EVERY = 7 * HOUR
 MOST_ROWS = 40_000

@@ -64,12 +64,30 @@ class SourceView:
                 last_error[:, None] * _decays(lead_rows),
                 last_level[:, None] * _decays(lead_rows),
                 *(np.nan_to_num(_mean(errors[:, -hours:], hours // 2))[issues] for hours in (24, PAST_H)),
+                *(own * self._relative_error(hours)[issues] for hours in (24, PAST_H)),
+                *(own**2 * self._peak_error(hours)[issues] for hours in (72, PAST_H)),
                 age,
                 age * own,
                 np.sin(turns) / 4,
                 np.cos(turns) / 4,
             ]
         )
+
+    def _relative_error(self, hours: int) -> Floats:
+        """By issue, the share by which output lately exceeded the source, as a slope through the origin."""
+        measured, shares = self._last_pairs(hours)
+        return np.asarray(
+            np.nansum((measured - shares) * shares, axis=1) / (np.nansum(shares**2, axis=1) + 1)
+        )
+
+    def _peak_error(self, hours: int) -> Floats:
+        """By issue, the highest recent output less the source's highest. Stopped turbines show here."""
+        measured, shares = (np.fmax.reduce(each, axis=1) for each in self._last_pairs(hours))
+        return np.nan_to_num(measured - shares)
+
+    def _last_pairs(self, hours: int) -> tuple[Floats, Floats]:
+        measured = self.measured[:, -hours:]
+        return measured, np.where(np.isnan(measured), np.nan, self.shares[:, PAST_H - hours : PAST_H])
 
     def spread_inputs(self, lead_rows: LeadRows, centre: Floats) -> Floats:
         """For the same rows: the level, the lead, the source's own band, and how fast its values move."""

@@ -49,13 +49,15 @@ def open_forecasts(
 class ForecastTable:
     """One table of the kind `FORECASTS`, read into a spool as it is made.
 
-    `issue_rule` gives the issue times of a table that has none.
+    `issue_rule` gives the issue times of a table that has none; `stated` is whether the user gave it.
     """
 
-    def __init__(self, rows: RowReader, site: Site, issue_rule: IssueRule | None, scratch: IO[bytes]) -> None:
+    def __init__(
+        self, rows: RowReader, site: Site, issue_rule: IssueRule | None, stated: bool, scratch: IO[bytes]
+    ) -> None:
         self.rows, self.site = rows, site
         rows.site_tz = site.tz
-        self.times = RunTimes(rows, issue_rule, intervals=True, without_issue=_NO_ISSUE)
+        self.times = RunTimes(rows, issue_rule, intervals=True, without_issue=_NO_ISSUE, stated=stated)
         self.stamp = self.times.valid.stamp if self.times.valid else "start"
         self._plants = self._choose_plant()
         own = (cells[self._is_own(cells)] for cells, _ in rows.table.chunks())

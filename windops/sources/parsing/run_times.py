@@ -25,7 +25,8 @@ LEAD_NAMES = (  # of the label `lead_h`, which a kind of file declares
 class RunTimes:
     """Reads both times from their columns, from an issue time and a lead, or from a valid time alone.
 
-    `issue_rule` is for a table that has no issue times.
+    `issue_rule` is for a table that has no issue times. If it is `stated` by the user, it also outranks a
+    second time whose name does not say what it is.
     With `intervals`, `valid.stamp` tells which point of its interval a valid time marks. `without_issue` is
     further advice for a table that has no issue time.
     """
@@ -36,6 +37,7 @@ class RunTimes:
         issue_rule: IssueRule | None = None,
         intervals: bool = False,
         without_issue: str = "",
+        stated: bool = False,
     ) -> None:
         self.rows, self.issue_rule = rows, issue_rule
         issue = rows.time_columns("issue")
@@ -45,13 +47,17 @@ class RunTimes:
         self.lead = next(iter(rows.labelled("lead_h")), None)
         if valid and not issue:  # beside a named valid time or a lead, a lone time is the issue's
             if any(rows.time_names[name].event for name in valid.names if name in rows.time_names):
-                issue = rows.time_columns("start", without=valid.names, by_name=True)
+                issue = None if stated else rows.time_columns("start", without=valid.names, by_name=True)
             elif self.lead:
                 issue, valid = valid, None
         if not valid and not (issue and self.lead):
             raise no_time_column(rows, "valid_time")
         if not issue and not issue_rule:
             raise BadInput(f"{no_time_column(rows, 'issue_time')} {without_issue}".strip())
+        if issue and stated:
+            rows.warn(
+                f"issue times are read from {issue.names[0]!r}, and not from the option that gives them"
+            )
         self.issue = issue and TimeReader(rows, issue, "start", beside=valid)
         self.valid = valid and TimeReader(rows, valid, None if intervals else "start", beside=issue)
         if self.lead and not valid:
