@@ -1,12 +1,13 @@
 """What windops makes of another forecaster: Energinet's day-ahead forecast of East Denmark's offshore wind.
 
-    python -m benchmarks.other_forecasters --data DIR [--retrain 30d]
+    python -m benchmarks.other_forecasters --data DIR [--retrain never] [--model SPEC]...
 
 The site has its meter and that forecast, and no weather. Both issue at 18:00 in Copenhagen, from July to
 December 2020, and are scored on the leads that make up the next day.
 """
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,7 @@ from windops.times import parse_duration
 SITE = Site(id="dk2-2020", capacity_mw=423, lat=54.55, lon=11.7, tz="Europe/Copenhagen")
 ISSUES = pd.date_range("2020-06-30 18:00", "2020-12-30 18:00", tz=SITE.tz, unit="us").tz_convert("UTC")
 LEADS_H = (7, 30)
+MODELS = ("blend", "blend:without=energinet")
 FORECAST_FILE = "dk2-2020/Forecasts_Hour_2020.csv.gz"
 
 
@@ -36,8 +38,10 @@ def energinet_table(path: Path) -> pd.DataFrame:
     return table.set_index(pd.to_datetime(table["HourUTC"], utc=True).rename("time")).sort_index()
 
 
-def backtests(data: Path, output_mw: pd.Series, retrain: pd.Timedelta | None) -> dict[str, pd.DataFrame]:
-    """The forecasts of the default model with and without the source."""
+def backtests(
+    data: Path, output_mw: pd.Series, specs: Sequence[str], retrain: pd.Timedelta | None
+) -> dict[str, pd.DataFrame]:
+    """Each model's forecasts, with the source loaded from Energinet's file as it is published."""
     case = Case(SITE, output_mw.rename("power_mw").reset_index(), ISSUES[0], ISSUES[-1])
     maps = ("--map", "HourUTC=valid_time", "--map", "ForecastDayAhead=power_mw:MW")
     tables = {}
@@ -46,7 +50,7 @@ def backtests(data: Path, output_mw: pd.Series, retrain: pd.Timedelta | None) ->
         file = data / FORECAST_FILE
         run_command("ingest-forecast", SITE.id, file, "--source", "energinet", "--day-ahead", "18:00", *maps)
         with open_database() as db:
-            for spec in ("blend", "blend:without=energinet"):
+            for spec in specs:
                 batches = replay(db, load_site(db, SITE.id), spec, ISSUES, retrain)
                 tables[spec] = forecast_table([one for each in batches for one in each.forecasts], "power_mw")
     return tables
@@ -83,13 +87,15 @@ def compare(tables: dict[str, pd.DataFrame], output_mw: pd.Series, source_mw: pd
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, required=True, help="the folder of data sets")
-    parser.add_argument("--retrain", help="how often to train again; by default never")
+    parser.add_argument("--retrain", default="30d", help="time between trainings, or never")
+    parser.add_argument("--model", action="append", help=f"by default: {', '.join(MODELS)}")
     arguments = parser.parse_args()
     settled = energinet_table(arguments.data / "dk2-2020/ProductionConsumptionSettlement_2020.csv.gz")
     output_mw = settled["OffshoreWindLt100MW_MWh"] + settled["OffshoreWindGe100MW_MWh"]
     source_mw = energinet_table(arguments.data / FORECAST_FILE)["ForecastDayAhead"]
-    retrain = parse_duration(arguments.retrain, "--retrain") if arguments.retrain else None
-    print(markdown(compare(backtests(arguments.data, output_mw, retrain), output_mw, source_mw)))
+    retrain = None if arguments.retrain == "never" else parse_duration(arguments.retrain, "--retrain")
+    tables = backtests(arguments.data, output_mw, arguments.model or MODELS, retrain)
+    print(markdown(compare(tables, output_mw, source_mw)))
 
 
 if __name__ == "__main__":
