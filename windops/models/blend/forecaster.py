@@ -49,6 +49,9 @@ LEARNERS: dict[str, type[RowModel]] = {
 FEWEST_LEARNING_HOURS, FEWEST_WEATHER_NETWORK_HOURS = 14 * 24, 100 * 24
 HELD_BLOCK_H, HELD_EVERY = 4 * 24, 6
 TRIAL_ISSUES, TRIAL_ROWS_PER_ISSUE = 500, 24
+# With a history this long, the learners that are weighed see only a share of the rows, and the final ones
+# are trained afresh on all. With a shorter one, the same learners train a little further.
+LONG_HISTORY_H, TRIAL_SHARE = 210 * 24, 0.4
 REFRESH_SHARE = 0.2
 REFIT_GROWTH = 1.25
 USUAL_STOP_H = 4  # half of the stops in progress are taken to outlast this
@@ -111,6 +114,8 @@ class Blend(Member):
         held = _is_held(hour_numbers(training.truth.index), training)
         partial = replace(training, truth=training.truth.mask(held))
         trained = examples.where(~_is_held(examples.valid_h, training))
+        afresh = basis["hours"] >= LONG_HISTORY_H and examples.effort == 1
+        trained = trained.thinned(int(TRIAL_SHARE * len(trained.rows))) if afresh else trained
         trial = replace(
             young,
             simple=Standby.around(simple.physical, partial),
@@ -125,7 +130,13 @@ class Blend(Member):
             replace(training, truth=training.truth.where(held)), least
         )
         second_stage = SecondStage.fit(training, weighed, held, with_chronos)
-        return replace(weighed._revised(training, examples, extra_members), second_stage=second_stage)
+        learners = {
+            name: type(learner).learn(examples) if afresh else learner.revise(examples)
+            for name, learner in trial.learners.items()
+        }
+        return replace(
+            weighed._revised(training, extra_members), learners=learners, second_stage=second_stage
+        )
 
     def refresh(self, training: TrainingData) -> Self:
         """Take in the newest hours, keeping the weights. A young site, or new inputs, mean a fresh fit."""
@@ -135,8 +146,10 @@ class Blend(Member):
         if self.schema is None or grown or basis["hours"] * REFIT_GROWTH < self.basis["hours"]:
             return self.fit(training)
         extra_members, training = _extra_member_options(training), replace(training, options={})
-        revised = self._revised(training, draw_examples(training, self.schema, REFRESH_SHARE), extra_members)
-        return replace(revised, second_stage=self.second_stage.refresh(training))
+        examples = draw_examples(training, self.schema, REFRESH_SHARE)
+        learners = {name: learner.revise(examples) for name, learner in self.learners.items()}
+        revised = self._revised(training, extra_members)
+        return replace(revised, learners=learners, second_stage=self.second_stage.refresh(training))
 
     def quantiles(self, lead_rows: LeadRows) -> Floats:
         trust = self._trust(lead_rows)
@@ -251,23 +264,16 @@ class Blend(Member):
         shares += explain_inputs(self.learners["network"], self.schema.names, rows, lead_rows)
         return replace(self, mixing=mixing, shares=shares)
 
-    def _revised(
-        self, training: TrainingData, examples: Examples, options: dict[str, dict[str, str]]
-    ) -> Self:
-        """The blend with its members updated on all of `training`, and the same weights."""
+    def _revised(self, training: TrainingData, options: dict[str, dict[str, str]]) -> Self:
+        """The blend with the standby's members and the extra ones updated on all of `training`."""
         extra_members = {
             name: (getattr(extra_member, "refresh", None) or type(extra_member).fit)(
                 replace(training, options=options[name])
             )
             for name, extra_member in self.extra_members.items()
         }
-        learners = {name: learner.revise(examples) for name, learner in self.learners.items()}
-        return replace(
-            self,
-            simple=Standby.around(self.simple.physical, training),
-            learners=learners,
-            extra_members=extra_members,
-        )
+        simple = Standby.around(self.simple.physical, training)
+        return replace(self, simple=simple, extra_members=extra_members)
 
 
 def _learner_names(examples: Examples) -> list[str]:

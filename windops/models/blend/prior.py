@@ -15,8 +15,8 @@ EXTRA_MEMBER_PORTION = 0.1
 # The least weight of `recent-days` by gap knot, without weather: where days do not repeat; where they do;
 # and where they do and the learners have not yet seen every season.
 IRREGULAR_FLOOR = np.array([0.3, 0.3, 0.25, 0.2, 0.15])
-REGULAR_FLOOR = np.array([0.25, 0.4, 0.5, 0.55, 0.55])
-YOUNG_FLOOR = np.array([0.3, 0.5, 0.7, 0.8, 0.8])
+REGULAR_FLOOR = np.array([0.4, 0.5, 0.55, 0.6, 0.6])
+YOUNG_FLOOR = np.array([0.55, 0.65, 0.75, 0.8, 0.8])
 # The factor on it by trust knot.
 IRREGULAR_BY_TRUST, REGULAR_BY_TRUST = np.array([1, 0.2, 0]), np.array([1, 0.6, 0.25])
 

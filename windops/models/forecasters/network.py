@@ -17,14 +17,16 @@ FEWEST_HOURS_FOR_NEAR = 6000
 
 @dataclass(frozen=True)
 class Regularisation:
-    """How strongly training restrains a network's use of the inputs that are not the weather."""
+    """How strongly training restrains a network's use of its inputs."""
 
-    noise_factor: float
-    lasso: float
+    noise_factor: float  # on the noise that is added to the inputs that are not the weather
+    lasso: float  # their group lasso penalty
+    weather_lasso: float = 0.14
 
 
 # Errors a few hours ahead are nearly independent cases. Days ahead, a year holds only some dozens.
 ALL_LEADS, NEAR, FAR = Regularisation(1.0, 0.14), Regularisation(1.4, 0.03), Regularisation(2.0, 0.07)
+WEATHER_ALONE = Regularisation(1.0, 0.14, weather_lasso=0.22)
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,12 @@ class Ensemble:
         """Train from scratch, or by a short run on from `start`."""
         from windops.models.forecasters.network_training import train
 
-        noise_factor, lasso = regularisation.noise_factor, regularisation.lasso
-        return cls(train(examples, noise_factor, lasso, start.weights if start else None))
+        schema = examples.schema
+        noise_sds = np.where(schema.is_weather, schema.noise, regularisation.noise_factor * schema.noise)
+        lasso = np.where(schema.is_weather, regularisation.weather_lasso, regularisation.lasso)
+        return cls(
+            train(examples, noise_sds, lasso * schema.penalty_factors, start.weights if start else None)
+        )
 
     def quantiles(self, rows: Floats) -> Floats:
         """From (row, input) to (row, level), in the target's unit."""
@@ -106,10 +112,10 @@ class WeatherNetworks:
         schema = examples.schema
         calendar = np.isin(schema.groups, ("hour of day", "season"))
         columns = np.flatnonzero(schema.is_weather | calendar).tolist()
-        return cls(columns, Ensemble.trained(examples.with_columns(columns), ALL_LEADS))
+        return cls(columns, Ensemble.trained(examples.with_columns(columns), WEATHER_ALONE))
 
     def revise(self, examples: Examples) -> Self:
-        revised = Ensemble.trained(examples.with_columns(self.columns), ALL_LEADS, self.ensemble)
+        revised = Ensemble.trained(examples.with_columns(self.columns), WEATHER_ALONE, self.ensemble)
         return type(self)(self.columns, revised)
 
     def quantiles(self, rows: Floats, gap_h: np.ndarray) -> Floats:

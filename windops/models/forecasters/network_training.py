@@ -19,7 +19,7 @@ EPOCHS, FEWEST_STEPS, MOST_STEPS, WARM_UP_STEPS = 5, 200, 1400, 30
 LEARNING_RATE, WEIGHT_DECAY = 0.005, 0.7
 REVISION_SHARE, REVISION_RATE = 0.2, 0.002
 LEAK = 0.05
-WEATHER_LASSO, SHRINK_EVERY = 0.14, 3
+SHRINK_EVERY = 3
 
 
 class StackedNetworks(nn.Module):
@@ -50,11 +50,11 @@ class StackedNetworks(nn.Module):
 
 
 def train(
-    examples: Examples, noise_factor: float, lasso: float, start: Mapping[str, Floats] | None
+    examples: Examples, noise_sds: Floats, lasso: Floats, start: Mapping[str, Floats] | None
 ) -> dict[str, Floats]:
     """Weights for an `Ensemble`, from scratch or by a short run on from `start`.
 
-    `noise_factor` and `lasso` apply to the inputs that are not the weather.
+    For each input, `noise_sds` is the noise that is added to it, and `lasso` its group lasso penalty.
     """
     random = np.random.default_rng(len(examples.rows))
     initial = dict(start or _initial_weights(examples, random))
@@ -68,11 +68,7 @@ def train(
     )
     upper = UPPER_BOUND[examples.schema.physical.target] / float(scale[0])
     levels = torch.tensor(LEVELS, dtype=torch.float32)
-    schema = examples.schema
-    penalties = torch.tensor(
-        np.where(schema.is_weather, WEATHER_LASSO, lasso) * schema.penalty_factors
-    ).float()
-    noise_sds = np.where(schema.is_weather, schema.noise, noise_factor * schema.noise)
+    penalties = torch.tensor(lasso, dtype=torch.float32)
     with one_thread():
         for step, (rows, outcomes) in enumerate(_batches(examples, noise_sds, scale, steps, random)):
             raw = networks(rows)

@@ -8,9 +8,9 @@ where x holds the `PREDICTORS`. The quantiles are those of the samples, newer da
 slopes b are trained, so the forecast follows a new season, or a new pattern of cuts, as it comes.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -23,19 +23,38 @@ from windops.models.forecasters.persistence import GAPS_H
 from windops.models.history import LOOKBACK_H
 from windops.models.model_files import pack, unpack
 from windops.models.protocol import TrainingData
-from windops.records import HORIZON_H, LEVELS, Floats
+from windops.records import HORIZON_H, LEVELS, Floats, Ints
 
 NAME = "recent-days"
-# Each with the hours of data at which its slope is half believed. All but the last are read at t - g.
-PREDICTORS = {"value": 5, "mean of 24 h": 500, "trend": 100, "rest day": 2000, "rest day ahead": 2000}
-# Least squares overrates the last day's mean, from a few long spells. This factor was found by backtests.
-DAY_MEAN_FACTOR = 0.6
+
+
+class Predictor(NamedTuple):
+    """One element of x: a series of `_series`, read some hours before the forecast hour."""
+
+    series: str
+    lag_h: Callable[[Ints], Ints]  # from the gap g
+    prior_hours: int  # the length of history at which its slope is half believed
+    factor: float = 1.0
+
+
+PREDICTORS = (
+    Predictor("value", lambda gap_h: gap_h, 5),
+    Predictor("change", lambda gap_h: gap_h, 100),
+    Predictor("trend", lambda gap_h: gap_h, 100),
+    # Least squares overrates this one, from a few long spells. The factor comes from backtests.
+    Predictor("mean of 24 h", lambda gap_h: gap_h, 500, factor=0.6),
+    Predictor("value", lambda gap_h: gap_h + 24, 500),
+    Predictor("value", lambda gap_h: (gap_h + 23) // 24 * 24, 500),  # the same hour, when last measured
+    Predictor("rest", lambda gap_h: gap_h, 2000),
+    Predictor("rest", lambda gap_h: 0 * gap_h, 2000),
+)
 MEMORY_DAYS, SLOPE_MEMORY_H = 20, 365 * 24
 ENOUGH_SHARE = 0.4  # of the samples' weight, as the newest week holds
 
-# A sample is taken at the forecast's hour of the day and, with half the weight, at the hours beside it.
+_DAY_WEIGHTS = np.exp(np.arange(LOOKBACK_H // 24) / MEMORY_DAYS)
+# Samples come from the forecast's hour of the day and, with less weight, from the hours beside it.
 _OFFSETS_H = (np.arange(0, LOOKBACK_H, 24) + np.array([[-1], [0], [1]])).ravel()
-_WEIGHTS = np.outer([50, 100, 50], np.exp(np.arange(LOOKBACK_H // 24) / MEMORY_DAYS)).ravel()
+_WEIGHTS = np.outer([35, 140, 35], _DAY_WEIGHTS).ravel()
 
 
 @dataclass(frozen=True)
@@ -48,18 +67,16 @@ class RecentDays:
     def fit(cls, training: TrainingData) -> Self:
         """Regress each hour's departure from recent days on the predictors' departures, gap by gap."""
         truth, history = training.truth, training.history
-        values, trend = truth.to_numpy(float), history.hourly["power_trend"].to_numpy(float)
-        series = pd.DataFrame(
-            _predictors(values, trend, daylight_rest(history.site, hour_numbers(truth.index)))
-        )
+        measured = _series(truth.to_numpy(float), history.hourly["power_trend"].to_numpy(float))
+        series = pd.DataFrame(measured | {"rest": daylight_rest(history.site, hour_numbers(truth.index))})
         usual = series.apply(same_hour_mean, memory_days=MEMORY_DAYS)
         slopes = []
         for gap_h in GAPS_H:
             # Days ahead, the newest of the recent days is further back.
             departures = series - usual.shift((gap_h - 1) // 24 * 24)
-            inputs = np.column_stack([departures.shift(gap_h), departures.iloc[:, -1]])
-            slopes.append(_slopes(inputs, departures[0].to_numpy()))
-        return cls((np.array(slopes) * [1, DAY_MEAN_FACTOR, 1, 1, 1]).astype(np.float32))
+            inputs = [departures[each.series].shift(int(each.lag_h(gap_h))) for each in PREDICTORS]
+            slopes.append(_slopes(np.column_stack(inputs), departures["value"].to_numpy()))
+        return cls(np.array(slopes, np.float32))
 
     def quantiles(self, lead_rows: LeadRows, otherwise: Floats) -> Floats:
         """Quantiles as (row, level). Where few recent days were measured, `otherwise` takes over."""
@@ -83,49 +100,64 @@ class RecentDays:
 
     def _samples(self, lead_rows: LeadRows) -> tuple[Floats, Floats]:
         """The samples and their weights, each as (row, sample). A sample that was not measured is NaN."""
-        table = _recent_predictors(lead_rows.batch)
-        starts = lead_rows.issues[:, None] * table.shape[1] + 1
+        batch, issues, gap_h = lead_rows.batch, lead_rows.issues[:, None], lead_rows.gap_h[:, None]
+        tables, slopes = _tables(batch), look_up(self.slopes, lead_rows.gap_h, GAPS_H)
+        # Hours from the start of `batch.recent`: the forecast hour, then those of its samples.
+        lead_h = lead_rows.lead_h[:, None]
+        hours = np.hstack([LOOKBACK_H - 1 + lead_h, (lead_h - 1) % 24 + _OFFSETS_H])
 
-        def at(columns: np.ndarray) -> Floats:
-            return table.reshape(-1, table.shape[2]).take(starts + np.maximum(columns, -1), axis=0)
+        def read(series: str, at: Ints) -> Floats:
+            return tables[series].take(issues * tables[series].shape[1] + np.maximum(at + 24, at % 24))
 
-        ahead, gap_h = LOOKBACK_H - 1 + lead_rows.lead_h[:, None], lead_rows.gap_h[:, None]
-        then = (ahead - LOOKBACK_H) % 24 + _OFFSETS_H
-        slopes = look_up(self.slopes, lead_rows.gap_h, GAPS_H)
-        analogues = at(then)
-        starting = np.einsum("rsp,rp->rs", at(then - gap_h) - at(ahead - gap_h), slopes[:, :-1])
-        resting = slopes[:, -1:] * (analogues[..., -1] - at(ahead)[..., -1])
-        # A day whose start was not measured is given the usual start, and counts as far as that is harmless.
-        unknown = np.isnan(starting)
-        starting = np.where(unknown, np.nan_to_num(known_mean(starting))[:, None], starting)
-        weights = _WEIGHTS * (1 - unknown * np.clip(slopes[:, :1], 0, 1))
-        return analogues[..., 0] - starting - resting, weights
-
-
-def _recent_predictors(batch: IssueBatch) -> Floats:
-    """(issue, hour, predictor), from the hour before `batch.recent` to the last lead."""
-    measured = batch.recent, batch.measured(batch.history, "power_trend", LOOKBACK_H)
-    values, trend = (np.pad(each, ((0, 0), (1, HORIZON_H)), constant_values=np.nan) for each in measured)
-    hours = batch.issue_h[:, None] + np.arange(-LOOKBACK_H - 1, HORIZON_H)
-    return _predictors(values, trend, daylight_rest(batch.history.site, hours))
+        explained = np.zeros(hours.shape, np.float32)
+        for predictor, slope in zip(PREDICTORS, slopes.T, strict=True):
+            explained += slope[:, None] * read(predictor.series, hours - predictor.lag_h(gap_h))
+        samples = read("measured", hours[:, 1:]) + explained[:, :1] - explained[:, 1:]
+        # A day whose start was not measured counts only as far as the start does not matter.
+        no_start = np.isnan(read("measured", hours[:, 1:] - gap_h))
+        return samples, _WEIGHTS * (1 - no_start * np.clip(slopes[:, :1], 0, 1))
 
 
-def _predictors(values: Floats, trend: Floats, rest: Floats) -> Floats:
-    """Stack the first four `PREDICTORS` on a new last axis, from series with hours on theirs."""
+def _series(values: Floats, trend: Floats) -> dict[str, Floats]:
+    """The measured series that predictors read, with hours on the last axis."""
     sums = np.cumsum([np.nan_to_num(values), ~np.isnan(values)], axis=-1)
     sums[..., 24:] -= sums[..., :-24].copy()
-    day_mean = np.where(sums[1] > 0, sums[0] / np.maximum(sums[1], 1), np.nan)
-    return np.stack([values, day_mean, np.nan_to_num(trend), rest], axis=-1, dtype=np.float32)
+    return {
+        "value": values,
+        "change": np.diff(values, prepend=np.nan),
+        "trend": trend,
+        "mean of 24 h": np.where(sums[1] > 0, sums[0] / np.maximum(sums[1], 1), np.nan),
+    }
+
+
+def _tables(batch: IssueBatch) -> dict[str, Floats]:
+    """Each series as (issue, hour), from a day before `batch.recent` to the last lead.
+
+    Where a predictor's series was not measured, it has its recent mean for that hour of the day. The table
+    `measured` is the target with its gaps left as NaN.
+    """
+    hours = np.arange(-24, LOOKBACK_H + HORIZON_H)
+    tables = {"rest": daylight_rest(batch.history.site, batch.issue_h[:, None] - LOOKBACK_H + hours)}
+    trend = batch.measured(batch.history, "power_trend", LOOKBACK_H)
+    for name, values in _series(batch.recent, trend).items():
+        padded = np.full(tables["rest"].shape, np.nan)
+        padded[:, 24:-HORIZON_H] = values
+        usual = known_mean(values.reshape(batch.recent_days.shape), 1, _DAY_WEIGHTS[:, None])
+        tables[name] = np.where(np.isnan(padded), np.nan_to_num(usual)[:, hours % 24], padded)
+        if name == "value":
+            tables["measured"] = padded
+    return {name: table.astype(np.float32) for name, table in tables.items()}
 
 
 def _slopes(inputs: Floats, outcomes: Floats) -> Floats:
     """A ridge regression through the origin, in which newer hours weigh more."""
     from sklearn.linear_model import Ridge
 
-    known = np.flatnonzero(np.isfinite(inputs).all(axis=1) & np.isfinite(outcomes))
+    known = np.flatnonzero(np.isfinite(inputs[:, 0] + outcomes))
     if not len(known):
         return np.zeros(len(PREDICTORS))
-    scales = (inputs[known].std(axis=0) + 1e-3) * np.sqrt(list(PREDICTORS.values()))
+    inputs = np.nan_to_num(inputs[known])
+    scales = (inputs.std(axis=0) + 1e-3) * np.sqrt([each.prior_hours for each in PREDICTORS])
     recency = np.exp((known - known[-1]) / SLOPE_MEMORY_H)
-    fitted = Ridge(fit_intercept=False).fit(inputs[known] / scales, outcomes[known], recency)
-    return np.asarray(fitted.coef_ / scales)
+    fitted = Ridge(fit_intercept=False).fit(inputs / scales, outcomes[known], recency)
+    return np.asarray(fitted.coef_ / scales * [each.factor for each in PREDICTORS])
