@@ -149,6 +149,10 @@ class Database:
             else:
                 raise
             raise DatabaseError(f"The database failed: {_first_line(cause)}. {remedy}") from None
+        except sa.exc.StatementError as error:
+            if isinstance(error.orig, DatabaseError):  # SQLAlchemy wraps that of a failed reconnection
+                raise error.orig from None
+            raise
 
     def _connect(self) -> psycopg.Connection[Any]:
         url = database_url(self.settings, user=self.embedded_user)

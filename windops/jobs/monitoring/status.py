@@ -63,6 +63,13 @@ def site_status(db: Database, site_ids: Sequence[str], as_of: pd.Timestamp) -> S
     return Status(as_of, sites, sorted(problems, key=lambda each: (not each.late, each.site_id or "")))
 
 
+def state_of(facts: Facts, problems: Sequence[Problem]) -> str:
+    """`paused`, `late`, `warning` or `ok`, for a site with these problems."""
+    if facts.paused:
+        return "paused"
+    return "late" if any(problem.late for problem in problems) else "warning" if problems else "ok"
+
+
 def as_table(status: Status) -> pd.DataFrame:
     """A row of `COLUMNS` for each site."""
     rows = [row | {"problems": " ".join(row["problems"])} for row in _rows(status)]
@@ -121,10 +128,9 @@ def _rows(status: Status) -> list[dict[str, Any]]:
         by_site[problem.site_id].append(problem)
     for facts in status.sites:
         problems = by_site[facts.site.id]
-        state = "late" if any(problem.late for problem in problems) else "warning" if problems else "ok"
         values = (
             facts.site.id,
-            "paused" if facts.paused else state,
+            state_of(facts, problems),
             *(moment and round((status.as_of - moment) / HOUR, 2) for moment in _moments(facts).values()),
             facts.issue_time and iso(facts.issue_time),
             *(facts.mode, facts.model, facts.fallback),

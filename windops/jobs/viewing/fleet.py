@@ -11,7 +11,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from windops.jobs.monitoring.status import Status, as_table, site_status
+from windops.jobs.monitoring.status import Status, site_status, state_of
 from windops.jobs.publishing.deadlines import latest_deadlines
 from windops.records import HORIZON_H, Floats
 from windops.site import Site
@@ -111,12 +111,12 @@ def fleet_overview(db: Database, site_ids: Sequence[str], as_of: pd.Timestamp) -
             shown[site_id],
             kinds[site_id].kind == "portfolio",
             kinds[site_id].capacity_mw,
-            state,
+            state_of(facts, problems[site_id]),
             problems[site_id],
             frozen.get(site_id),
             outputs.get(site_id),
         )
-        for facts, state in zip(status.sites, as_table(status)["state"], strict=True)
+        for facts in status.sites
         if (site_id := facts.site.id) in kinds  # it may have been removed meanwhile
     ]
     return Fleet(status, lines, _attention(db, status), _deadlines(db, status))
