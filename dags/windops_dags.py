@@ -98,10 +98,10 @@ def fix_as_of() -> Any:
 
 
 @task
-def at_sites(job: str, sites: Ids, moment: Any) -> None:
-    """Run a job at each site of a batch."""
-    with jobs(background=job == "train") as scheduled:
-        scheduled.run_batch(job, sites, moment)
+def at_sites(steps: list[str], sites: Ids, moment: Any) -> None:
+    """Run these steps at each site of a batch."""
+    with jobs(background="train" in steps) as scheduled:
+        scheduled.run_batch(steps, sites, moment)
 
 
 @task
@@ -119,9 +119,9 @@ def alerts() -> None:
             scheduled.alert_and_deliver()
 
 
-def in_batches(job: str, batches: Any, moment: Any) -> Any:
-    """A task named after the job, with one instance for each batch."""
-    return at_sites.override(task_id=job).partial(job=job, moment=moment).expand(sites=batches)
+def in_batches(steps: list[str], batches: Any, moment: Any) -> Any:
+    """A task named after its last step, with one instance for each batch."""
+    return at_sites.override(task_id=steps[-1]).partial(steps=steps, moment=moment).expand(sites=batches)
 
 
 @dag(
@@ -133,7 +133,7 @@ def in_batches(job: str, batches: Any, moment: Any) -> Any:
     },
 )
 def windops_hourly() -> None:
-    """Pull, clean, forecast, verify and alert. A failed pull or site turns the run red, but stops nothing."""
+    """Pull, forecast, clean, verify and alert. A failed pull or site turns the run red, but stops nothing."""
 
     # No retry and little patience: the forecast is waiting, and the next pull catches up.
     @task(retries=0, execution_timeout=5 * MINUTE)
@@ -149,10 +149,10 @@ def windops_hourly() -> None:
         batches,
         pulled,
         moment,
-        in_batches("clean", batches, moment),
-        in_batches("forecast", batches, moment),
+        in_batches(["forecast"], batches, moment),
         at_portfolios.override(task_id="forecast_portfolios")("forecast", moment),
-        in_batches("verify", batches, moment),
+        # No forecast waits for the hourly table, and scoring shares its checks.
+        in_batches(["clean", "verify"], batches, moment),
         at_portfolios.override(task_id="verify_portfolios")("verify", moment),
         alerts(),
     )
@@ -176,7 +176,7 @@ def windops_nightly() -> None:
     in_order(
         batches,
         moment,
-        in_batches("train", batches, moment),
+        in_batches(["train"], batches, moment),
         upkeep.override(task_id="retention")("retention"),
         upkeep.override(task_id="backup")("backup"),
     )

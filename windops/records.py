@@ -52,6 +52,17 @@ class Readings:
     since: dict[Sensor, pd.Timestamp] = field(default_factory=dict)
     before: dict[Sensor, pd.Timestamp] = field(default_factory=dict)
 
+    def between(self, start: pd.Timestamp, end: pd.Timestamp) -> "Readings":
+        """Those that start in [start, end). A frame keeps its columns, even one that is empty there."""
+        frames, before = {}, dict(self.before)
+        for sensor, frame in self.frames.items():
+            first, last = frame.index.searchsorted(start), frame.index.searchsorted(end)
+            if first < last:
+                frames[sensor] = frame.iloc[first:last]
+            if first and sensor.turbine:
+                before[sensor] = frame.index[first - 1]
+        return Readings(frames, self.since, before)
+
 
 @dataclass(frozen=True)
 class WeatherRun:
@@ -125,6 +136,10 @@ class Plan:
         return replace(
             self, restrictions=tuple(r for r in self.restrictions if r.end > start and r.start < end)
         )
+
+    def after(self, start: pd.Timestamp) -> Self:
+        """Without the restrictions that have ended by `start`."""
+        return replace(self, restrictions=tuple(r for r in self.restrictions if r.end > start))
 
     def _lowest(self, times: pd.DatetimeIndex, name: str) -> Floats:
         lowest = np.full(len(times), np.nan)

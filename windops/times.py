@@ -53,7 +53,7 @@ def utc(moment: datetime) -> pd.Timestamp:
 
 def instants(times: "pd.DatetimeIndex | pd.Series") -> np.ndarray:
     """Times as plain NumPy UTC values, for arithmetic and searching."""
-    return np.asarray(times.to_numpy("M8[us]"))
+    return np.asarray(times.array, "M8[us]")
 
 
 def iso(moment: datetime) -> str:

@@ -38,7 +38,7 @@ def test_a_retry_keeps_its_as_of_but_not_its_claim_to_be_on_time():
     assert clock_of(fix_moment("manual", "2020-01-01"), HOUR).mode == "replay"
 
 
-@pytest.mark.parametrize(("sites", "batches"), [(0, 0), (1, 1), (50, 2), (1000, 8), (10_000, 40)])
+@pytest.mark.parametrize(("sites", "batches"), [(0, 0), (1, 1), (50, 2), (1000, 4), (10_000, 40)])
 def test_a_fleet_takes_few_batches(sites, batches):
     ids = [str(number) for number in range(sites)]
     assert (len(in_batches(ids)), [site for batch in in_batches(ids) for site in batch]) == (batches, ids)

@@ -1,5 +1,6 @@
 """Running steps over many sites, so that one site's failure stops no other."""
 
+import gc
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -27,6 +28,7 @@ QUIET_ABOVE_SITES = 20
 SITES_PER_TASK = 25
 # A worker takes seconds to start, which only training repays at once.
 FEWEST_SITES_FOR_WORKERS = 20
+GARBAGE_THRESHOLD = 20_000
 
 _worker_space: Workspace | None = None
 
@@ -75,6 +77,12 @@ def log_outcome(outcome: Outcome, subject: str | None = None) -> None:
             log.info(f"{where}{subject or outcome.job}: {outcome.message}")
 
 
+def collect_garbage_rarely() -> None:
+    """For a process that only runs steps. Searching all that its imports made would slow every site."""
+    gc.freeze()
+    gc.set_threshold(GARBAGE_THRESHOLD)
+
+
 def _by_site(
     db: Database, steps: Mapping[str, Step], sites: Sequence[Site], clock: Clock, workers: int
 ) -> Iterator[list[Outcome]]:
@@ -109,6 +117,7 @@ def _at_site(space: Workspace, steps: Mapping[str, Step], site: Site) -> list[Ou
 def _start_worker(settings: Environment, clock: Clock, log_level: int) -> None:
     global _worker_space
     log_to_stderr(log_level)
+    collect_garbage_rarely()
     _worker_space = Workspace(Database(settings), clock)
     Thread(target=_exit_with_parent, daemon=True).start()
 

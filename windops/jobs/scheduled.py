@@ -16,7 +16,7 @@ import pandas as pd
 
 from windops.clock import Clock, clock_at, now
 from windops.errors import DatabaseError, WindopsError
-from windops.jobs.batch import Step, run_steps
+from windops.jobs.batch import Step, collect_garbage_rarely, run_steps
 from windops.jobs.forecasting.portfolio import forecast_portfolios, verify_portfolios
 from windops.jobs.forecasting.prefetch import prefetch_chronos
 from windops.jobs.inputs.workspace import Workspace, by_neighbourhood
@@ -33,7 +33,7 @@ from windops.times import HOUR, parse_time
 
 # A task takes seconds to start, so it is given at least 25 sites; and at most 250, so that many workers can
 # share a large fleet.
-BATCHES, FEWEST_SITES, MOST_SITES = 8, 25, 250
+BATCHES, FEWEST_SITES, MOST_SITES = 4, 25, 250
 BACKGROUND_NICENESS = 10
 
 
@@ -89,16 +89,18 @@ def site_batches(site_ids: Sequence[str] = ()) -> list[list[str]]:
         return in_batches([site.id for site in by_neighbourhood(choose_sites(db, site_ids))])
 
 
-def run_batch(job: str, site_ids: Sequence[str], moment: Moment) -> None:
-    """One of `STEPS`, at the sites that an earlier try has not finished."""
-    clock = clock_of(moment)
-    step = partial(_on_time_or_late, STEPS[job], moment) if job == "forecast" else STEPS[job]
+def run_batch(job: str | Sequence[str], site_ids: Sequence[str], moment: Moment) -> None:
+    """One of `STEPS`, or several in turn, at the sites that an earlier try has not finished."""
+    collect_garbage_rarely()
+    clock, steps = clock_of(moment), {name: STEPS[name] for name in ([job] if isinstance(job, str) else job)}
     with open_database() as db:
-        done = set() if clock.mode == "replay" else sites_done(db, job, site_ids, clock)
+        done = set[str]() if clock.mode == "replay" else set(site_ids)
+        done = done.intersection(*(sites_done(db, name, site_ids, clock) for name in steps))
         sites = [site for site in choose_sites(db, site_ids) if site.id not in done]
-        if job == "forecast":
+        if "forecast" in steps:
+            steps["forecast"] = partial(_on_time_or_late, STEPS["forecast"], moment)
             prefetch_chronos(db, sites, clock)
-        raise_failures(run_steps(db, {job: step}, sites, clock))
+        raise_failures(run_steps(db, steps, sites, clock))
 
 
 def run_portfolios(job: Literal["forecast", "verify"], site_ids: Sequence[str], moment: Moment) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from windops.quality.arrays import bearing_deg, lately, widened
-from windops.quality.checks.checked_hours import DIRECTION, SPEED, WEATHER, CheckedHours, check_hours
-from windops.quality.checks.performance import Performance, assess
+from windops.quality.checks.checked_hours import DIRECTION, SPEED, WEATHER, CheckedHours
+from windops.quality.checks.performance import Performance
 from windops.quality.filling.gaps import ReferenceSeries, Series, fill
 from windops.quality.filling.reference_series import (
     Surroundings,
@@ -25,9 +25,9 @@ from windops.quality.losses import referenced_losses_mwh
 from windops.quality.output import IDLE_SHARE
 from windops.quality.restrictions import in_force, of_farm
 from windops.quality.sensor_series import HOUR_S, Hourly, hourly_means
+from windops.quality.truth import Assessed, check_with_hindsight
 from windops.records import MEASURED, Bools, Floats, Plan, PowerCurve, Readings, WeatherRun
 from windops.site import Site
-from windops.wind.turbines import site_curve
 
 COLUMNS = (
     *(name for variable in (*MEASURED, "potential_mw") for name in (variable, f"{variable}_quality")),
@@ -54,13 +54,10 @@ def clean(
     hours: pd.DatetimeIndex | None = None,
     own_estimate: bool = False,
 ) -> pd.DataFrame:
-    """`COLUMNS` for each of `hours`, by default from the first reading's to the last's.
-
-    `neighbours` are other sites' causal hours, nearest first. They and `weather` are read only if a gap
-    needs them, so a generator that loads them costs nothing otherwise. With `own_estimate`, a loss is always
-    estimated, and a `reference_mw` is only one of the series from which it is.
-    """
-    return _clean(site, readings, plan, curve, weather, neighbours, hours, own_estimate)[0]
+    """Check these readings, and make their `hourly_table`."""
+    for_checks, for_fills = tee(weather)
+    assessed = check_with_hindsight(site, readings, plan, curve, for_checks, hours)
+    return hourly_table(site, assessed, plan, for_fills, neighbours, hours, own_estimate)
 
 
 def lost_by_reason(
@@ -75,8 +72,10 @@ def lost_by_reason(
 
     A limit given without a reason is `unstated`, and one that nobody declared is `inferred`.
     """
-    table, found = _clean(site, readings, plan, curve, weather, neighbours, None)
-    referenced_mwh, by_reason = referenced_losses_mwh(found, plan)
+    for_checks, for_fills = tee(weather)
+    assessed = check_with_hindsight(site, readings, plan, curve, for_checks)
+    table = hourly_table(site, assessed, plan, for_fills, neighbours)
+    referenced_mwh, by_reason = referenced_losses_mwh(assessed.found, plan)
     lost = {reason or UNSTATED: values for reason, values in by_reason.items()}
     estimated_mwh = np.where(np.isnan(referenced_mwh), table["lost_mwh"].fillna(0), 0)
     reasons = table["reason"].to_numpy(object)
@@ -85,22 +84,25 @@ def lost_by_reason(
     return pd.DataFrame(dict(sorted(lost.items())), table.index)
 
 
-def _clean(
+def hourly_table(
     site: Site,
-    readings: Readings,
+    assessed: Assessed,
     plan: Plan,
-    curve: PowerCurve | None,
     weather: Iterable[WeatherRun],
     neighbours: Iterable[pd.DataFrame],
-    hours: pd.DatetimeIndex | None,
+    hours: pd.DatetimeIndex | None = None,
     own_estimate: bool = False,
-) -> tuple[pd.DataFrame, CheckedHours]:
-    for_checks, for_fills = tee(weather)
-    found = check_hours(site, readings, plan, hindsight=True, cover=hours, weather=for_checks)
-    curve = curve or site_curve(site)
-    grid, state = found.grid, assess(site, found, curve)
+) -> pd.DataFrame:
+    """`COLUMNS` for each of `hours`, by default all that were assessed, with gaps filled.
+
+    `neighbours` are other sites' causal hours, nearest first. They and `weather` are read only if a gap
+    needs them, so a generator that loads them costs nothing otherwise. With `own_estimate`, a loss is always
+    estimated, and a `reference_mw` is only one of the series from which it is.
+    """
+    found, state, curve = assessed
+    grid = found.grid
     asked = np.ones(grid.size, bool) if hours is None else grid.index.isin(hours)
-    around = Surroundings(site, grid, for_fills, neighbours)
+    around = Surroundings(site, grid, weather, neighbours)
     columns = _power(site, found, state, plan, curve, around, asked, own_estimate) | _declared(site, found)
     for variable in WEATHER:
         columns |= _weather(site, found, state, variable, around, asked)
@@ -109,7 +111,7 @@ def _clean(
         for name in COLUMNS
         for values in [columns[name][asked]]
     }
-    return pd.DataFrame(table, grid.index[asked]), found
+    return pd.DataFrame(table, grid.index[asked], copy=False)
 
 
 def _in_service(hours: Hourly) -> Bools:

@@ -1,12 +1,13 @@
 """What happened, for training and scoring: checked with hindsight, and with gaps left empty."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from windops.quality.checks.checked_hours import SPEED, check_hours
-from windops.quality.checks.performance import assess
+from windops.quality.checks.checked_hours import SPEED, CheckedHours, check_hours
+from windops.quality.checks.performance import Performance, assess
 from windops.quality.flags import LABELS, Flag, is_fault
 from windops.quality.learning import own_curve
 from windops.quality.levels import nearest_in_service
@@ -20,6 +21,28 @@ ESTIMATE_WINDOWS_H = (RECENT_H, 10 * 24)
 FREQUENT_CAPS_H = 20
 
 
+class Assessed(NamedTuple):
+    """A site's hours after the checks with hindsight. The truth and the hourly table both come from it."""
+
+    found: CheckedHours
+    state: Performance
+    curve: PowerCurve
+
+
+def check_with_hindsight(
+    site: Site,
+    readings: Readings,
+    plan: Plan,
+    curve: PowerCurve | None = None,
+    weather: Iterable[WeatherRun] = (),
+    cover: pd.DatetimeIndex | None = None,
+) -> Assessed:
+    """Check the readings as `check_hours` does, and judge the farm's performance by `curve`."""
+    found = check_hours(site, readings, plan, hindsight=True, cover=cover, weather=weather)
+    curve = curve or site_curve(site)
+    return Assessed(found, assess(site, found, curve), curve)
+
+
 def truth(
     site: Site,
     readings: Readings,
@@ -27,16 +50,18 @@ def truth(
     curve: PowerCurve | None = None,
     weather: Iterable[WeatherRun] = (),
 ) -> pd.DataFrame:
-    """One row for each hour of `causal_hours`.
+    """The `truth_of` these readings, with one row for each hour of `causal_hours`."""
+    return truth_of(check_with_hindsight(site, readings, plan, curve, weather))
+
+
+def truth_of(assessed: Assessed) -> pd.DataFrame:
+    """The measured values of each hour.
 
     `power_mw` is as metered, within 0 and capacity. It is all that is ever scored. The columns of
     `output_shares` are for training: they are NaN deep in a stop of weeks, but keep other unplanned stops.
-    Where some turbines are silent, the rest still give the shares, but nobody measured `power_mw`. `curve`
-    and `weather` are as for `clean`, so that both give an hour the same label.
+    Where some turbines are silent, the rest still give the shares, but nobody measured `power_mw`.
     """
-    found = check_hours(site, readings, plan, hindsight=True, weather=weather)
-    curve = curve or site_curve(site)
-    state = assess(site, found, curve)
+    found, state, curve = assessed
     flags, power_mw = state.power.flags, np.clip(state.power.values, 0, found.installed_mw)
     capped = found.restricted.limited | (flags == Flag.CURTAILED)
     if capped.any():

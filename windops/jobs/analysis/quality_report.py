@@ -8,8 +8,8 @@ from windops.clock import Clock
 from windops.errors import BadInput, NotFound
 from windops.files import write_file
 from windops.jobs.inputs.weather import load_checked_runs
-from windops.jobs.inputs.workspace import Workspace, curve_in_use
-from windops.jobs.intake.clean import cleaned_hours, in_parts, measured_parts, measured_span, with_margins
+from windops.jobs.inputs.workspace import Workspace
+from windops.jobs.intake.clean import cleaned_hours, in_parts, measured_parts, measured_span
 from windops.models.history import RUN_MAX_AGE
 from windops.progress import track
 from windops.quality.checks.clocks import site_shifts, site_signals
@@ -18,8 +18,6 @@ from windops.quality.sensor_series import Grid
 from windops.records import RunFault, Sensor
 from windops.reports.quality import quality_page
 from windops.store.connection import Database
-from windops.store.facts.plan import load_plan
-from windops.store.facts.readings import load_readings
 from windops.store.facts.sites import load_farm
 from windops.times import HOUR, iso
 
@@ -49,17 +47,17 @@ def write_quality_report(
             f"{site.id}'s readings run from {iso(measured[0])} to {iso(measured[1])}. "
             "Choose --from and --to within that."
         )
-    curve = curve_in_use(db, site, clock.as_of)
+    facts = space.facts(site)
     parts = measured_parts(space, site, start, end) or in_parts(start, end)[:1]
     tables, points, signals = [], [], []
     run_faults: list[RunFault] = []
     flags: dict[tuple[str, Sensor], list[pd.Series]] = {}
     for begin, stop in track(parts, f"quality {site.id}", len(parts)):
         tables.append(cleaned_hours(space, site, begin, stop))
-        first, last = with_margins(space, begin, stop)
-        readings = load_readings(db, site.id, clock.as_of, first, last)
+        first, last = facts.margins(begin, stop)
+        readings = facts.readings(first, last)
         runs, faults = load_checked_runs(db, site.id, clock.as_of, first - RUN_MAX_AGE, end=last)
-        seen = inspect(site, readings, load_plan(db, site, clock.as_of, first), curve, runs)
+        seen = inspect(site, readings, facts.plan(first), facts.curve, runs)
         signals.append(
             site_signals(site, readings, runs, Grid(int(begin.timestamp()), (stop - begin) // HOUR))
         )

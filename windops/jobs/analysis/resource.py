@@ -8,8 +8,8 @@ import pandas as pd
 
 from windops.errors import BadInput, NotEnoughHistory
 from windops.files import write_file
+from windops.jobs.inputs.facts import curve_in_use
 from windops.jobs.inputs.wind_hours import load_wind_hours
-from windops.jobs.inputs.workspace import curve_in_use
 from windops.jobs.intake.sites import with_changes
 from windops.logs import logger
 from windops.records import PowerCurve

@@ -16,7 +16,8 @@ from windops.evaluation.verification import SCORED, Issued, last_value, outcomes
 from windops.forecast import VALUE_COLUMNS
 from windops.jobs.forecasting.ramps import score_ramps
 from windops.jobs.forecasting.verify_sources import score_sources
-from windops.jobs.inputs.workspace import Workspace, load_truth
+from windops.jobs.inputs.facts import SiteFacts
+from windops.jobs.inputs.workspace import Workspace
 from windops.jobs.publishing.settlement import settle_bids
 from windops.models.references import References
 from windops.models.site_model import load_references
@@ -24,7 +25,6 @@ from windops.records import HORIZON_H, LEAD_BANDS_H, Floats, Plan
 from windops.site import Site
 from windops.store.connection import Database
 from windops.store.facts.changes import find_backlog, mark_done
-from windops.store.facts.plan import load_plan
 from windops.store.facts.readings import last_reading_time
 from windops.store.results.forecast_values import load_values
 from windops.store.results.forecasts import first_issue_time, headers_for_hours
@@ -52,6 +52,7 @@ def score_forecasts(space: Workspace, site: Site) -> int:
     with db.transaction(lock=f"verify:{site.id}"):
         backlog = find_backlog(db, site.id, "verify", space.clock.as_of)
         clock = replace(space.clock, as_of=backlog.as_of)
+        facts = (space if clock == space.clock else Workspace(db, clock)).facts(site, backlog.change_id)
         starts = [backlog.changed_from and backlog.changed_from - HINDSIGHT, backlog.issued_from]
         first_issue, last_reading = first_issue_time(db, site.id), last_reading_time(db, site.id, clock.as_of)
         if any(starts) and first_issue and last_reading:
@@ -60,7 +61,7 @@ def score_forecasts(space: Workspace, site: Site) -> int:
             for first_day in pd.date_range(start, end - HOUR, freq=DAYS_AT_ONCE * DAY):
                 last = min(first_day + DAYS_AT_ONCE * DAY, end) - HOUR
                 hours = pd.date_range(first_day, last, freq="h", unit="us")
-                rows, fresh = _score_days(db, site, hours, clock.as_of)
+                rows, fresh = _score_days(db, facts, hours)
                 save_scores(db, site.id, rows, clock)
                 save_sums(db, site.id, fresh, oldest=end - SUMS_KEPT)
                 score_sources(db, site, hours, clock)
@@ -70,24 +71,25 @@ def score_forecasts(space: Workspace, site: Site) -> int:
 
 
 def _score_days(
-    db: Database, site: Site, hours: pd.DatetimeIndex, as_of: pd.Timestamp
+    db: Database, facts: SiteFacts, hours: pd.DatetimeIndex
 ) -> tuple[list[dict[str, Any]], HourSums]:
     """Each day's scores, and the sums of those hours whose outcome or forecasts were new."""
-    start, end = hours[0], hours[-1] + HOUR
-    headers = headers_for_hours(db, site.id, start, end, as_of)
+    site, times = facts.site, list(hours)
+    start, end = times[0], times[-1] + HOUR
+    headers = headers_for_hours(db, site.id, start, end, facts.as_of)
     if not headers:
         return [], {}
-    truth, plan = load_truth(db, site, as_of, start, end), load_plan(db, site, as_of, start)
+    truth, plan = facts.truth(start, end), facts.plan(start)
     stored, forecasts = load_sums(db, site.id, start), _forecast_digests(headers, hours)
     score = partial(add_up_hours, db, headers, truth, plan, cache(partial(_references, db)))
     rows: list[dict[str, Any]] = []
     fresh: HourSums = {}
     for variable in SCORED:
         actual, left_out = outcomes(truth, variable, hours)
-        facts = zip(forecasts, actual.tolist(), left_out, plan.installed_mw(hours).tolist(), strict=True)
-        digests = {hour: _digest(str(fact).encode()) for hour, fact in zip(hours, facts, strict=True)}
+        inputs = zip(forecasts, actual.tolist(), left_out, plan.installed_mw(hours).tolist(), strict=True)
+        digests = {hour: _digest(str(each).encode()) for hour, each in zip(times, inputs, strict=True)}
         if stale := [hour for hour in digests if stored.get((variable, hour), [None])[0] != digests[hour]]:
-            span = hours[(hours >= stale[0]) & (hours <= stale[-1])]
+            span = hours[times.index(stale[0]) : times.index(stale[-1]) + 1]
             found = _as_power(variable, span, digests, stored, headers) or score(variable, span)
             for hour, sums in zip(span, found, strict=True):
                 stored[variable, hour] = fresh[variable, hour] = (digests[hour], sums)

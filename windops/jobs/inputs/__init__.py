@@ -1,4 +1,4 @@
 """What is known of a site at `as_of`: the one way in which jobs read it.
 
-Start at `workspace.py`, which gives a site's history, plan and model.
+Start at `workspace.py`, which gives a site's history. `facts.py` keeps what the steps of an hour share.
 """

@@ -9,6 +9,7 @@ import pandas as pd
 
 from windops.clock import Clock
 from windops.jobs.inputs.external import external_shares
+from windops.jobs.inputs.facts import SiteFacts, curve_in_use
 from windops.jobs.inputs.weather import load_checked_runs, runs_on_demand
 from windops.models.external.runs import RECORD_SPAN
 from windops.models.history import LOOKBACK_H, RUN_MAX_AGE, RUNS_PER_SOURCE, History
@@ -16,17 +17,16 @@ from windops.models.pretrained.runner import ChronosRunner
 from windops.quality.causal import CONTEXT_H, causal_hours
 from windops.quality.flags import PowerFault
 from windops.quality.truth import truth
-from windops.records import PowerCurve, Readings
+from windops.records import Readings
 from windops.site import Site
 from windops.store.connection import Database
-from windops.store.facts.curves import load_curve
 from windops.store.facts.plan import load_plan
 from windops.store.facts.readings import last_reading_time, load_readings
 from windops.store.facts.sites import load_site, member_places
 from windops.times import DAY, HOUR, instants
-from windops.wind.turbines import site_curve, within_limits
 
 NEIGHBOURS = 9
+SITES_REMEMBERED = 32
 TRAINING_SPAN = 3 * 365 * DAY
 
 
@@ -40,8 +40,19 @@ class Workspace:
         self.chronos = ChronosRunner(settings.chronos_dir, settings.chronos_cache, settings.chronos_timeout_s)
         self._places = lru_cache(maxsize=8)(partial(member_places, db))
         self._site = lru_cache(maxsize=2048)(partial(load_site, db))
+        self._facts: dict[str, SiteFacts] = {}
         self._recent = lru_cache(maxsize=256)(self._load_recent)
         self._long = lru_cache(maxsize=2 * NEIGHBOURS)(self._load_long)
+
+    def facts(self, site: Site, change_id: int = 0) -> SiteFacts:
+        """The site's facts, read again if that was done before the change `change_id` was stored."""
+        facts = self._facts.pop(site.id, None)
+        if facts is None or facts.change_id < change_id or facts.as_of != self.clock.as_of:
+            facts = SiteFacts(self.db, site, self.clock.as_of)
+        self._facts[site.id] = facts
+        if len(self._facts) > SITES_REMEMBERED:
+            del self._facts[next(iter(self._facts))]
+        return facts
 
     def neighbours(self, site: Site) -> list[Site]:
         """The nearest other sites of its portfolio, nearest first."""
@@ -90,8 +101,8 @@ class Workspace:
         self, site_id: str, start: pd.Timestamp, runs_from: pd.Timestamp, newest: int | None
     ) -> History:
         site, as_of, context = self._site(site_id), self.clock.as_of, start - CONTEXT_H * HOUR
-        readings = load_readings(self.db, site_id, as_of, context, self.clock.issue_time)
-        plan = load_plan(self.db, site, as_of, context)
+        facts = self.facts(site)
+        readings, plan = facts.readings(context, facts.issue_time), facts.plan(context)
         runs, faults = load_checked_runs(self.db, site_id, as_of, runs_from, newest)
         hourly = causal_hours(site, readings, plan, runs)
         if newest and runs and (hourly["power_faults"].to_numpy(int) & PowerFault.WRONG_SCALE).any():
@@ -102,7 +113,7 @@ class Workspace:
         hourly = hourly[hourly.index >= start]
         return History(
             site,
-            curve_in_use(self.db, site, as_of),
+            facts.curve,
             hourly.assign(known_at=_first_known(hourly.index, readings)),
             runs,
             weather_faults=faults,
@@ -113,12 +124,6 @@ class Workspace:
 def by_neighbourhood(sites: Sequence[Site]) -> list[Site]:
     """In an order that keeps neighbours together, so that a workspace still remembers their histories."""
     return sorted(sites, key=lambda site: (site.portfolio or "", round(site.lat), site.lon))
-
-
-def curve_in_use(db: Database, site: Site, as_of: pd.Timestamp) -> PowerCurve:
-    """The curve fitted by `windops curve`, else the one that the settings give."""
-    fitted = load_curve(db, site.id, as_of)
-    return within_limits(fitted, site) if fitted else site_curve(site)
 
 
 def load_truth(

@@ -5,31 +5,28 @@ from dataclasses import replace
 
 import pandas as pd
 
+from windops.jobs.inputs.facts import WEEK
 from windops.jobs.inputs.weather import runs_on_demand
-from windops.jobs.inputs.workspace import Workspace, curve_in_use
+from windops.jobs.inputs.workspace import Workspace
 from windops.models.history import LOOKBACK_H
 from windops.progress import track
 from windops.quality.causal import CONTEXT_H, causal_hours
 from windops.quality.checks.performance import LONG_STOP_H, TRAINED_OF_LONG_STOP_H
-from windops.quality.clean import clean, lost_by_reason
+from windops.quality.clean import clean, hourly_table, lost_by_reason
 from windops.quality.curtailment import Curtailment, curtailment
-from windops.quality.learning import LEARNING_H, WEEK_H
 from windops.records import Plan, PowerCurve, Readings, WeatherRun
 from windops.site import Site
 from windops.store.connection import Database
 from windops.store.facts.changes import BEGINNING, find_backlog, mark_done, note_change
-from windops.store.facts.plan import load_plan
 from windops.store.facts.readings import last_reading_time, load_readings
 from windops.store.facts.reported_cuts import load_reported_cuts
 from windops.store.facts.sites import choose_sites
 from windops.store.results.hourly import last_cleaned_hour, save_hourly
 from windops.times import HOUR
 
-WEEK = WEEK_H * HOUR
 AT_ONCE = LONGEST_GAP = 26 * WEEK
 # How far back a new reading can change a verdict: it may be the one that makes a stop a long one.
 HINDSIGHT = (LONG_STOP_H - TRAINED_OF_LONG_STOP_H) * HOUR
-LOOKED_BACK = (LEARNING_H + CONTEXT_H) * HOUR
 
 
 def clean_site(space: Workspace, site: Site) -> str:
@@ -38,6 +35,7 @@ def clean_site(space: Workspace, site: Site) -> str:
         backlog = find_backlog(db, site.id, "clean", space.clock.as_of)
         if backlog.as_of != space.clock.as_of:
             space = Workspace(db, replace(space.clock, as_of=backlog.as_of))
+        space.facts(site, backlog.change_id)  # or a change could be marked as done, and never seen
         spans = _spans(space, site, backlog.changed_from)
         for start, end in track(spans, f"clean {site.id}", len(spans)) if len(spans) > 1 else spans:
             stored += save_hourly(db, site.id, cleaned_hours(space, site, start, end), space.clock)
@@ -53,9 +51,12 @@ def forget_progress(db: Database, site_ids: Sequence[str]) -> None:
 
 def cleaned_hours(space: Workspace, site: Site, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
     """The hours in [start, end), from the readings around them that are known by the workspace's clock."""
-    return clean(
-        site, *_sources(space, site, start, end), pd.date_range(start, end - HOUR, freq="h", unit="us")
-    )
+    facts = space.facts(site)
+    first, last = facts.margins(start, end)
+    weather = runs_on_demand(space.db, site.id, facts.as_of, first, last)
+    hours = pd.date_range(start, end - HOUR, freq="h", unit="us")
+    neighbours = _neighbours(space, site, first, last)
+    return hourly_table(site, facts.assessed(start, end), facts.plan(first), weather, neighbours, hours)
 
 
 def lost_hours(space: Workspace, site: Site, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
@@ -75,41 +76,34 @@ def curtailed_hours(space: Workspace, site: Site, start: pd.Timestamp, end: pd.T
 def _sources(
     space: Workspace, site: Site, start: pd.Timestamp, end: pd.Timestamp
 ) -> tuple[Readings, Plan, PowerCurve, Iterator[WeatherRun], Iterator[pd.DataFrame]]:
-    db, as_of = space.db, space.clock.as_of
-    first, last = with_margins(space, start, end)
-
-    def neighbours() -> Iterator[pd.DataFrame]:
-        recent = first + CONTEXT_H * HOUR >= space.clock.issue_time - LOOKBACK_H * HOUR
-        for other in space.neighbours(site):
-            if recent:  # the forecasts load these too
-                yield space.own_history(other).hourly
-            else:
-                readings = load_readings(db, other.id, as_of, first, last)
-                yield causal_hours(other, readings, load_plan(db, other, as_of, first))
-
-    return (
-        load_readings(db, site.id, as_of, first, last),
-        load_plan(db, site, as_of, first),
-        curve_in_use(db, site, as_of),
-        runs_on_demand(db, site.id, as_of, first, last),
-        neighbours(),
-    )
+    facts = space.facts(site)
+    first, last = facts.margins(start, end)
+    weather = runs_on_demand(space.db, site.id, facts.as_of, first, last)
+    neighbours = _neighbours(space, site, first, last)
+    return facts.readings(first, last), facts.plan(first), facts.curve, weather, neighbours
 
 
-def with_margins(
-    space: Workspace, start: pd.Timestamp, end: pd.Timestamp
-) -> tuple[pd.Timestamp, pd.Timestamp]:
-    """The span of readings that the verdicts on [start, end) depend on."""
-    return start.floor(WEEK) - LOOKED_BACK, min(end + WEEK, space.clock.issue_time)
+def _neighbours(
+    space: Workspace, site: Site, first: pd.Timestamp, last: pd.Timestamp
+) -> Iterator[pd.DataFrame]:
+    """The neighbours' hours from `first` to `last`, each loaded only when it is asked for."""
+    recent = first + CONTEXT_H * HOUR >= space.clock.issue_time - LOOKBACK_H * HOUR
+    for other in space.neighbours(site):
+        if recent:  # the forecasts load these too
+            yield space.own_history(other).hourly
+        else:
+            facts = space.facts(other)
+            yield causal_hours(other, facts.readings(first, last), facts.plan(first))
 
 
 def measured_span(space: Workspace, site: Site) -> tuple[pd.Timestamp, pd.Timestamp] | None:
     """Start of the first hour with a reading, and end of the last such hour that is over."""
-    db, as_of = space.db, space.clock.as_of
-    last = last_reading_time(db, site.id, as_of, space.clock.issue_time)
-    if last is None:
+    recent, clock = space.facts(site).recent_readings, space.clock
+    last = max((frame.index[-1] for frame in recent.frames.values()), default=None)
+    last = last or last_reading_time(space.db, site.id, clock.as_of, clock.issue_time)
+    if last is None or not recent.since:
         return None
-    return min(load_readings(db, site.id, as_of, as_of).since.values()).floor("h"), last.floor("h") + HOUR
+    return min(recent.since.values()).floor("h"), last.floor("h") + HOUR
 
 
 def _spans(

@@ -35,6 +35,11 @@ def note_change(
         )
 
 
+def last_change_id(db: Database, site_id: str) -> int:
+    """The id of the site's newest change, or 0."""
+    return db.value("SELECT max(id) FROM store.changes WHERE site_id = :site", site=site_id) or 0
+
+
 @dataclass(frozen=True)
 class Backlog:
     """The work that waits for one job at one site."""
