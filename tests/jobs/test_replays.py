@@ -58,6 +58,14 @@ def test_a_run_ahead_of_the_clock_is_never_the_newest_forecast(windops, db, tmp_
     assert "forecast-late" in {problem.kind for problem in site_status(db, ["farm"], ahead).problems}
 
 
+def test_a_what_if_that_is_stored_says_that_it_will_be_settled(windops, tmp_path):
+    add_farm(windops, tmp_path, model="standby")
+    windops("forecast")
+    bid = ("bid", "farm", "--day", (now() + 3 * DAY).date())
+    assert "--dry-run" not in windops(*bid, "--period", 30).err
+    assert "--dry-run" in windops(*bid, "--period", 60).err
+
+
 def test_the_live_bid_is_settled_whatever_was_tried_after_it(windops, db, tmp_path):
     hours = measurements(4)
     add_farm(windops, tmp_path, hours, model="standby")

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
@@ -156,3 +158,19 @@ def test_settings_from_a_list_of_sites_or_a_curve_file_are_put_back(windops, db,
     assert table(windops("load", "list", "farm"))["kind"].tolist() == ["curve"]
     windops("load", "undo", 2)
     assert windops("site", "show", "farm").out == before
+
+
+def test_loads_of_release_0_1_are_listed_and_can_be_undone(windops, db):
+    windops("db", "restore", Path(__file__).parents[2] / "release" / "0.1.0.zip")
+    loads = table(windops("load", "list", "blend")).set_index("kind")
+    assert loads["rows"].to_dict() == {"measurements": 45 * 24, "weather": 2656, "contracts": 45 * 24}
+    assert loads.loc["measurements", ["file", "first_time"]].tolist() == ["blend.csv", "2025-01-01T00:00:00Z"]
+
+    issued = exported(windops, site="blend")
+    for number in loads["load"]:
+        windops("load", "undo", number)
+    for view in ("hourly", "scores", "weather", "contracts", "settlements"):
+        assert view_rows(db, view, "blend").empty, view
+    assert_frame_equal(exported(windops, site="blend"), issued)
+    windops("forecast", "blend", "--as-of", at(44))
+    assert exported(windops, site="blend")["model"][0] == "standby"

@@ -14,6 +14,7 @@ from windops.logs import logger
 from windops.site import Site
 from windops.store.connection import Database
 from windops.store.facts.changes import last_run
+from windops.store.facts.curves import curve_fitted_since
 from windops.store.facts.loads import Load, find_load
 from windops.store.facts.sites import is_portfolio, load_site
 from windops.store.facts.undo import undo_facts
@@ -47,6 +48,8 @@ def undo_load(db: Database, number: int) -> list[Outcome]:
         outcomes += run_steps(db, {"settle": _settle}, [load_site(db, site_id)], _clock_after(load, as_of))
     if farm_id:
         log.info(_next_step(db, farm_id))
+        if load.kind == "measurements" and curve_fitted_since(db, farm_id, load.loaded_at):
+            log.warning(f"The power curve was fitted with the load. Fit it again: `windops curve {farm_id}`.")
     return outcomes
 
 

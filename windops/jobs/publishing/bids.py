@@ -35,6 +35,10 @@ from windops.times import DAY, HOUR, iso
 
 STALE_AFTER = 3 * HOUR
 PLD_LOOKBACK = 60 * DAY
+REPLACES_BID = (
+    "This revision is now the one that will be settled. "
+    "If it was a what-if, make the real bid again, and use --dry-run next time."
+)
 FORMATS = {"csv": "csv", "nordpool": "nordpool", "json": "nordpool", "entsoe": "entsoe", "xml": "entsoe"}
 
 
@@ -75,7 +79,13 @@ def bid_by_hand(
         site = site_with_options(db, site_id, options)
         issued = issue_bid(db, site, market_name, day, clock, file_format, auctions)
         record.message = " ".join([issued.summary, *issued.warnings])
-    return replace(issued, summary=_summary(issued.bid, "not stored (dry run)")) if dry_run else issued
+    if dry_run:
+        return replace(issued, summary=_summary(issued.bid, "not stored (dry run)"))
+    is_varied = any(value is not None for value in options.values())
+    is_open = clock.is_live and clock.as_of <= issued.bid.market.gate(day)
+    if is_varied and is_open and issued.is_new and issued.bid.revision > 1:
+        return replace(issued, warnings=[*issued.warnings, REPLACES_BID])
+    return issued
 
 
 def issue_bid(

@@ -120,7 +120,8 @@ def send_again(db: Database, mail_ids: Sequence[int], recipients: Sequence[str] 
     """Deliver mails that were held, written or refused; to other `recipients` if some are given."""
     with db.transaction():
         for mail_id in mail_ids:
-            _whole_mail(db, mail_id)
+            if (mail := load_mail(db, mail_id)).state != "sent":
+                _whole(mail)
             if recipients:
                 outbox.readdress(db, mail_id, recipients)
             outbox.release(db, mail_id)
@@ -177,7 +178,7 @@ def _shortened(notes: list[str], most: int = 5) -> str:
 
 def stored_eml(db: Database, mail_id: int) -> bytes:
     """A mail of the outbox as an .eml file."""
-    return as_eml(_whole_mail(db, mail_id), smtp.mail_server())
+    return as_eml(_whole(load_mail(db, mail_id)), smtp.mail_server())
 
 
 def thin_written_mail(home: Path, before: pd.Timestamp) -> None:
@@ -188,8 +189,8 @@ def thin_written_mail(home: Path, before: pd.Timestamp) -> None:
                 path.unlink()
 
 
-def _whole_mail(db: Database, mail_id: int) -> Mail:
-    mail = load_mail(db, mail_id)
+def _whole(mail: Mail) -> Mail:
+    """The mail, or `NotFound` if its content is gone."""
     if not mail.content:
-        raise NotFound(f"Mail {mail_id} {THINNED}. `windops report` or `windops bid` makes its files again.")
+        raise NotFound(f"Mail {mail.id} {THINNED}. `windops report` or `windops bid` makes its files again.")
     return mail

@@ -48,5 +48,17 @@ def save_curve(db: Database, site_id: str, curve: PowerCurve, clock: Clock) -> b
     return True
 
 
+def curve_fitted_since(db: Database, site_id: str, moment: pd.Timestamp) -> bool:
+    """Whether the curve in use was fitted after `moment`, by the wall clock."""
+    return bool(
+        db.value(
+            """SELECT created_at > :moment FROM store.curves WHERE site_id = :site
+               ORDER BY mode = 'replay', known_at DESC, id DESC LIMIT 1""",
+            site=site_id,
+            moment=moment,
+        )
+    )
+
+
 def _curve(row: Any) -> PowerCurve | None:
     return None if row is None else PowerCurve(row.name, tuple(row.speeds_ms), tuple(row.shares))

@@ -95,11 +95,13 @@ def _passing_on(variable: str) -> str:
               AND '{variable}' = ANY(variables) AND {not_undone(column="later.load_id")}),
         ranked AS (
             SELECT *, bool_or(load_id = :load) OVER reading AS is_touched,
-                   bool_or(coalesce(load_id, 0) < :load) OVER reading AS is_correction
+                   bool_or(coalesce(load_id, 0) < :load) OVER reading AS is_correction,
+                   min(known_at) FILTER (WHERE load_id = :load) OVER reading AS undone_known_at
             FROM given WINDOW reading AS (PARTITION BY sensor_id, time)),
         next AS (
             SELECT DISTINCT ON (sensor_id, time) ranked.*,
-                   CASE WHEN is_correction OR history_delay IS NULL THEN loaded_at
+                   CASE WHEN is_correction OR history_delay IS NULL AND feed IS NOT NULL THEN loaded_at
+                        WHEN history_delay IS NULL THEN undone_known_at  -- release 0.1.0 kept no delay
                         ELSE time + step_s * interval '1 second' + history_delay END AS due_at
             FROM ranked JOIN store.loads ON loads.id = load_id
             WHERE is_touched AND load_id > :load ORDER BY sensor_id, time, load_id, known_at),
