@@ -37,3 +37,13 @@ def write_file(path: Path, content: bytes | str, private: bool = False) -> Path:
 def write_files(files: Mapping[str, bytes | str], folder: Path) -> list[Path]:
     """Write each file, by name, into `folder`, and return their paths."""
     return [write_file(folder / name, content) for name, content in files.items()]
+
+
+def rotate_log(path: Path, largest_bytes: int) -> None:
+    """Empty a log that is over `largest_bytes`, and keep that much of its end as NAME.1."""
+    if path.exists() and path.stat().st_size > largest_bytes:
+        # Emptied in place, since its writer holds it open.
+        with path.open("r+b") as log:
+            log.seek(-largest_bytes, os.SEEK_END)
+            write_file(path.with_name(f"{path.name}.1"), log.read())
+            log.truncate(0)

@@ -16,7 +16,7 @@ from filelock import FileLock
 from windops.clock import now
 from windops.environment import Environment, shipped_folder
 from windops.errors import WindopsError
-from windops.files import write_file
+from windops.files import rotate_log, write_file
 from windops.store.embedded.airflow_database import airflow_database_url
 from windops.times import DAY
 
@@ -151,9 +151,7 @@ def purge_old_runs(home: Path, environment: Mapping[str, str]) -> None:
         if old.stat().st_mtime < oldest.timestamp():
             shutil.rmtree(old, ignore_errors=True)
     for log in folder.glob("*.log"):
-        if log.stat().st_size > LARGEST_LOG_BYTES:
-            shutil.copyfile(log, log.with_suffix(".log.1"))
-            os.truncate(log, 0)
+        rotate_log(log, LARGEST_LOG_BYTES)
 
 
 def _kept_secrets(path: Path, fresh: dict[str, str]) -> dict[str, str]:

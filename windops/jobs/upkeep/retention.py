@@ -9,7 +9,7 @@ from windops.models.history import RUN_MAX_AGE
 from windops.models.pretrained.cache import thin_cache
 from windops.store import retention
 from windops.store.connection import Database
-from windops.store.embedded.server import rotate_log
+from windops.store.embedded.server import rotate_server_log
 from windops.store.facts.external_runs import thin_external_runs
 from windops.store.facts.readings import last_reading_time
 from windops.store.results.forecasts import forecast_lock
@@ -37,5 +37,5 @@ def apply_retention(db: Database, clock: Clock) -> str:
     thin_cache(db.settings.chronos_cache, clock.as_of.timestamp())
     logs = retention.thin_logs(db, clock.as_of - LOGS_KEPT)
     thin_written_mail(db.settings.home, clock.as_of - LOGS_KEPT)
-    rotate_log(db.settings.home)
+    rotate_server_log(db.settings.home)
     return f"thinned {forecasts} forecasts, {runs} weather runs, {models} models and {logs} job records"

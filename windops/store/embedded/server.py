@@ -16,7 +16,7 @@ from types import ModuleType
 from filelock import FileLock
 
 from windops.errors import DatabaseError
-from windops.files import write_file
+from windops.files import rotate_log
 from windops.logs import logger
 from windops.store.embedded.programs import programs_folder
 
@@ -29,7 +29,7 @@ QUERY_USER = "windops_query"  # `windops sql` logs in as this, so that no query 
 DEFAULT_PORT = 5432  # with no TCP, it only names the socket
 LONGEST_SOCKET_PATH = 100  # the kernel allows 104 bytes on macOS and 108 on Linux
 START_TIMEOUT_S = 300  # crash recovery of a large database takes minutes
-LONGEST_LOG_BYTES = 5_000_000
+LARGEST_LOG_BYTES = 5_000_000
 
 SETTINGS = """\
 # Written by windops at every start. Put your own settings in postgresql.auto.conf (ALTER SYSTEM).
@@ -112,15 +112,9 @@ def stop(home: Path) -> bool:
         return True
 
 
-def rotate_log(home: Path) -> None:
-    """Once the server's log is over `LONGEST_LOG_BYTES`, keep only that much of its end, as server.log.1."""
-    path = log_file(home)
-    if path.exists() and path.stat().st_size > LONGEST_LOG_BYTES:
-        # Emptied in place, since the running server holds it open.
-        with path.open("r+b") as current:
-            current.seek(-LONGEST_LOG_BYTES, os.SEEK_END)
-            write_file(path.with_name("server.log.1"), current.read())
-            current.truncate(0)
+def rotate_server_log(home: Path) -> None:
+    """Keep the server's log within `LARGEST_LOG_BYTES`, whether or not it is running."""
+    rotate_log(log_file(home), LARGEST_LOG_BYTES)
 
 
 def _create(home: Path) -> None:
@@ -150,7 +144,7 @@ def _wait_until_ready(home: Path) -> None:
             raise DatabaseError(f"The embedded database did not start: {' '.join(ending)} See {log}.")
         if not _is_running(home):
             _write_settings(home)
-            rotate_log(home)
+            rotate_server_log(home)
             if not _run("pg_ctl", "start", "-D", folder, "-l", log, "-t", START_TIMEOUT_S).returncode:
                 return
             failures += 1
