@@ -49,9 +49,13 @@ def scratch_database() -> Iterator[Path]:
 
 
 def ingest_case(
-    case: Case, scratch: Path, portfolio: str | None = None, ons_rows: pd.DataFrame | None = None
+    case: Case,
+    scratch: Path,
+    portfolio: str | None = None,
+    ons_rows: pd.DataFrame | None = None,
+    delay: str = "0h",
 ) -> None:
-    """Add the case's site, and load its measurements and weather.
+    """Add the case's site, and load its weather and its measurements, which are known `delay` late.
 
     With `ons_rows`, from `constrained_off_rows`, a cluster is given ONS's full file in place of its meter.
     """
@@ -63,11 +67,11 @@ def ingest_case(
         case.measurements.to_csv(file, index=False, date_format=ISO_FORMAT)
     else:
         ons_rows.to_csv(file, index=False, sep=";")
-    run_command("ingest", site.id, file)
+    run_command("ingest", site.id, file, "--delay", delay)
     for source, runs in case.weather.items():
         runs.to_csv(file, index=False, date_format=ISO_FORMAT)
-        delay = f"{case.weather_delay / HOUR}h"
-        run_command("ingest-weather", site.id, file, "--source", source, "--delay", delay)
+        lag = f"{case.weather_delay / HOUR}h"
+        run_command("ingest-weather", site.id, file, "--source", source, "--delay", lag)
 
 
 def run_command(*arguments: object) -> None:

@@ -64,6 +64,7 @@ class SiteModel:
 
     def predict(self, history: History, as_of: pd.DatetimeIndex) -> dict[Target, Floats]:
         """Uncalibrated quantiles of each target that has a forecaster."""
+        history = self.cuts.without_inferred_caps(history)
         predicted = {target: part.predict(history, as_of) for target, part in self.forecasters.items()}
         if not all(np.isfinite(quantiles).all() for quantiles in predicted.values()):
             raise UnreadableModel(f"{self.name} gave values that are not numbers. Run `windops train`.")
@@ -124,7 +125,9 @@ def fit_site_model(
 ) -> SiteModel:
     """Fit on what was known by `until`. With `previous`, forecasters that can refresh themselves do so."""
     history, truth = trained_on_by(history, truth, until)
-    return replace(_fit_forecasters(spec, history, truth, until, previous), cuts=CutModel.fit(history, truth))
+    cuts = CutModel.fit(history, truth)
+    model = _fit_forecasters(spec, cuts.without_inferred_caps(history), truth, until, previous)
+    return replace(model, cuts=cuts)
 
 
 def _fit_forecasters(

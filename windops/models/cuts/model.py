@@ -1,7 +1,7 @@
 """A site's model of cuts: from the forecast of its potential to delivered power and the chance of a cut."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -21,6 +21,8 @@ from windops.times import DAY
 FEWEST_CUT_DAYS, RECORD_SPAN = 10, 180 * DAY
 LEAST_CUT_SHARE = 0.02  # and took this share of its hours
 LEAST_ESTIMATED_SHARE = 0.7  # of cut hours must have a potential, for cuts to be learnt as following the wind
+# The regime drifts from what the networks were trained on, so beyond the first hours the record keeps a say.
+RECORD_WEIGHT, RECORD_WEIGHT_H = 0.45, 5
 
 
 class Delivery(NamedTuple):
@@ -32,7 +34,7 @@ class Delivery(NamedTuple):
 
 @dataclass(frozen=True)
 class CutModel:
-    """Without `weights` it goes by the last weeks' record alone, which needs no training."""
+    """A site's model of cuts. Without `weights` it goes by the last weeks' record alone."""
 
     weights: dict[str, Floats] = field(default_factory=dict)
     with_wind: bool = False
@@ -64,6 +66,20 @@ class CutModel:
         caps = self._caps(CutRows(CutRecord(batch), batch.every_lead()), wind_cases(potential))
         return Delivery(capped_quantiles(potential, caps), cut_probability(caps))
 
+    def without_inferred_caps(self, history: History) -> History:
+        """The history with no `power_share` in hours that seem capped though no limit was reported.
+
+        Such an hour would pull the forecast of the potential down. Where cuts are rare, it is as likely a
+        chance calm, and the history is left alone.
+        """
+        if not self.weights:
+            return history
+        hourly = history.hourly
+        inferred = (hourly["cut"] == 1) & hourly["limit_share"].isna()
+        if not inferred.any():
+            return history
+        return replace(history, hourly=hourly.assign(power_share=hourly["power_share"].mask(inferred)))
+
     def save(self) -> dict[str, bytes]:
         """Its files; none if it is untrained."""
         return pack({"with_wind": self.with_wind}, self.weights) if self.weights else {}
@@ -83,6 +99,6 @@ class CutModel:
         wind = wind_inputs(winds, rows.usual_potential[:, None]) * self.with_wind
         inputs = np.hstack([rows.inputs().repeat(cases, axis=0), wind.reshape(-1, wind.shape[-1])])
         added = corrections(self.weights, inputs, rows.evidence().repeat(cases, axis=0)).mean(axis=0)
-        return np.asarray(
-            expit(log_odds(rows.expected)[:, None] + added.reshape(len(winds), cases, -1)), float
-        )
+        corrected = expit(log_odds(rows.expected)[:, None] + added.reshape(len(winds), cases, -1))
+        weight = RECORD_WEIGHT * -np.expm1(-rows.lead_rows.lead_h / RECORD_WEIGHT_H)[:, None, None]
+        return np.asarray(corrected + weight * (rows.expected[:, None] - corrected))

@@ -28,9 +28,8 @@ class CutRecord:
     """The last `LOOKBACK_H` hours before each issue time. Tables by hour of day count from the issue's."""
 
     batch: IssueBatch
-    unreported_h: Ints | None = (
-        None  # training hides so many of the newest hours' limits, as when they are late
-    )
+    # Training hides the limits of this many of the newest hours, as when a grid operator's file is late.
+    unreported_h: Ints | None = None
 
     def read(self, column: str) -> Floats:
         """A column as (issue, hour), oldest first."""
@@ -41,7 +40,13 @@ class CutRecord:
 
     @cached_property
     def meter(self) -> Floats:
+        """As a share of installed capacity."""
         return self.read("delivered_share")
+
+    @cached_property
+    def usual_meter(self) -> Floats:
+        """The meter's mean, as (issue, hour of day)."""
+        return _profile(self.meter)
 
     @cached_property
     def potential(self) -> Floats:
@@ -50,7 +55,12 @@ class CutRecord:
 
     @cached_property
     def cut(self) -> Floats:
-        return self.read("cut")
+        """1 in an hour that was cut, 0 in a free one."""
+        cut = self.read("cut")
+        # An unreported cap is recognised when it has held for a second hour, so it began in the one before.
+        inferred = (cut == 1) & np.isnan(self.read("limit_share"))
+        cut[:, :-1][inferred[:, 1:] & (cut[:, :-1] == 0)] = 1
+        return cut
 
     @cached_property
     def caps(self) -> Floats:
@@ -104,6 +114,7 @@ class CutRows:
 
     @cached_property
     def usual(self) -> Floats:
+        """The distribution of the cap at that hour on like days, as (row, cap)."""
         return np.asarray(self.record.usual[self.day_type, self.lead_rows.issues, self.hour])
 
     @cached_property
@@ -115,15 +126,42 @@ class CutRows:
 
     @cached_property
     def usual_potential(self) -> Floats:
+        """The mean potential at that hour of the day."""
         return np.asarray(_profile(self.record.potential)[self.lead_rows.issues, self.hour])
 
+    @cached_property
+    def trend(self) -> Floats:
+        """The meter's last reading less its hour's mean, if that hour has just ended; else 0."""
+        batch = self.record.batch
+        return np.nan_to_num(batch.measured(batch.history, "delivered_trend", 1))[self.lead_rows.issues, 0]
+
+    @cached_property
+    def over_usual(self) -> Floats:
+        """By how much the meter's last hour was over the usual for its time of day; NaN after two days."""
+        return self._last(self.record.meter[:, -48:] - np.tile(self.record.usual_meter, 2))[0]
+
     def evidence(self) -> Floats:
-        """Four signs of where the cap will lie, as (row, cap, sign), each about 0 when it says nothing."""
-        lately = self.record.lately[self.lead_rows.issues, self.hour]
-        meter, gap_h = self._last(self.record.meter)
+        """Signs of where the cap will lie, as (row, cap, sign). Each is about 0 when it says nothing."""
+        record, issues = self.record, self.lead_rows.issues
+        cap, cap_gap_h = self._last(record.caps)
+        hour_then = (self.hour - np.nan_to_num(cap_gap_h, posinf=0).astype(int)) % 24
+        unusual = (cap[:, None] <= np.arange(NOT_CUT)) - record.usual[self.day_type, issues, hour_then]
         # The meter shows a cut in progress even before its limit is reported.
-        over_meter = np.tanh(12 * (CAPS - np.nan_to_num(meter)[:, None])) / np.sqrt(gap_h)[:, None]
-        signs = (self.expected - 0.5, 2 * (lately - self.usual), 2 * (self.expected - self.usual), over_meter)
+        meter, gap_h = self._last(record.meter)
+        last_reading = np.nan_to_num(meter) + self.trend
+        moved_profile = np.nan_to_num(
+            record.usual_meter[issues, self.hour]
+            + (np.nan_to_num(self.over_usual) + self.trend) * np.exp(-gap_h / 8)
+        )
+        signs = (
+            self.expected - 0.5,
+            2 * (record.lately[issues, self.hour] - self.usual),
+            2 * (self.expected - self.usual),
+            2 * unusual * np.exp(-cap_gap_h / 4)[:, None],
+            _step_at(last_reading, 12) / np.sqrt(gap_h)[:, None],
+            _step_at(last_reading, 25) * np.exp((1 - gap_h) / 2)[:, None],
+            _step_at(moved_profile, 10) * np.exp((1 - gap_h) / 8)[:, None],
+        )
         return np.stack(signs, axis=-1, dtype=np.float32)
 
     def inputs(self) -> Floats:
@@ -144,7 +182,8 @@ class CutRows:
             4 * (self.usual_potential - 0.4),
             4 * _profile(loss)[issues, self.hour],
             4 * (meter - 0.3) * soon,
-            4 * self._last(record.meter[:, -48:] - np.tile(_profile(record.meter), 2))[0] * soon,
+            4 * self.over_usual * soon,
+            np.clip(20 * self.trend, -3, 3) * np.exp((1 - gap_h) / 4),
             (2 * cut - 1) * np.exp((1 - cut_gap_h) / 4),
             4 * self._last(loss)[0] * np.exp((1 - cut_gap_h) / 4),
             4 * _surprise(record.cut, 24)[issues] * days,
@@ -170,6 +209,11 @@ class CutRows:
         last = values[np.arange(len(values)), -1 - silence_h][self.lead_rows.issues]
         gap_h = silence_h[self.lead_rows.issues] + self.lead_rows.lead_h
         return last, np.where(np.isnan(last), np.inf, gap_h)
+
+
+def _step_at(shares: Floats, steepness: float) -> Floats:
+    """A smooth step from -1 for the `CAPS` under each row's share to 1 for those over it, as (row, cap)."""
+    return np.asarray(np.tanh(steepness * (CAPS - shares[:, None])))
 
 
 def _profile(values: Floats) -> Floats:
