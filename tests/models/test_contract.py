@@ -26,11 +26,11 @@ both_targets = pytest.mark.parametrize("target", ["power_share", "wind_speed_ms"
 TRAINED_H = 40 * 24
 Q10, Q50, Q90 = np.searchsorted(LEVELS, [0.1, 0.5, 0.9])
 
-# The farm reports 20 minutes late, and has gaps before and after the end of the lesson.
+# The farm reports 20 minutes late, and has gaps before and after the end of training.
 FARM = synthetic.with_gaps(synthetic.farm(75, delay_h=1 / 3), (200, 260), (1000, 1030), share=0.03)
 MAST = synthetic.ar1_history(TRAINED_H + 3000)
 HISTORIES = {"power_share": FARM, "wind_speed_ms": MAST}
-# On the hour and off it; inside a gap, just after it, and more than a lookback after the lesson.
+# On the hour and off it; inside a gap, just after it, and more than a lookback after training.
 ISSUES = at(TRAINED_H, TRAINED_H + 7.5, 1020, 1032.5, 1300, 1750.25)
 
 

@@ -34,7 +34,7 @@ _KNOT_SHARES = np.array(
 
 
 class Calibration:
-    """Starts as the identity."""
+    """A shift and two stretches at each of `KNOTS_H`, as docs/concepts/default-model.md defines them."""
 
     def __init__(self, target: Target) -> None:
         self.upper = UPPER_BOUND[target]
@@ -54,12 +54,13 @@ class Calibration:
         np.clip(self.corrections, -LARGEST_CORRECTION, LARGEST_CORRECTION, out=self.corrections)
 
     def apply(self, raw: Floats) -> Floats:
-        """Correct one forecast, by as much as stands out from the luck of the weather."""
+        """Correct one forecast, shrinking each correction by its standard error."""
         noise = NOISE_FACTOR**2 * HOURS_PER_CASE[:, None] / (2 * self._memory_h())
         believed = self.corrections**3 / (self.corrections**2 + noise)
         return self._corrected(raw, _KNOT_SHARES @ believed) if believed.any() else raw
 
     def to_bytes(self) -> bytes:
+        """The state, as stored between forecasts."""
         return np.hstack([self.corrections, self.hours]).astype("<f8").tobytes()
 
     @classmethod

@@ -11,7 +11,7 @@ from windops.models.history import Target
 from windops.records import HORIZON_H, Floats
 from windops.times import DAY
 
-# Hours whose measurements come later than this teach nothing, so raw forecasts need not be kept for ever.
+# A measurement that comes later than this is not learnt from, so raw forecasts need not be kept for ever.
 LEARNING_WINDOW_H = 168
 MEMORY_SPAN = 14 * DAY
 

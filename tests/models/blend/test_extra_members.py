@@ -15,7 +15,7 @@ FARM = synthetic.farm(25, weather=False)
 EXTRA_MEMBERS = {"with": "anfis:lags=2:shape=triangular+online-kernels:challengers=2"}
 
 
-def test_guests_keep_their_options_and_a_weight_through_saving_and_refreshing():
+def test_extra_members_keep_their_options_and_a_weight_through_saving_and_refreshing():
     fitted = Blend.fit(synthetic.training(FARM, hours=500, **EXTRA_MEMBERS))
     loaded = Blend.load(fitted.save())
     np.testing.assert_allclose(loaded.predict(FARM, at(520)), fitted.predict(FARM, at(520)), atol=1e-6)
@@ -40,7 +40,7 @@ def test_guests_keep_their_options_and_a_weight_through_saving_and_refreshing():
         ("blend:with=trees:depth=3", "option depth"),
     ],
 )
-def test_a_bad_guest_is_refused_before_any_training(spec, message):
+def test_a_bad_extra_member_is_refused_before_any_training(spec, message):
     with pytest.raises(BadInput, match=message):
         check_spec(spec)
 

@@ -42,7 +42,7 @@ class Repeats(PointForecaster):
 
 
 class ByHeart:
-    """Perfect on the hours it was taught, and useless on any other."""
+    """Perfect on the hours it was trained on, and useless on any other."""
 
     @classmethod
     def fit(cls, training):

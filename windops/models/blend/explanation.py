@@ -12,6 +12,7 @@ ROWS_PER_BAND = 200
 
 
 def explain_members(names: Sequence[str], shares: Floats, lead_h: np.ndarray) -> list[dict[str, object]]:
+    """Each member's mean weight in each band of leads, from `shares` as (row, member)."""
     return [
         entry
         for band, chosen in _bands(lead_h)

@@ -152,15 +152,16 @@ class Blend(Member):
         return replace(revised, learners=learners, second_stage=self.second_stage.refresh(training))
 
     def quantiles(self, lead_rows: LeadRows) -> Floats:
+        """The weighted and stretched mean of the members, after the second stage, as (row, level)."""
         trust = self._trust(lead_rows)
         shares = self.mixing.shares(lead_rows.gap_h, trust)
         if self.schema and self.schema.has_weather:
-            untrained = _untrained(lead_rows, self.schema.oldest_weather_h)[:, None]
+            beyond = _beyond_training(lead_rows, self.schema.oldest_weather_h)[:, None]
             usual = np.zeros_like(shares)
             usual[:, :3] = usual_shares(
                 lead_rows.gap_h, lead_rows.weather("cover") * freshness(lead_rows.weather("age"))
             )
-            shares += untrained * (usual - shares)
+            shares += beyond * (usual - shares)
         rows = self.schema.rows(lead_rows) if self.schema else None
         mixed = np.einsum("cm,mcl->cl", shares, self._members(lead_rows, rows))
         mixed = self.second_stage.mixed_into(self.mixing.stretched(mixed, lead_rows.gap_h, trust), lead_rows)
@@ -181,6 +182,7 @@ class Blend(Member):
         return self.second_stage.explained(pd.DataFrame(shares))
 
     def save(self) -> dict[str, bytes]:
+        # The keys and folder names are those of release 0.1.0.
         facts = {"learners": [*self.learners], "guests": [*self.extra_members], "basis": self.basis}
         files = pack(facts, {"weights": self.mixing.weights, "stretch": self.mixing.stretch})
         files |= {"shares.json": json.dumps(self.shares).encode()} | into_folder("simple", self.simple.save())
@@ -308,7 +310,7 @@ def _fit_extra_members(options: dict[str, dict[str, str]], training: TrainingDat
 
 
 def _basis(training: TrainingData) -> dict[str, int]:
-    """How much there is to learn from: hours, and the days of each source and neighbour."""
+    """The amount of training data: hours, and the days of each source and neighbour."""
     days: dict[str, set[int]] = {}
     for run in training.history.weather:
         days.setdefault(f"source {run.source}", set()).add(run.issue_time.value // 86_400_000_000_000)
@@ -320,17 +322,17 @@ def _basis(training: TrainingData) -> dict[str, int]:
 
 
 def _is_held(hours: np.ndarray, training: TrainingData) -> np.ndarray:
-    """Every sixth block of measured hours, counting back from the newest but one."""
+    """Which hours are held out: every sixth block of measured ones, counting back from the newest but one."""
     measured = hour_numbers(training.truth.dropna().index)
     block_h = min(HELD_BLOCK_H, len(measured) // (3 * HELD_EVERY))
     return np.asarray((len(measured) - np.searchsorted(measured, hours)) // block_h % HELD_EVERY == 1)
 
 
-def _untrained(lead_rows: LeadRows, oldest_h: float) -> Floats:
-    """The share to take from the learners where a run is older than any that they were trained on.
+def _beyond_training(lead_rows: LeadRows, oldest_h: float) -> Floats:
+    """The share of the weight that goes back to the standby where a run is older than any in training.
 
-    They would trust its seventh day as they do a first. But a series that no later run revises was pieced
-    together from first days, and is left to them.
+    The learners would trust a run's seventh day as they do its first. A series that no later run revises is
+    exempt, since it was pieced together from first days.
     """
     weather_by_lead = lead_rows.batch.weather_by_lead
     revised = np.asarray(

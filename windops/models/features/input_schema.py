@@ -71,6 +71,7 @@ class InputSchema:
 
     @property
     def groups(self) -> list[str]:
+        """For each input, the part of its name before the slash."""
         return [name.rpartition("/")[0] for name in self.inputs]
 
     @property

@@ -66,6 +66,8 @@ def without_data(history: History) -> History:
 
 @dataclass(frozen=True)
 class _Wind:
+    """The weather's wind for some rows. Its tables are (view, hour), as in `WeatherByLead`."""
+
     lead_rows: LeadRows
     physical: Physical
 
@@ -75,7 +77,7 @@ class _Wind:
 
     @cached_property
     def speed_ms(self) -> Floats:
-        """A table with no holes: where the weather runs out it sinks to the site's usual wind."""
+        """A table of hub wind. Where the weather runs out, it fades to the site's usual wind."""
         tables = self.weather_by_lead.tables
         usual_ms = self.physical.root_mean**2 + self.physical.root_sd**2
         departure = self.physical.wind_ms(tables["speed"], tables["density"]) - usual_ms
@@ -83,9 +85,11 @@ class _Wind:
 
     @cached_property
     def expected(self) -> Floats:
+        """A table of the target's mean, given that wind."""
         return self.physical.expected(self.speed_ms, self.lead_rows.batch.history.curve).astype(np.float32)
 
     def at(self, table: Floats, offset_h: int = 0) -> Floats:
+        """A table's value for each row, `offset_h` hours after its forecast hour."""
         return table.take(self.lead_rows.places + offset_h)
 
 
@@ -100,6 +104,7 @@ def _calendar(lead_rows: LeadRows) -> Iterator[Input]:
 
 
 def _measurements(lead_rows: LeadRows) -> Iterator[Input]:
+    """The site's own recent values."""
     batch, issues = lead_rows.batch, lead_rows.issues
     fast, medium, slow = (fading(lead_rows.gap_h, h) for h in (FAST_MEMORY_H, MEDIUM_MEMORY_H, SLOW_MEMORY_H))
     window = _filled(_until_last(batch.recent, batch.silence_h, 2**BAND_LEVELS))
@@ -154,6 +159,7 @@ def _neighbour_output(lead_rows: LeadRows, site_id: str, neighbour: History) -> 
 
 
 def _wind(wind: _Wind) -> Iterator[Input]:
+    """The wind around the forecast hour, and how far runs and sources disagree on it."""
     tables, cover = wind.weather_by_lead.tables, wind.lead_rows.weather("cover")
     speed_ms = wind.at(wind.speed_ms)
     yield "weather age/cover", cover, 1.0
@@ -200,7 +206,7 @@ def _air(wind: _Wind) -> Iterator[Input]:
 
 
 def _run_errors(wind: _Wind) -> Iterator[Input]:
-    """How the last measured hours compare with what the newest runs said of them."""
+    """Measured minus expected in the last hours, by the newest runs."""
     lead_rows, batch = wind.lead_rows, wind.lead_rows.batch
     issues = np.arange(len(batch.as_of))
     places = wind.weather_by_lead.places(issues[:, None], np.arange(1 - PAST_H, 1))
@@ -216,7 +222,7 @@ def _run_errors(wind: _Wind) -> Iterator[Input]:
 
 
 def _neighbour_wind(wind: _Wind, site_id: str, neighbour: History) -> Iterator[Input]:
-    """Where a neighbour's weather is missing, it is taken to agree with the site's own."""
+    """The wind forecast at a neighbour. Where that is missing, it is taken to be the site's own."""
     lead_rows, name = wind.lead_rows, f"{NEIGHBOUR_WEATHER}{site_id}"
     weather_by_lead = _wind_by_lead(neighbour, lead_rows.batch.as_of)
     tables, places = weather_by_lead.tables, weather_by_lead.places(lead_rows.issues, lead_rows.lead_h)

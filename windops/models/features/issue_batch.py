@@ -22,14 +22,17 @@ ISSUES_PER_BATCH = 100
 
 @dataclass(frozen=True)
 class IssueBatch:
+    """A site's history as seen from each of the moments `as_of`. Arrays have a row for each moment."""
+
     history: History
     as_of: pd.DatetimeIndex
     target: Target
     sources: SourceFits
-    hidden_h: Ints | None = None  # training hides so many of the newest hours, to teach dead telemetry
+    hidden_h: Ints | None = None  # the newest hours that training hides, to imitate dead telemetry
 
     @cached_property
     def issue_h(self) -> Ints:
+        """The issue times, in hours since 1970."""
         return hour_numbers(self.as_of)
 
     @cached_property
@@ -54,16 +57,19 @@ class IssueBatch:
 
     @cached_property
     def last_value(self) -> Floats:
+        """The target's last measured value; NaN if there is none in `LOOKBACK_H`."""
         columns = -1 - np.minimum(self.silence_h, LOOKBACK_H - 1)
         return np.asarray(self.recent[np.arange(len(self.as_of)), columns])
 
     def measured(self, history: History, column: str, hours: int) -> Floats:
+        """The last `hours` of a column of this site's or a neighbour's history, oldest first."""
         values = history.recent(column, self.as_of, hours)
         if self.hidden_h is not None:
             values[np.arange(hours, 0, -1) <= self.hidden_h[:, None]] = np.nan
         return values
 
     def every_lead(self) -> "LeadRows":
+        """All leads of all the issue times, ordered by issue time."""
         count = len(self.as_of)
         return LeadRows(self, np.arange(count).repeat(HORIZON_H), np.tile(LEADS_H, count))
 
@@ -78,6 +84,7 @@ class LeadRows:
 
     @cached_property
     def valid_h(self) -> Ints:
+        """The forecast hours, in hours since 1970."""
         return np.asarray(self.batch.issue_h[self.issues] + self.lead_h - 1)
 
     @cached_property
@@ -87,12 +94,15 @@ class LeadRows:
 
     @cached_property
     def places(self) -> Ints:
+        """Where each row is in the flattened tables of `WeatherByLead`."""
         return self.batch.weather_by_lead.places(self.issues, self.lead_h)
 
     def weather(self, name: str) -> Floats:
+        """One field of the weather, for each row."""
         return self.batch.weather_by_lead.tables[name].take(self.places)
 
     def where(self, chosen: np.ndarray) -> "LeadRows":
+        """Only the chosen rows."""
         return LeadRows(self.batch, self.issues[chosen], self.lead_h[chosen])
 
 

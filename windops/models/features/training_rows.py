@@ -60,13 +60,14 @@ class Examples:
         return replace(self, **parts)
 
     def thinned(self, most_rows: int) -> "Examples":
-        """Fewer rows, of as many different hours as can be."""
+        """At most about `most_rows` rows, of as many different hours as possible."""
         random, count = np.random.default_rng(0), len(self.rows)
         order = np.lexsort((random.random(count), self.valid_h))
         return self.where(order[_spread_evenly(np.full(count, most_rows / count), random)])
 
 
 def choose_input_schema(training: TrainingData, physical: Physical) -> InputSchema:
+    """The inputs that this site has. Raises `NotEnoughHistory` under `FEWEST_HOURS`."""
     known = training.truth.dropna().index
     if len(known) < FEWEST_HOURS:
         raise NotEnoughHistory(
@@ -85,8 +86,9 @@ def choose_input_schema(training: TrainingData, physical: Physical) -> InputSche
 
 
 def draw_examples(training: TrainingData, schema: InputSchema, share: float = 1.0) -> Examples:
-    """`share` thins the rows. The draw is seeded by the lesson, so each night brings other ones."""
+    """Draw the training rows, or a `share` of their usual number."""
     hours = int(training.truth.count())
+    # Seeded by the length of the history, so that each night brings other rows.
     random = np.random.default_rng(hours)
     # Wind speed is the lesser product where a site also has power.
     effort = (
@@ -103,7 +105,7 @@ def draw_examples(training: TrainingData, schema: InputSchema, share: float = 1.
 
 
 def draw_lead_rows(batch: IssueBatch, truth: pd.Series, count: int, random: np.random.Generator) -> LeadRows:
-    """About `count` cells that have an outcome, favouring short leads and hours with weather.
+    """Draw about `count` rows that have an outcome, favouring short leads and hours with weather.
 
     Each hour is one piece of evidence however often it is drawn, so the draw is spread evenly over hours.
     """
@@ -118,12 +120,13 @@ def draw_lead_rows(batch: IssueBatch, truth: pd.Series, count: int, random: np.r
 
 
 def draw_silences(count: int, random: np.random.Generator) -> Ints:
+    """For each of `count` issue times, how many of its newest hours to hide: mostly none."""
     hours = LONGEST_SILENCE_H ** random.random(count)
     return np.where(random.random(count) < SILENCED_SHARE, hours, 0).astype(int)
 
 
 def draw_issues(training: TrainingData, count: int, random: np.random.Generator) -> pd.DatetimeIndex:
-    """Measured hours, ascending. Those with weather come first, for an archive may be short."""
+    """Draw about `count` measured hours, ascending. Those with weather are favoured, as they may be few."""
     known = training.truth.dropna().index
     arrivals_h = np.array([-np.inf, *(run.known_at.value / 3.6e12 for run in training.history.weather)])
     hours = hour_numbers(known)

@@ -56,6 +56,7 @@ def freshness(age_h: Floats) -> Floats:
 def weather_at_issues(
     history: History, as_of: pd.DatetimeIndex, fits: SourceFits, fields: Sequence[str] = ALL_FIELDS
 ) -> WeatherByLead:
+    """Join the runs that were known at each moment of `as_of` into hourly tables of `fields`."""
     issue_h = hour_numbers(as_of)
     sources = _runs_by_source(history, as_of)
     chosen = [_newest_runs(runs, as_of) for runs in sources.values()]

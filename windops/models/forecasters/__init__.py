@@ -1,4 +1,4 @@
-"""The members of the default blend, and the fallback. Each is also a forecaster on its own.
+"""The members of the default blend, and the fallback. docs/concepts/default-model.md gives their equations.
 
 `persistence.py` is the shortest to read.
 """

@@ -29,6 +29,8 @@ USUAL_ROOT_MEAN, USUAL_ROOT_SD = 2.6, 0.7
 
 @dataclass(frozen=True)
 class Climatology(Member):
+    """The model `climatology`."""
+
     target: Target
     seasonal: Floats  # (season, level), of all hours of the day together
     daily: Floats  # (season, hour, level): what each hour of the day adds
@@ -92,7 +94,7 @@ def daily_profile(recent: Floats, issue_h: np.ndarray) -> tuple[Floats, Floats]:
 
 
 def generic_quantiles(training: TrainingData) -> Floats:
-    """What to expect of a site that nothing is known about."""
+    """Quantiles of the target at a typical site, which stand in until there are measurements."""
     speeds_ms = np.maximum(USUAL_ROOT_MEAN + USUAL_ROOT_SD * NORMAL_SCORES, 0) ** 2
     if training.target == "wind_speed_ms":
         return at_height(speeds_ms, 100, measuring_height_m(training))
@@ -100,6 +102,7 @@ def generic_quantiles(training: TrainingData) -> Floats:
 
 
 def measuring_height_m(training: TrainingData) -> float:
+    """The height of the newest wind speed reading, or the hub's if there is none."""
     heights_m = training.history.hourly["wind_height_m"].dropna()
     return float(heights_m.iloc[-1]) if len(heights_m) else training.history.site.hub_height_m
 
@@ -110,9 +113,9 @@ def _weighted_quantiles(ascending: Floats, weights: Floats) -> Floats:
 
 
 def _following(training: TrainingData) -> float:
-    """How well recent weeks foretold the next one: well in the trade winds, and badly among storms.
+    """The share of the last weeks' departure from the mean that lasts: the slope of a regression.
 
-    A season that has not been seen yet can only be followed; once it has, the table holds half of it.
+    It is cut to 0.6 of that with a year of history, since the seasonal table then explains part of it.
     """
     days = training.truth.resample("D").mean() if len(training.truth) else training.truth
     before = (days.ewm(halflife=PROFILE_MEMORY_H / 24 * np.log(2)).mean().shift(4) - days.mean()).iloc[21:]

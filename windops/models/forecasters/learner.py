@@ -1,4 +1,4 @@
-"""A member that learns from rows of inputs. Its model knows only rows, so a blend makes them once for all."""
+"""What the trees and the networks share: they are trained on, and forecast from, the same rows of inputs."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

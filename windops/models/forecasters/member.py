@@ -1,4 +1,4 @@
-"""What the default model's members have in common: they forecast cells of a shared `IssueBatch`."""
+"""The base class of the default model and its members, and interpolation in their tables."""
 
 from abc import ABC, abstractmethod
 from statistics import NormalDist
@@ -16,20 +16,24 @@ NORMAL_SCORES = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
 
 
 class Member(ABC):
+    """A forecaster of `LeadRows`, so that a blend gathers its inputs once for all its members."""
+
     target: Target
 
     @property
     def sources(self) -> SourceFits:
+        """The scale and weight of each weather source."""
         return {}
 
     @abstractmethod
     def quantiles(self, lead_rows: LeadRows) -> Floats:
-        """(cell, level), ordered and within the target's bounds."""
+        """Quantiles as (row, level), ordered and within the target's bounds."""
 
     @abstractmethod
     def save(self) -> dict[str, bytes]: ...
 
     def predict(self, history: History, as_of: pd.DatetimeIndex) -> Floats:
+        """Quantiles as (issue time, lead, level); see `Forecaster.predict`."""
         predicted = np.empty((len(as_of), HORIZON_H, len(LEVELS)), np.float32)
         for start in range(0, len(as_of), ISSUES_PER_BATCH):
             batch = slice(start, start + ISSUES_PER_BATCH)
@@ -54,6 +58,7 @@ def look_up(table: Floats, values: np.ndarray, knots: np.ndarray) -> Floats:
 def look_up_two_ways(
     table: Floats, first: np.ndarray, first_knots: np.ndarray, second: np.ndarray, second_knots: np.ndarray
 ) -> Floats:
+    """Bilinear interpolation in a table of (first knot, second knot, column)."""
     (row, down), (column, across) = between_knots(first, first_knots), between_knots(second, second_knots)
     upper = table[row, column] * (1 - across) + table[row, column + 1] * across
     lower = table[row + 1, column] * (1 - across) + table[row + 1, column + 1] * across

@@ -21,6 +21,8 @@ USUAL_MEMORY_H = 24
 
 @dataclass(frozen=True)
 class Persistence(Member):
+    """The model `persistence`."""
+
     target: Target
     errors: Floats  # (gap, level)
     overall: Floats  # takes over as the last value grows too old to mean anything
@@ -31,10 +33,10 @@ class Persistence(Member):
         values, prior = training.truth.to_numpy(float), generic_quantiles(training)
         usual_sd = prior[1:-1].std() * np.sqrt(2 * (1 - np.exp(-GAPS_H / USUAL_MEMORY_H)))
         errors = [
-            _leaning_on(sd * NORMAL_SCORES, values[gap:] - values[:-gap], PRIOR_HOURS + gap)
+            _shrunk_quantiles(sd * NORMAL_SCORES, values[gap:] - values[:-gap], PRIOR_HOURS + gap)
             for gap, sd in zip(GAPS_H, usual_sd, strict=True)
         ]
-        overall = _leaning_on(prior, values, 3 * PRIOR_HOURS)
+        overall = _shrunk_quantiles(prior, values, 3 * PRIOR_HOURS)
         return cls(training.target, np.array(errors, np.float32), overall.astype(np.float32))
 
     def quantiles(self, lead_rows: LeadRows) -> Floats:
@@ -52,7 +54,8 @@ class Persistence(Member):
         return cls(facts["target"], arrays["errors"], arrays["overall"])
 
 
-def _leaning_on(prior: Floats, sample: Floats, prior_hours: int) -> Floats:
+def _shrunk_quantiles(prior: Floats, sample: Floats, prior_hours: int) -> Floats:
+    """The sample's quantiles, shrunk towards `prior`, which counts as `prior_hours` values."""
     known = sample[~np.isnan(sample)]
     if not len(known):
         return prior

@@ -34,7 +34,7 @@ USUAL_WAKE_SCALE, USUAL_GAIN = 0.95, 0.96
 
 @dataclass(frozen=True)
 class Physical(Member):
-    """The square root of the real wind is taken as normal about the forecast's, drawn towards the climate."""
+    """The model `physical`. The square root of the real wind is normal, about a forecast that ages."""
 
     target: Target
     fits: SourceFits
@@ -57,7 +57,7 @@ class Physical(Member):
         scale, gain = float(at_height(1.0, history.site.hub_height_m, measuring_height_m(training))), 1.0
         if training.target == "power_share":
             top = known.quantile(0.998) if len(known) else USUAL_GAIN
-            scale, gain = USUAL_WAKE_SCALE, _lean(USUAL_GAIN, top, len(known), 1500)
+            scale, gain = USUAL_WAKE_SCALE, _shrunk(USUAL_GAIN, top, len(known), 1500)
         prior = cls(
             training.target, {}, scale, gain, USUAL_CORRELATION, USUAL_ROOT_MEAN, USUAL_ROOT_SD, 0, None
         )
@@ -75,10 +75,10 @@ class Physical(Member):
         # Only a run's ageing draws it towards the climate: `scale` has already taken out its bias.
         centre = self.root_mean + (forecast - self.root_mean) * correlation / np.sqrt(self.correlation)
         error = self.root_sd * np.sqrt(1 - correlation**2)
-        doubt = np.hypot(
+        disagreement = np.hypot(
             np.nan_to_num(lead_rows.weather("spread")), np.nan_to_num(lead_rows.weather("discord"))
         )
-        error = np.maximum(error, lead_rows.weather("cover") * doubt / (2 * np.maximum(centre, 1)))
+        error = np.maximum(error, lead_rows.weather("cover") * disagreement / (2 * np.maximum(centre, 1)))
         centre, error = centre * np.sqrt(self.scale), error * np.sqrt(self.scale)
         if self.target == "wind_speed_ms":
             roots = np.maximum(centre[:, None] + error[:, None] * NORMAL_SCORES, 0)
@@ -87,7 +87,7 @@ class Physical(Member):
         return self.gain * look_up_two_ways(table, centre, ROOT_SPEEDS, error, ROOT_ERRORS)
 
     def wind_ms(self, speed_ms: Floats, density: Floats) -> Floats:
-        """The speed that matters to the target: thin air gives less power, but no less wind."""
+        """The wind in m/s, corrected for air density if the target is power."""
         speed_ms = np.maximum(speed_ms, 0)
         return normalised_speed(speed_ms, density) if self.target == "power_share" else speed_ms
 
@@ -109,7 +109,7 @@ class Physical(Member):
         return cls(**facts)
 
     def _tuned(self, training: TrainingData, lead_rows: LeadRows, outcomes: Floats) -> Self:
-        """Match the site's mean and measure the weather's skill, leaning on the prior while hours are few."""
+        """Match the site's mean and measure the weather's skill, shrunk to the prior if hours are few."""
         hours = len(np.unique(lead_rows.valid_h))
         if not hours:
             return self
@@ -120,14 +120,14 @@ class Physical(Member):
         sample_ms = np.quantile(wind_ms, np.linspace(0.005, 0.995, 100))
         means = [self.expected(sample_ms * factor, curve).mean() for factor in SCALES]
         factor = np.interp(outcomes.mean(), np.maximum.accumulate(means), SCALES)
-        factor = _lean(1.0, factor, hours, PRIOR_HOURS)
+        factor = _shrunk(1.0, factor, hours, PRIOR_HOURS)
         skill = _correlation(self.expected(wind_ms * factor, curve), outcomes)
         return replace(
             self,
             scale=self.scale * factor,
-            correlation=_lean(USUAL_CORRELATION, np.clip(skill + 0.02, 0.2, 0.97), hours, 6 * PRIOR_HOURS),
-            root_mean=_lean(USUAL_ROOT_MEAN / np.sqrt(factor), np.sqrt(wind_ms).mean(), hours, 240),
-            root_sd=_lean(USUAL_ROOT_SD / np.sqrt(factor), np.sqrt(wind_ms).std(), hours, 480),
+            correlation=_shrunk(USUAL_CORRELATION, np.clip(skill + 0.02, 0.2, 0.97), hours, 6 * PRIOR_HOURS),
+            root_mean=_shrunk(USUAL_ROOT_MEAN / np.sqrt(factor), np.sqrt(wind_ms).mean(), hours, 240),
+            root_sd=_shrunk(USUAL_ROOT_SD / np.sqrt(factor), np.sqrt(wind_ms).std(), hours, 480),
             weather_hours=hours,
             curve=curve if self.target == "power_share" else None,
         )
@@ -181,12 +181,12 @@ def _fit_sources(lead_rows: LeadRows, outcomes: Floats) -> SourceFits:
         ratio = np.clip(known_mean(main[both]) / max(speed[both].mean(), 0.1), 0.5, 2)
         ranks = pd.DataFrame({"own": speed[both], "main": main[both], "truth": outcomes[both]}).rank()
         own, rival = (1.01 - max(_correlation(ranks[c], ranks["truth"]), 0) ** 2 for c in ("own", "main"))
-        weight = np.exp(_lean(0.0, 2 * np.log(rival / own), hours, 6 * PRIOR_HOURS))
-        fits[name] = (_lean(1.0, ratio, hours, PRIOR_HOURS), float(weight))
+        weight = np.exp(_shrunk(0.0, 2 * np.log(rival / own), hours, 6 * PRIOR_HOURS))
+        fits[name] = (_shrunk(1.0, ratio, hours, PRIOR_HOURS), float(weight))
     return fits
 
 
-def _lean(prior: float, measured: float | np.floating | Floats, hours: int, prior_hours: int) -> float:
+def _shrunk(prior: float, measured: float | np.floating | Floats, hours: int, prior_hours: int) -> float:
     return float(prior + (measured - prior) * hours / (hours + prior_hours))
 
 
@@ -196,7 +196,8 @@ def _correlation(first: Floats, second: Floats) -> float:
 
 @lru_cache(maxsize=16)
 def _power_table(curve: PowerCurve) -> Floats:
-    """(root speed, root error, level). Past cut-out the curve falls, so a sample goes through it."""
+    """Quantiles of power as (root speed, root error, level)."""
+    # Past cut-out the curve falls, so a sample goes through it, and not the quantiles.
     shares = (np.arange(100) + 0.5) / 100
     roots = ROOT_SPEEDS[:, None, None] + ROOT_ERRORS[:, None] * np.interp(shares, LEVELS, NORMAL_SCORES)
     sample = np.sort(curve(np.maximum(roots, 0) ** 2), axis=-1)

@@ -22,6 +22,8 @@ NAMES = ("physical", "persistence", "climatology")
 
 @dataclass(frozen=True)
 class Standby(Member):
+    """The model `standby`, and the blend's three simple members."""
+
     target: Target
     physical: Physical
     persistence: Persistence
@@ -41,6 +43,7 @@ class Standby(Member):
 
     @classmethod
     def around(cls, physical: Physical, training: TrainingData) -> Self:
+        """Keep a fitted `physical`, and fit the other two members."""
         return cls(training.target, physical, Persistence.fit(training), Climatology.fit(training))
 
     def quantiles(self, lead_rows: LeadRows) -> Floats:
