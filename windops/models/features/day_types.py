@@ -11,19 +11,24 @@ from windops.records import Ints
 from windops.site import Site
 
 WORKING_DAY, SATURDAY, REST_DAY = range(3)  # a day of rest is a Sunday or a public holiday
+BLOCK_H = 4096  # hours are looked up so many at a time, and kept for all the sites of a zone
 
 
 def day_types(site: Site, hours: Ints) -> Ints:
     """The type of the local day of each hour, for hours counted from 1970 in an array of any shape."""
     country, zone = _country_and_zone(site.tz, site.lat, site.lon)
-    first = int(hours.min())
-    span = pd.date_range(
-        pd.Timestamp(first, unit="h", tz="UTC"), periods=int(hours.max()) - first + 1, freq="h"
-    )
+    blocks = range(int(hours.min()) // BLOCK_H, int(hours.max()) // BLOCK_H + 1)
+    types = np.concatenate([_types_in_block(country, zone, block) for block in blocks])
+    return np.asarray(types[hours - blocks[0] * BLOCK_H])
+
+
+@cache
+def _types_in_block(country: str, zone: str, block: int) -> Ints:
+    span = pd.date_range(pd.Timestamp(block * BLOCK_H, unit="h", tz="UTC"), periods=BLOCK_H, freq="h")
     local = span.tz_convert(zone).tz_localize(None)
     holidays = np.concatenate([_holidays(country, year) for year in range(local[0].year, local[-1].year + 1)])
     resting = (local.day_of_week == 6) | np.isin(local.to_numpy().astype("M8[D]"), holidays)
-    return np.select([resting, local.day_of_week == 5], [REST_DAY, SATURDAY], WORKING_DAY)[hours - first]
+    return np.select([resting, local.day_of_week == 5], [REST_DAY, SATURDAY], WORKING_DAY)
 
 
 @cache

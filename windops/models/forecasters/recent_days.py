@@ -8,7 +8,7 @@ where x holds the `PREDICTORS`. The quantiles are those of the samples, newer da
 slopes b are trained, so the forecast follows a new season, or a new pattern of cuts, as it comes.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -32,21 +32,21 @@ class Predictor(NamedTuple):
     """One element of x: a series of `_series`, read some hours before the forecast hour."""
 
     series: str
-    lag_h: Callable[[Ints], Ints]  # from the gap g
+    lag: str  # of `_lags_h`
     prior_hours: int  # the length of history at which its slope is half believed
     factor: float = 1.0
 
 
 PREDICTORS = (
-    Predictor("value", lambda gap_h: gap_h, 5),
-    Predictor("change", lambda gap_h: gap_h, 100),
-    Predictor("trend", lambda gap_h: gap_h, 100),
+    Predictor("value", "start", 5),
+    Predictor("change", "start", 100),
+    Predictor("trend", "start", 100),
     # Least squares overrates this one, from a few long spells. The factor comes from backtests.
-    Predictor("mean of 24 h", lambda gap_h: gap_h, 500, factor=0.6),
-    Predictor("value", lambda gap_h: gap_h + 24, 500),
-    Predictor("value", lambda gap_h: (gap_h + 23) // 24 * 24, 500),  # the same hour, when last measured
-    Predictor("rest", lambda gap_h: gap_h, 2000),
-    Predictor("rest", lambda gap_h: 0 * gap_h, 2000),
+    Predictor("mean of 24 h", "start", 500, factor=0.6),
+    Predictor("value", "day before the start", 500),
+    Predictor("value", "same hour", 500),
+    Predictor("rest", "start", 2000),
+    Predictor("rest", "none", 2000),
 )
 MEMORY_DAYS, SLOPE_MEMORY_H = 20, 365 * 24
 ENOUGH_SHARE = 0.4  # of the samples' weight, as the newest week holds
@@ -74,7 +74,7 @@ class RecentDays:
         for gap_h in GAPS_H:
             # Days ahead, the newest of the recent days is further back.
             departures = series - usual.shift((gap_h - 1) // 24 * 24)
-            inputs = [departures[each.series].shift(int(each.lag_h(gap_h))) for each in PREDICTORS]
+            inputs = [departures[each.series].shift(int(_lags_h(gap_h)[each.lag])) for each in PREDICTORS]
             slopes.append(_slopes(np.column_stack(inputs), departures["value"].to_numpy()))
         return cls(np.array(slopes, np.float32))
 
@@ -105,17 +105,24 @@ class RecentDays:
         # Hours from the start of `batch.recent`: the forecast hour, then those of its samples.
         lead_h = lead_rows.lead_h[:, None]
         hours = np.hstack([LOOKBACK_H - 1 + lead_h, (lead_h - 1) % 24 + _OFFSETS_H])
-
-        def read(series: str, at: Ints) -> Floats:
-            return tables[series].take(issues * tables[series].shape[1] + np.maximum(at + 24, at % 24))
-
+        places = {}
+        for lag, lag_h in _lags_h(gap_h).items():
+            columns = hours + (24 - lag_h)
+            columns[columns < 0] %= 24  # any earlier day is as the tables' first
+            places[lag] = issues * tables["value"].shape[1] + columns
         explained = np.zeros(hours.shape, np.float32)
         for predictor, slope in zip(PREDICTORS, slopes.T, strict=True):
-            explained += slope[:, None] * read(predictor.series, hours - predictor.lag_h(gap_h))
-        samples = read("measured", hours[:, 1:]) + explained[:, :1] - explained[:, 1:]
+            explained += slope[:, None] * tables[predictor.series].take(places[predictor.lag])
+        samples = tables["measured"].take(places["none"][:, 1:]) + explained[:, :1] - explained[:, 1:]
         # A day whose start was not measured counts only as far as the start does not matter.
-        no_start = np.isnan(read("measured", hours[:, 1:] - gap_h))
+        no_start = np.isnan(tables["measured"].take(places["start"][:, 1:]))
         return samples, _WEIGHTS * (1 - no_start * np.clip(slopes[:, :1], 0, 1))
+
+
+def _lags_h(gap_h: Ints) -> dict[str, Ints]:
+    """Hours back from the forecast hour. The start is the last measurement."""
+    same_hour = (gap_h + 23) // 24 * 24  # the forecast's hour of the day, when it was last measured
+    return {"none": 0 * gap_h, "start": gap_h, "day before the start": gap_h + 24, "same hour": same_hour}
 
 
 def _series(values: Floats, trend: Floats) -> dict[str, Floats]:
@@ -140,10 +147,10 @@ def _tables(batch: IssueBatch) -> dict[str, Floats]:
     tables = {"rest": daylight_rest(batch.history.site, batch.issue_h[:, None] - LOOKBACK_H + hours)}
     trend = batch.measured(batch.history, "power_trend", LOOKBACK_H)
     for name, values in _series(batch.recent, trend).items():
-        padded = np.full(tables["rest"].shape, np.nan)
+        padded = np.full(tables["rest"].shape, np.nan, np.float32)
         padded[:, 24:-HORIZON_H] = values
         usual = known_mean(values.reshape(batch.recent_days.shape), 1, _DAY_WEIGHTS[:, None])
-        tables[name] = np.where(np.isnan(padded), np.nan_to_num(usual)[:, hours % 24], padded)
+        tables[name] = np.where(np.isnan(padded), np.tile(np.nan_to_num(usual), len(hours) // 24), padded)
         if name == "value":
             tables["measured"] = padded
     return {name: table.astype(np.float32) for name, table in tables.items()}
