@@ -1,54 +1,81 @@
-"""The default model against the best of three baselines, on the six cases of baselines.csv.
+"""Three plain forecasts of power that any model should beat, each trained once before a case's first issue.
 
-Each case goes through `windops backtest` on a scratch database: trained once, issued every 7 hours, and
-scored against raw hourly means.
+- `persistence`: the last measured hour, plus the quantiles of its past errors at each lead.
+- `climatology`: the quantiles of each hour of the day.
+- `trees`: LightGBM quantile models on recent power, the lead, the hour and the newest weather run's wind.
 """
 
-import argparse
-from pathlib import Path
-from tempfile import TemporaryDirectory
-
+import lightgbm
+import numpy as np
 import pandas as pd
 
-from benchmarks.cases import load_case
-from benchmarks.leaderboard import run_case
-from benchmarks.tables import markdown
-from windops.models.registry import DEFAULT_MODEL
-from windops.records import LEAD_BANDS_H
+from benchmarks.cases import Case, in_memory
+from windops.models.features.issue_batch import LEADS_H, IssueBatch, LeadRows, truth_at
+from windops.models.features.run_grid import known_mean
+from windops.models.pinball import pinball
+from windops.models.references import References
+from windops.records import LEAD_BANDS_H, LEVELS, Floats
+from windops.times import HOUR
+
+BANDS = {f"{first}-{last}": (first, last) for first, last in LEAD_BANDS_H}
+TREE_LEVELS = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95)  # the other levels are interpolated
+TREE_ISSUES, TREE_ROWS, TREES = 2000, 20_000, 60
+TREE_SETTINGS = {"objective": "quantile", "min_data_in_leaf": 100, "num_threads": 1, "verbose": -1}
 
 
-def by_band(name: str, data: Path, spec: str) -> pd.DataFrame:
-    with TemporaryDirectory() as folder:
-        hours = run_case(load_case(name, data), [spec], Path(folder))[spec]
+def baseline_scores(case: Case) -> pd.DataFrame:
+    """Pinball loss in % of capacity against raw hourly means, with a row for each `model` and `band`."""
+    history, hourly = in_memory(case)
+    truth = hourly["power_share"]
+    past = truth.loc[: case.first_issue - HOUR]
+    scored = _measured(IssueBatch(history, case.issues, "power_share", {}).every_lead(), truth)
+    references, last_value = References.fit(past), scored.batch.last_value[scored.issues]
+    issues = past.index[:: len(past) // TREE_ISSUES | 1]
+    trained = _measured(IssueBatch(history, issues, "power_share", {}).every_lead(), past)
+    forecasts = {
+        "persistence": references.persistence("power_share", np.nan_to_num(last_value), scored.lead_h),
+        "climatology": references.by_hour[scored.valid_h % 24],
+        "trees": _tree_quantiles(trained, past, scored),
+    }
     rows = []
-    for first, last in LEAD_BANDS_H:
-        chosen = (hours["lead_h"] >= first) & (hours["lead_h"] <= last)
-        scores = {"pinball": hours["pinball"][chosen].mean(), "inside": 100 * hours["inside"][chosen].mean()}
-        rows.append({"case": name, "band": f"{first}-{last}", **scores})
-    return pd.DataFrame(rows)
+    for model, quantiles in forecasts.items():
+        losses = 100 * pinball(quantiles, truth_at(truth, scored.valid_h))
+        for band, (first, last) in BANDS.items():
+            rows.append((model, band, losses[(scored.lead_h >= first) & (scored.lead_h <= last)].mean()))
+    return pd.DataFrame(rows, columns=["model", "band", "pinball"])
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, required=True, help="the folder of data sets")
-    parser.add_argument("--case", action="append", help="by default, all six")
-    parser.add_argument("--model", default=DEFAULT_MODEL)
-    options = parser.parse_args()
-    baselines = pd.read_csv(options.data / "baselines.csv")
-    best = baselines.groupby(["case", "band"])["pinball"].min().rename("baseline")
-    results = [
-        by_band(name, options.data, options.model) for name in options.case or baselines["case"].unique()
+def _measured(lead_rows: LeadRows, truth: pd.Series) -> LeadRows:
+    return lead_rows.where(~np.isnan(truth_at(truth, lead_rows.valid_h)))
+
+
+def _tree_quantiles(trained: LeadRows, past: pd.Series, scored: LeadRows) -> Floats:
+    # Short leads differ most from one another, so they are drawn most often.
+    chances = (1 / (LEADS_H + 2.0))[trained.lead_h - 1]
+    trained = trained.where(
+        np.random.default_rng(0).random(len(chances)) < TREE_ROWS * chances / chances.sum()
+    )
+    examples = lightgbm.Dataset(_tree_inputs(trained), truth_at(past, trained.valid_h))
+    inputs = _tree_inputs(scored)
+    quantiles = [
+        lightgbm.train(TREE_SETTINGS | {"alpha": level}, examples, TREES).predict(inputs, num_threads=1)
+        for level in TREE_LEVELS
     ]
-    table = pd.concat(results).join(best, on=["case", "band"])
-    table["change"] = 100 * (table["pinball"] / table["baseline"] - 1)
-    table["cell"] = [f"{r.pinball:.3f} ({r.change:+.1f} %), {r.inside:.0f} %" for r in table.itertuples()]
-    shown = table.pivot(index="case", columns="band", values="cell")[table["band"].unique()]
-    shown["mean change"] = table.groupby("case")["change"].mean().map("{:+.1f} %".format)
-    print("Pinball in % of capacity (against the band's best baseline), and hours inside q10-q90\n")
-    print(markdown(shown.reset_index()))
-    change, inside = table[["change", "inside"]].mean()
-    print(f"\nMean of all cases and bands: {change:+.1f} %, {inside:.1f} % inside")
+    to_levels = np.array([np.interp(LEVELS, TREE_LEVELS, unit) for unit in np.eye(len(TREE_LEVELS))])
+    return np.asarray(np.sort(np.column_stack(quantiles)).clip(0, 1) @ to_levels)
 
 
-if __name__ == "__main__":
-    main()
+def _tree_inputs(lead_rows: LeadRows) -> Floats:
+    recent, tables = lead_rows.batch.recent, lead_rows.batch.weather_by_lead.tables
+    of_issue = [*recent[:, [-1, -2, -3, -6]].T, *(known_mean(recent[:, -hours:]) for hours in (24, 168))]
+    wind = [tables["speed"].take(lead_rows.places + offset_h) for offset_h in (-2, 0, 2)]
+    wind += [lead_rows.weather("east"), lead_rows.weather("north")]
+    return np.column_stack(
+        [
+            *(values[lead_rows.issues] for values in of_issue),
+            *(np.where(lead_rows.weather("cover") == 1, values, np.nan) for values in wind),
+            recent[lead_rows.issues, (lead_rows.lead_h - 1) % 24 - 24],
+            lead_rows.lead_h,
+            lead_rows.valid_h % 24,
+        ]
+    )

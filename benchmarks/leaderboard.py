@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.backtests import ingest_case, scratch_database
+from benchmarks.baselines import baseline_scores
 from benchmarks.cases import Case, hourly_means, load_case
 from benchmarks.tables import markdown, say
 from windops.evaluation import scores
@@ -123,15 +124,12 @@ def main() -> None:
         "--model", action="append", help="by default, the published methods and the yardsticks"
     )
     arguments = parser.parse_args()
-    baselines = pd.read_csv(arguments.data / "baselines.csv")
     for name in arguments.case or CASES:
         case = load_case(name, arguments.data)
         results = run_case(case, arguments.model or MODELS, arguments.out / name)
         print(f"## {name}\n\n{markdown(leaderboard(results, 2 if case.target == 'power_share' else 3))}\n")
-        if name in set(baselines["case"]):
-            print(
-                f"{markdown(against_baselines(results, baselines[baselines['case'] == name]))}\n", flush=True
-            )
+        if case.target == "power_share":
+            print(f"{markdown(against_baselines(results, baseline_scores(case)))}\n", flush=True)
 
 
 if __name__ == "__main__":
