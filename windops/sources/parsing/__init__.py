@@ -1,1 +1,1 @@
-"""From cells to times, zones, numbers, units and names. Start at `stamps.py` and `numbers.py`."""
+"""From cells to times, zones, numbers, units and words. Start at `rows.py`, which reads any table."""
