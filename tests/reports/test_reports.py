@@ -143,7 +143,8 @@ def test_storms_and_calm_windows_are_named_and_a_portfolio_puts_trouble_first(wi
         ("a-calm", [9] * 48 + [0.5] * 24 + [9] * 120),
         ("b-stormy", [9] * 24 + [33] * 6 + [9] * 162),
     ):
-        run = pd.DataFrame({"issue_time": at(40), "valid_time": times, "wind_speed_100m": speeds})
+        speeds_ms = speeds + 0.3 * np.sin(np.arange(192) / 3)  # a run that stays level is set aside
+        run = pd.DataFrame({"issue_time": at(40), "valid_time": times, "wind_speed_100m": speeds_ms})
         add_farm(
             windops, tmp_path, HOURS, pd.concat([weather(HOURS[: 40 * 24]), run]), site, "physical", "both"
         )
@@ -189,6 +190,7 @@ def test_the_mail_waits_for_the_server_goes_once_and_keeps_a_name_as_text(windop
 @pytest.mark.usefixtures("farm")
 def test_a_changed_report_is_a_new_revision_and_the_old_one_stays(windops, tmp_path):
     first = read(report(windops, "ute", tmp_path, *AS_OF)[".csv"])
+    windops("report", "ute", "farm", "--out", tmp_path / "first", *AS_OF, "--send")  # so it has had readers
     later = ("--as-of", NOW + pd.Timedelta("20min"))
     windops("outage", "add", "farm", "--from", at(42), "--to", at(43), *later)
     windops("forecast", *later)

@@ -72,7 +72,7 @@ def test_a_last_day_is_included_and_may_settle_the_date_order(windops, db, tmp_p
     ("content", "message"),
     [
         (f"start,end,limit_mw\n{PERIOD},4\n{PERIOD},4000\n", "plan.csv, line 3: limit_mw is 4000"),
-        (f"end,start\n{PERIOD}\n", "line 2: The outage ends"),
+        (f"end,start\n{PERIOD}\n", "line 2: It ends at 2025-03-14"),
         (f"start,end\n{PERIOD}\n2025-03-14T11:00Z,\n", "line 3"),
         ("start,end\n2025-03-14 08:00,2025-03-14 12:00\n", "--tz"),
         ("start,end\n03/04/2025 08:00Z,05/04/2025 12:00Z\n", "--date-order"),
