@@ -1,6 +1,7 @@
 """The pages, in real Chromium."""
 
 import re
+from pathlib import Path
 from string import Template
 
 import httpx
@@ -160,6 +161,14 @@ def test_it_refreshes_itself_and_says_when_the_database_is_away(browser, windops
         page.clock.fast_forward("00:10")
         expect(names(page)).to_have_text(["Back again"])
         expect(page.locator("#away")).to_be_hidden()
+
+
+def test_what_drives_the_models_of_an_earlier_release_is_shown(windops, new_database, monkeypatch):
+    monkeypatch.setenv("WINDOPS_DATABASE_URL", new_database(empty=True))
+    windops("db", "restore", Path(__file__).parents[1] / "release/0.1.0.zip")
+    with serve_in_thread() as address, httpx.Client(base_url=address, trust_env=False, timeout=60) as web:
+        assert "boosted trees" in web.get("/sites/blend").text
+        assert "Groups of members" in web.get("/sites/online-kernels").text
 
 
 def test_every_warning_about_inputs_has_a_heading():
