@@ -190,9 +190,11 @@ def assert_no_score_lost_hours(action, before, after, last_measured):
     for key, (scored, forecast) in before.scores.items():
         if action == "undo" and key[1] >= last_measured.date():
             continue  # its readings may be gone
-        assert after.scores[key][1] >= forecast, key
+        scored_now, forecast_now = after.scores[key]
+        # Where readings come after thinning, the forecasts that are left may score more hours than before.
+        assert forecast_now >= forecast or scored_now > scored, (action, key)
         # A correction or an outage may show that an hour should be left out.
-        assert after.scores[key][0] >= scored or action in CHANGE_HISTORY, key
+        assert scored_now >= scored or action in CHANGE_HISTORY, (action, key)
 
 
 def assert_within_capacity(db):

@@ -62,6 +62,18 @@ def test_the_hourly_table_scores_and_model_recover_and_what_was_issued_stays(win
     assert "no load 3" in windops("load", "undo", 3, ok=False).err
 
 
+@pytest.mark.parametrize("first_h", [54, 80])
+def test_the_last_measured_day_keeps_no_score_of_undone_hours(windops, db, tmp_path, load, first_h):
+    true = measurements(4)
+    add_farm(windops, tmp_path, true[:54], model="standby")
+    windops("forecast", "--as-of", at(2))
+    number = load(true[first_h:], "ingest", "farm")
+    windops("verify")
+    windops("load", "undo", number)
+    query = "SELECT day, lead_from_h, hours + hours_left_out FROM scores WHERE variable = 'power_mw'"
+    assert db.rows(query) == [(at(2).date(), 1, 6)]
+
+
 def test_what_later_files_gave_outlasts_an_undo_and_an_undone_file_loads_again(windops, db, tmp_path, load):
     add_farm(windops, tmp_path)
     first = load(hours(0, 1, 2, 3, 4), "ingest", "farm")

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from windops.store.connection import Database
+from windops.store.facts.changes import BEGINNING, note_change
 from windops.store.facts.loads import Load, reading_not_undone
 from windops.store.results.models import MODEL_INPUT_KINDS, SAW_LOAD
 from windops.times import utc
@@ -37,6 +38,8 @@ def withdraw_results(db: Database, load: Load, moment: pd.Timestamp) -> None:
     _withdraw_models(db, load, has_readings=first is not None)
     if load.kind == "measurements":
         _withdraw_hours(db, load.site_id, first or _NEVER, last or _NEVER, moment)
+        if last is not None:
+            _reopen_last_day(db, load, utc(last))
         _forget_calibration(db, load)
 
 
@@ -69,6 +72,22 @@ def _withdraw_hours(
             **span,
             never=_NEVER,
         )
+
+
+def _reopen_last_day(db: Database, load: Load, last: pd.Timestamp) -> None:
+    """Have the day of the last reading scored afresh, if the load went on beyond it.
+
+    Scoring stops at the last reading, so it would not replace a row that counts only later hours.
+    """
+    dropped = db.execute(
+        """DELETE FROM store.scores s USING store.loads l
+           WHERE l.id = :load AND l.last_time > :last AND s.site_id = l.site_id AND day = CAST(:last AS date)
+             AND NOT store.was_thinned(s.site_id, day, lead_from_h, lead_to_h)""",
+        load=load.id,
+        last=last,
+    ).rowcount
+    if dropped and load.site_id:
+        note_change(db, load.site_id, "undo", last, last, BEGINNING)
 
 
 def _withdraw_models(db: Database, load: Load, has_readings: bool) -> None:
