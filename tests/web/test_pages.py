@@ -168,7 +168,7 @@ def test_what_drives_the_models_of_an_earlier_release_is_shown(windops, new_data
     windops("db", "restore", Path(__file__).parents[1] / "release/0.1.0.zip")
     with serve_in_thread() as address, httpx.Client(base_url=address, trust_env=False, timeout=60) as web:
         assert "boosted trees" in web.get("/sites/blend").text
-        assert "Groups of members" in web.get("/sites/online-kernels").text
+        assert re.search(r"machine \d+ after", web.get("/sites/online-kernels").text)
 
 
 def test_every_warning_about_inputs_has_a_heading():

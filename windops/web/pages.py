@@ -121,7 +121,7 @@ def _driver_tables(shares: pd.DataFrame | None, variable: str) -> dict[str, pd.D
         return None
     own = shares[shares["variable"] == ("wind_speed_ms" if variable == "wind_speed_ms" else "power_mw")]
     tables = {}
-    for kind, rows in own.groupby("kind"):
+    for kind, rows in own[own["kind"].isin(["input", "member"])].groupby("kind"):
         table = rows.pivot_table("share", "name", ["lead_from_h", "lead_to_h"], fill_value=0)
         tables[kind] = table.loc[table.max(axis="columns").nlargest(INPUTS_SHOWN).index]
     return tables
