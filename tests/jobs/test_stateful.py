@@ -233,6 +233,10 @@ def test_any_sequence_of_actions_keeps_the_rules(windops, db, tmp_path, seed):
         assert db.value("SELECT max(time) FROM hourly") == power_mw.index[-1]
         before = after
 
-    # Step by step, the hourly table has come to what one pass over the standing loads gives.
+    # Step by step, the hourly table has come to what one pass over the standing loads gives. Gaps are left
+    # aside, since weather that is loaded later does not have them filled again.
+    query = "SELECT * FROM hourly WHERE time = ANY(:measured) ORDER BY time"
+    stepwise = db.rows(query, measured=list(power_mw.index))
     forget_progress(db, ["farm"])
-    assert "nothing new" in windops("clean").err
+    windops("clean")
+    assert db.rows(query, measured=list(power_mw.index)) == stepwise
