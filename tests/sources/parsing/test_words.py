@@ -45,6 +45,12 @@ def test_an_outage_that_was_called_off_is_cancelled(tmp_path, cells):
     assert outages(write(tmp_path, OUTAGES.format(*cells.split(","))))["cancelled"].tolist() == [False, True]
 
 
+def test_a_missing_amount_among_others_is_a_full_stop_with_a_warning(tmp_path):
+    found = outages(write(tmp_path, OUTAGES.format("available_mw", 20, "n/a")))
+    assert found["available_mw"].tolist() == [20, 0]
+    assert "check: line 3 has no amount, so it stops the whole site" in found.attrs["said"]
+
+
 def test_a_brazilian_state_is_no_status(tmp_path):
     assert not outages(write(tmp_path, OUTAGES.format("Estado", "RN", "BA")))["cancelled"].any()
 
@@ -78,6 +84,6 @@ def test_a_map_says_what_a_word_means(tmp_path):
 
 
 def test_invisible_characters_make_no_second_contract(tmp_path):
-    names = ["Sol", "S\u200bol\u00a0", "Sol\0\0", "Sol\u3164\ufe0f\u180e"]
+    names = ["nº 1", "n\u200bº\u00a01", "nº 1\0\0", "nº 1\u3164\ufe0f\u180e"]
     text = "contract,start,end,mw\n" + "".join(f"{name},2025-01-01,2025-01-31,5\n" for name in names)
-    assert contracts(write(tmp_path, text))["contract"].tolist() == ["Sol"]
+    assert contracts(write(tmp_path, text))["contract"].tolist() == ["nº 1"]

@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
-_BLANK = re.compile("[\u034f\u115f\u1160\u2800\ufe00-\ufe0f]")  # printable, but they draw nothing
+_BLANK = re.compile("[\u034f\u115f\u1160\u2800\u3164\ufe00-\ufe0f]")  # printable, but they draw nothing
 
 
 def plain(text: str) -> str:
@@ -36,7 +36,7 @@ def key(text: str) -> str:
 
 def clean_name(text: str) -> str:
     """A name as it looks, without the padding, control characters and odd spaces that it was saved with."""
-    visible = _BLANK.sub("", unicodedata.normalize("NFKC", normalise_text(text)))
+    visible = _BLANK.sub("", normalise_text(text))
     visible = "".join(char for char in visible if char.isprintable() or char.isspace())
     return " ".join(visible.split()).strip("\ufffd ")  # which is what a NUL is read as
 

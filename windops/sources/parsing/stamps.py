@@ -111,7 +111,8 @@ def _other_stamps(text: pd.Series, order: str) -> Stamps:
         per_second = 1000.0 ** np.maximum((np.log10(count + 1) - 8) // 3, 0)  # Unix time in s, ms, µs or ns
         zoned[counted] = unix = count > 1e5
         seconds[counted] = np.where(unix, count / per_second, (count - SERIAL_EPOCH_DAYS) * DAY_S)
-    (date_codes, dates), (clock_codes, clocks) = map(pd.factorize, split_stamps(text[~counted]))
+        text = text[~counted]
+    (date_codes, dates), (clock_codes, clocks) = map(pd.factorize, split_stamps(text))
     days = np.array([read_date(date, order) for date in dates], dtype=float)
     times = np.array([read_clock(clock) or (None, None) for clock in clocks], dtype=float).reshape(-1, 2)
     of_day_s, offset_s = times[clock_codes].T
@@ -122,9 +123,17 @@ def _other_stamps(text: pd.Series, order: str) -> Stamps:
 
 def split_stamps(text: pd.Series) -> tuple[pd.Series, pd.Series]:
     """Split each stamp into its date and its time of day, which may be empty."""
-    cut = pc.utf8_ltrim(pa.array(text), "'")
-    if pc.all(pc.match_substring_regex(cut, r"^[\d/.-]{6,} \d\d?:")).as_py():  # spares the slow patterns
-        cut = pc.replace_substring(cut, " ", "|", max_replacements=1)
+    cells = pa.array(text)
+    if pc.all(pc.match_substring_regex(cells, r"^[\d/.-]{6,} \d\d?:")).as_py():  # spares the slow patterns
+        halves = pc.split_pattern(cells, " ", max_splits=1)
+    else:
+        halves = pc.split_pattern(_with_bar_after_date(cells), "|", max_splits=2)
+    date, clock = (pd.Series(pd.array(pc.list_element(halves, n), dtype="str"), text.index) for n in (0, 1))
+    return date, clock
+
+
+def _with_bar_after_date(cells: pa.Array) -> pa.Array:
+    cut = pc.utf8_ltrim(cells, "'")
     for pattern, ordinary in _ODD_FORMS:
         if pc.any(pc.match_substring_regex(cut[:200], pattern)).as_py():
             cut = pc.replace_substring_regex(cut, pattern, ordinary, max_replacements=1)
@@ -132,6 +141,4 @@ def split_stamps(text: pd.Series) -> tuple[pd.Series, pd.Series]:
         done = pc.match_substring(cut, "|")
         if not pc.all(done).as_py():
             cut = pc.if_else(done, cut, pc.replace_substring_regex(cut, pattern, mark, max_replacements=1))
-    halves = pc.split_pattern(pa.array(pd.array(cut, dtype="str") + "|"), "|", max_splits=2)
-    date, clock = (pd.Series(pd.array(pc.list_element(halves, n), dtype="str"), text.index) for n in (0, 1))
-    return date, clock
+    return pa.array(pd.array(cut, dtype="str") + "|")

@@ -85,7 +85,9 @@ def read_outages(
     capacity_mw = plan.installed_mw(pd.DatetimeIndex(spans["start_time"]))
     available, unavailable, limit = (_amounts(rows, cells, role, capacity_mw) for role in AMOUNTS)
     available = available.fillna((capacity_mw - unavailable).round(9))
-    available = available.mask(available.isna() & limit.isna(), 0)
+    if (stops := available.isna() & limit.isna()).any() and rows.facts.keys() & set(AMOUNTS):
+        rows.warn(f"line {stops.idxmax()} has no amount, so it stops the whole site")
+    available = available.mask(stops, 0)
     reasons = cells[column] if (column := rows.column("reason")) else pd.Series("", cells.index)
     known_at, cancelled = _known_at(rows, cells), _cancelled(rows, cells)
     if (endless := spans["end_time"] - spans["start_time"] > LONGEST).any():
