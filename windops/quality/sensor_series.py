@@ -1,6 +1,6 @@
 """Raw readings as arrays, and their hourly means."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -57,8 +57,9 @@ class SensorSeries:
 
     def without(self, places: Ints) -> "SensorSeries":
         """A copy that lacks the readings at these places."""
-        arrays = ("start_s", "step_s", "hour", "values", "flags")
-        return replace(self, **{name: np.delete(getattr(self, name), places) for name in arrays})
+        arrays = (self.start_s, self.step_s, self.hour, self.values, self.flags)
+        kept: list[np.ndarray] = [np.delete(each, places) for each in arrays]
+        return SensorSeries(self.sensor, self.variable, *kept)
 
     def flag(self, where: Bools, flag: Flag) -> None:
         """The first fault found is the one that stays."""

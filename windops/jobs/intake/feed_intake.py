@@ -184,9 +184,9 @@ def _store(db: Database, fetch: Fetch, delivery: File | Rows | Runs, intake: Int
         # a second time is more likely a mistake.
         again = isinstance(settings, WindowSettings)
         split = shared.once("split tables", lambda: SplitTables(shared.new_path)) if delivery.shared else None
-        load = partial(ingest_file, db, site, delivery.path, options, origin=origin, delay=delay, live=live)
+        ingest = partial(ingest_file, db, site, delivery.path, options, origin=origin, delay=delay, live=live)
         try:
-            _count(load(again=again, split_tables=split), intake)
+            _count(ingest(again=again, split_tables=split), intake)
         except EmptyTable:
             intake.notes.append(f"{origin} has no rows yet")
 

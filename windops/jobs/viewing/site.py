@@ -87,7 +87,7 @@ def site_detail(
         fleet,
         line,
         members,
-        forecast and _shown(db, line.site, forecast, as_of),
+        _shown(db, line.site, forecast, as_of) if forecast else None,
         variable,
         scored,
         figures.accuracy_by_lead(db, farm_ids, scored, *days),

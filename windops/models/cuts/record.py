@@ -133,7 +133,9 @@ class CutRows:
     def trend(self) -> Floats:
         """The meter's last reading less its hour's mean, if that hour has just ended; else 0."""
         batch = self.record.batch
-        return np.nan_to_num(batch.measured(batch.history, "delivered_trend", 1))[self.lead_rows.issues, 0]
+        return np.asarray(
+            np.nan_to_num(batch.measured(batch.history, "delivered_trend", 1))[self.lead_rows.issues, 0]
+        )
 
     @cached_property
     def over_usual(self) -> Floats:
@@ -192,7 +194,7 @@ class CutRows:
             6 * _surprise(record.potential, 24)[issues] * days,
             *self._neighbours(soon, days),
         ]
-        return np.nan_to_num(np.column_stack(columns)).astype(np.float32)
+        return np.asarray(np.nan_to_num(np.column_stack(columns)).astype(np.float32))
 
     def _neighbours(self, soon: Floats, days: Floats) -> list[Floats]:
         """How much more than usual the portfolio's other sites were cut in the last hour, and day."""

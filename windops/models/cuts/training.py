@@ -90,7 +90,7 @@ def _examples(
     weights = np.where(potential[:, None] <= CAPS, 0.0, 1.0)
     weights[:, -1] = ANY_CUT_WEIGHT
     inputs = np.hstack([rows.inputs(), wind_inputs(potential, rows.usual_potential)])
-    examples = (inputs, rows.evidence(), log_odds(rows.expected), capped, weights)
+    examples: list[np.ndarray] = [inputs, rows.evidence(), log_odds(rows.expected), capped, weights]
     return Examples(*(each[np.isfinite(cut + meter)] for each in examples))
 
 

@@ -104,7 +104,7 @@ class SourceMember:
     @classmethod
     def load(cls, files: Mapping[str, bytes]) -> Self:
         facts, arrays = unpack(files)
-        return cls(**facts, **arrays)
+        return cls(**(facts | arrays))
 
 
 def source_view(source: str, batch: IssueBatch) -> SourceView:

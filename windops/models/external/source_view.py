@@ -83,7 +83,7 @@ class SourceView:
     def _peak_error(self, hours: int) -> Floats:
         """By issue, the highest recent output less the source's highest. Stopped turbines show here."""
         measured, shares = (np.fmax.reduce(each, axis=1) for each in self._last_pairs(hours))
-        return np.nan_to_num(measured - shares)
+        return np.asarray(np.nan_to_num(measured - shares))
 
     def _last_pairs(self, hours: int) -> tuple[Floats, Floats]:
         measured = self.measured[:, -hours:]

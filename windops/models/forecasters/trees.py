@@ -179,7 +179,7 @@ def _ridge(examples: Examples, shrinkage: float) -> Floats:
     # Dividing an input by s multiplies its penalty by s squared.
     scales = np.sqrt(examples.schema.noise**2 + shrinkage)
     fitted = Ridge(alpha=len(examples.rows), copy_X=False).fit(examples.rows / scales, examples.outcomes)
-    return np.r_[fitted.coef_ / scales, fitted.intercept_].astype(float)
+    return np.append(fitted.coef_ / scales, fitted.intercept_).astype(float)
 
 
 def _along(line: Floats, rows: Floats) -> Floats:

@@ -107,8 +107,8 @@ class MeasuredSignals:
             highest, own = self._highest[variable], values[variable]
             kept = (own >= -0.1 * highest) & (own <= highest) & (hour >= 0) & (hour < self._grid.size)
             if kept.any():
-                arrays = (each[kept] for each in (start_s, step_s, hour, own))
-                series = SensorSeries(sensor, variable, *arrays, np.zeros(0, int))
+                timing = start_s[kept], step_s[kept], hour[kept]
+                series = SensorSeries(sensor, variable, *timing, own[kept], np.zeros(0, int))
                 self._sums[self._name(sensor, variable), variable == "power_mw"] += [
                     hourly_sum(series, self._grid, each) for each in (series.values, np.ones(kept.sum()))
                 ]

@@ -67,7 +67,7 @@ def endless_lulls(share: Floats, unwitnessed: Bools) -> Bools:
 
 def too_large(share: Floats, over_range: Bools, expected: Floats, hindsight: bool) -> Bools:
     """The hours of light wind, around hours over the range, in which a magnified output looks possible."""
-    sustained = trailing_count(over_range, OVER_RANGE_H) == OVER_RANGE_H
+    sustained: Bools = trailing_count(over_range, OVER_RANGE_H) == OVER_RANGE_H
     if not sustained.any():
         return sustained
     after, before = lately(sustained, WINDOW_H), lately(sustained[::-1], WINDOW_H)[::-1] & hindsight

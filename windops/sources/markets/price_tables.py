@@ -40,7 +40,7 @@ def table_prices(rows: RowReader, currency: str | None) -> pd.DataFrame:
     if kind_column:
         rows.reject(cells, np.asarray(kinds == ""), cells[kind_column], "is no kind of price", "Fill it in.")
     series = areas if kinds is None else areas + kinds
-    spans = read_spans(rows, cells, series, np.isfinite([*prices.values()]).any(axis=0), HOUR_S)
+    spans = read_spans(rows, cells, series, np.asarray(np.isfinite([*prices.values()]).any(axis=0)), HOUR_S)
     # ENTSO-E names the zone in a heading of its own.
     of_file = next((area_in(name) for name in cells if name.startswith("BZN|")), "")
     parts = []

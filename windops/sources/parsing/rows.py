@@ -210,7 +210,7 @@ class RowReader:
     def names(self, cells: pd.DataFrame, column: str | None) -> np.ndarray:
         """Read a column of names, so that those that look alike are alike. Empty if there is no column."""
         codes, distinct = pd.factorize(cells[column]) if column else (np.zeros(len(cells), int), [""])
-        return np.array([clean_name(name) for name in distinct], dtype=object)[codes]
+        return np.asarray(np.array([clean_name(name) for name in distinct], dtype=object)[codes])
 
     def words(self, cells: pd.DataFrame, column: str, vocabulary: Vocabulary) -> np.ndarray:
         """Read what each cell means; empty where it is. An unknown word refuses the file."""
@@ -289,7 +289,7 @@ class RowReader:
 
     def _mapped(self, maps: Mapping[str, str], must_fit: bool) -> dict[str, str]:
         """The target of each column that `maps` name. A pattern with `*` takes no time and no label."""
-        targets, kind, names = {}, self.kind, self.table.names
+        targets, kind, names = dict[str, str](), self.kind, self.table.names
         for pattern, target in maps.items():
             column, _, word = pattern.partition(":")
             if not (found := matching(pattern, names)) and word and matching(column, names):

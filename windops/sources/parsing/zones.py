@@ -114,7 +114,7 @@ def zone_in_titles(rows: list[list[str]]) -> tuple[str | None, str]:
                 zone = next(filter(None, map(_labelled_zone, values)), None)
                 hint = hint or f"{label[0]} {'' if label[2] else ''.join(values[:1])}".strip()
                 if zone and (label[1] or "data").lower() == "data":
-                    ranked.append((not label[1] and "seconds" not in cell, zone))
+                    ranked.append((int(not label[1] and "seconds" not in cell), zone))
             elif not hint and (zone := zone_in_text(cell)):
                 title = plain(" ".join(row))  # one time in it is the export's, and two are the rows' span
                 if len(_CLOCK.findall(title)) != 1 and not _OTHER_SUBJECT.search(title):

@@ -82,7 +82,7 @@ class Table:
 
     def with_header(self, line: int) -> "Table":
         """The same table, with its names on that line, and perhaps their units and heights under them."""
-        header, units, first_line = self.head[line - 1], [], line + 1
+        header, units, first_line = self.head[line - 1], list[str](), line + 1
         for below in self.head[line : line + 2]:
             if is_heights_row(below, header):
                 heights = [f" {cell.rstrip(' m')}m" * (cell not in ("", "0")) for cell in below[1:]]
