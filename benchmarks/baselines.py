@@ -2,16 +2,20 @@
 
 - `persistence`: the last measured hour, plus the quantiles of its past errors at each lead.
 - `climatology`: the quantiles of each hour of the day.
-- `trees`: LightGBM quantile models on recent power, the lead, the hour and the newest weather run's wind.
+- `trees`: LightGBM quantile models on recent power, the lead, the hour, the month and the weather's wind.
 """
+
+from itertools import count
+from math import gcd
 
 import lightgbm
 import numpy as np
 import pandas as pd
 
 from benchmarks.cases import Case, in_memory
-from windops.models.features.issue_batch import LEADS_H, IssueBatch, LeadRows, truth_at
+from windops.models.features.issue_batch import IssueBatch, LeadRows, truth_at
 from windops.models.features.run_grid import known_mean
+from windops.models.forecasters.climatology import YEAR_H
 from windops.models.pinball import pinball
 from windops.models.references import References
 from windops.records import LEAD_BANDS_H, LEVELS, Floats
@@ -19,7 +23,8 @@ from windops.times import HOUR
 
 BANDS = {f"{first}-{last}": (first, last) for first, last in LEAD_BANDS_H}
 TREE_LEVELS = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95)  # the other levels are interpolated
-TREE_ISSUES, TREE_ROWS, TREES = 2000, 20_000, 60
+TREE_ISSUES, TREE_ROWS, TREES = 3000, 16_000, 60
+NEAR_H = LEAD_BANDS_H[0][1]
 TREE_SETTINGS = {"objective": "quantile", "min_data_in_leaf": 100, "num_threads": 1, "verbose": -1}
 
 
@@ -30,7 +35,7 @@ def baseline_scores(case: Case) -> pd.DataFrame:
     past = truth.loc[: case.first_issue - HOUR]
     scored = _measured(IssueBatch(history, case.issues, "power_share", {}).every_lead(), truth)
     references, last_value = References.fit(past), scored.batch.last_value[scored.issues]
-    issues = past.index[:: len(past) // TREE_ISSUES | 1]
+    issues = past.index[:: _step_h(len(past))]
     trained = _measured(IssueBatch(history, issues, "power_share", {}).every_lead(), past)
     forecasts = {
         "persistence": references.persistence("power_share", np.nan_to_num(last_value), scored.lead_h),
@@ -45,16 +50,29 @@ def baseline_scores(case: Case) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["model", "band", "pinball"])
 
 
+def _step_h(hours: int) -> int:
+    """Hours between training issues. It shares no factor with 24, so that every hour of the day is met."""
+    return next(step for step in count(max(hours // TREE_ISSUES, 1)) if gcd(step, 24) == 1)
+
+
 def _measured(lead_rows: LeadRows, truth: pd.Series) -> LeadRows:
     return lead_rows.where(~np.isnan(truth_at(truth, lead_rows.valid_h)))
 
 
 def _tree_quantiles(trained: LeadRows, past: pd.Series, scored: LeadRows) -> Floats:
+    """One set of trees for the first band of leads, and one for the rest."""
+    quantiles = np.empty((len(scored.lead_h), len(LEVELS)))
+    for near in (True, False):
+        own = (scored.lead_h <= NEAR_H) == near
+        quantiles[own] = _boosted(trained.where((trained.lead_h <= NEAR_H) == near), past, scored.where(own))
+    return quantiles
+
+
+def _boosted(trained: LeadRows, past: pd.Series, scored: LeadRows) -> Floats:
     # Short leads differ most from one another, so they are drawn most often.
-    chances = (1 / (LEADS_H + 2.0))[trained.lead_h - 1]
-    trained = trained.where(
-        np.random.default_rng(0).random(len(chances)) < TREE_ROWS * chances / chances.sum()
-    )
+    chances = 1 / (trained.lead_h + 10)
+    drawn = np.random.default_rng(0).random(len(chances)) < TREE_ROWS * chances / chances.sum()
+    trained = trained.where(drawn)
     examples = lightgbm.Dataset(_tree_inputs(trained), truth_at(past, trained.valid_h))
     inputs = _tree_inputs(scored)
     quantiles = [
@@ -77,5 +95,6 @@ def _tree_inputs(lead_rows: LeadRows) -> Floats:
             recent[lead_rows.issues, (lead_rows.lead_h - 1) % 24 - 24],
             lead_rows.lead_h,
             lead_rows.valid_h % 24,
+            lead_rows.valid_h % YEAR_H * 12 // YEAR_H,
         ]
     )
