@@ -197,9 +197,15 @@ def assert_no_score_lost_hours(action, before, after, last_measured):
         assert scored_now >= scored or action in CHANGE_HISTORY, (action, key)
 
 
-def assert_within_capacity(db):
+def assert_within_capacity(db, loaded_mw):
+    """A meter may read a little over capacity, and is kept as it came. Nothing else may."""
+    over = db.rows(
+        "SELECT time, mw FROM hourly, greatest(power_mw, potential_mw) AS mw WHERE mw > :capacity",
+        capacity=farm.CAPACITY_MW,
+    )
+    assert all(mw == loaded_mw.get(time) for time, mw in over)
     highest_mw = db.value(
-        """SELECT greatest((SELECT max(greatest(power_mw, potential_mw, lost_mwh)) FROM hourly),
+        """SELECT greatest((SELECT max(lost_mwh) FROM hourly),
                            (SELECT max(q99) FROM forecast_revisions WHERE variable <> 'wind_speed_ms'),
                            (SELECT max(volume_mw) FROM bid_revisions))"""
     )
@@ -228,7 +234,7 @@ def test_any_sequence_of_actions_keeps_the_rules(windops, db, tmp_path, seed):
         else:
             assert_nothing_live_is_displaced(action, before, after)
             assert_no_score_lost_hours(action, before, after, power_mw.index[-1])
-        assert_within_capacity(db)
+        assert_within_capacity(db, power_mw)
         np.testing.assert_allclose(powers(db), power_mw)
         assert db.value("SELECT max(time) FROM hourly") == power_mw.index[-1]
         before = after

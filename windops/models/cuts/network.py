@@ -31,4 +31,5 @@ def corrections(weights: Mapping[str, Array], inputs: Array, evidence: Array) ->
     hidden = (inputs @ weights["first"] + weights["first_bias"]).clip(min=0)
     offsets = hidden @ weights["offsets"] + weights["offsets_bias"]
     trust = hidden @ weights["signs"] + weights["signs_bias"]
-    return np.asarray(offsets + (evidence @ trust.swapaxes(0, 1).mT).swapaxes(0, 2).mT)
+    added: Array = offsets + (evidence @ trust.swapaxes(0, 1).mT).swapaxes(0, 2).mT
+    return added

@@ -8,7 +8,7 @@ log-linear model. `shape` holds the quantiles of past errors in units of `spread
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -104,7 +104,8 @@ class SourceMember:
     @classmethod
     def load(cls, files: Mapping[str, bytes]) -> Self:
         facts, arrays = unpack(files)
-        return cls(**(facts | arrays))
+        fields: dict[str, Any] = facts | arrays
+        return cls(**fields)
 
 
 def source_view(source: str, batch: IssueBatch) -> SourceView:

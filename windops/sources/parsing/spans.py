@@ -64,9 +64,9 @@ def read_given_spans(
     starts, zone = opening.in_order(cells, series, required), _zone(closing)
     text = closing.text(cells)
     given = ~text.str.fullmatch(r"-?(\|.*)?|.*9999.*").to_numpy(bool) | are_outages
-    early, late = np.full((2, len(cells)), OPEN_END.timestamp())
+    early, late = (np.full(len(cells), OPEN_END.timestamp()) for _ in range(2))
     early[given], late[given] = closing.read(cells[given], required[given])
-    ends: Floats = np.where(np.greater(early, starts), early, late)
+    ends = np.where(early > starts, early, late)
     # On the wall clock, the last interval before the clocks go back seems an hour longer than it is.
     if (doubled := (ends - HOUR_S > starts) & np.isin(ends - HOUR_S, starts)).any():
         ends[doubled & np.less(*opening.read(cells, required))] -= HOUR_S
