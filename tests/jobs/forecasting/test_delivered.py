@@ -9,7 +9,13 @@ import pytest
 
 from tests.curtailed_farm import CUT_HOURS, curtailed
 from tests.farm import add_farm, at, exported, table, write
+from windops.clock import Clock
 from windops.forecast import VALUE_COLUMNS
+from windops.jobs.forecasting.replay import replay
+from windops.jobs.inputs.workspace import Workspace
+from windops.models.issuing import issue_forecasts
+from windops.store.facts.plan import load_plan
+from windops.store.facts.sites import load_site
 
 FARMS = {"one": curtailed(50, seed=1), "two": curtailed(50, seed=2)}
 TOTAL_MW = sum(hours.set_index("time")["power_mw"] for hours in FARMS.values())
@@ -74,3 +80,30 @@ try:
 finally:
     assert "windops.models.cuts.network" in sys.modules and "torch" not in sys.modules"""
     subprocess.run([sys.executable, "-c", hourly_run], check=True)
+
+
+def test_limits_from_an_ons_file_replay_in_one_batch_and_only_once_they_are_known(windops, db, tmp_path):
+    hours = FARMS["one"]
+    ons = pd.DataFrame(
+        {
+            "id_ons": "CJU_TEST",
+            "din_instante": (hours["time"] - pd.Timedelta(hours=3)).dt.strftime("%Y-%m-%d %H:%M:%S"),
+            "val_geracao": hours["power_mw"],
+            "val_geracaolimitada": hours["limit_mw"],
+            "val_geracaoreferencia": hours["reference_mw"],
+            "cod_razaorestricao": np.where(hours["limit_mw"].notna(), "ENE", ""),
+        }
+    )
+    ons.to_csv(tmp_path / "ons.csv", sep=";", index=False)
+    add_farm(windops, tmp_path)
+    windops("ingest", "farm", tmp_path / "ons.csv", "--delay", "0h")
+    assert db.value("SELECT count(*) FROM outages") > 30
+    site, moments = load_site(db, "farm"), pd.date_range(at(8), at(12), freq="19h", unit="us")
+
+    [batch] = replay(db, site, "persistence", moments, retrain=None)
+    for moment, replayed in zip(moments, batch.forecasts, strict=True):
+        history = Workspace(db, Clock(moment, "replay")).history(site)
+        plan = load_plan(db, site, moment)
+        [alone] = issue_forecasts(batch.model, history, plan, pd.DatetimeIndex([moment]), {})
+        assert list(replayed.cut_probability) == list(alone.cut_probability)
+        assert replayed.inputs == alone.inputs

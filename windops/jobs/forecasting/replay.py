@@ -64,7 +64,7 @@ def replay(
         history = Workspace(db, Clock(last, "replay")).history(
             site, since, model.lookback_h if model else LOOKBACK_H
         )
-        plan = load_plan(db, site, last, first.floor("h"))
+        plan = load_plan(db, site, first, first.floor("h"))
         forecasts = list(issue_forecasts(model, history, plan, moments[start:end], memories))
         yield Batch(forecasts, model, history, trained_s - started_s, process_time() - trained_s)
 
@@ -83,6 +83,9 @@ def _past_changes(db: Database, site: Site, moments: pd.DatetimeIndex) -> set[in
     every issue just what it would have seen live. Corrections, late readings and plans start a new batch.
     """
     places: set[int] = set()
+    # A limit that is reported after its end only repeats the readings that came with it, unless it ended
+    # within the issue's own hour. ONS reports dozens a day, which would leave one issue in each batch.
+    within_hours = bool((moments != moments.floor("h")).any())
     for each in (site, *Workspace(db, Clock(moments[-1], "replay")).neighbours(site)):
         arrived = arrivals(db, each.id, moments)
         reached = arrived["last"].cummax().ffill().dt.floor("h") + HOUR
@@ -90,5 +93,6 @@ def _past_changes(db: Database, site: Site, moments: pd.DatetimeIndex) -> set[in
             reached > moments.floor("h"), moments.floor("h").to_series(index=reached.index)
         )
         places.update(np.flatnonzero(arrived["first"] < seen_until.shift()).tolist())
-        places.update(int(moments.searchsorted(time)) for time in plan_change_times(db, each.id))
+        changes = plan_change_times(db, each.id, with_reported=within_hours)
+        places.update(int(moments.searchsorted(time)) for time in changes)
     return places - {len(moments)}

@@ -134,10 +134,14 @@ def list_restrictions(db: Database, site_id: str) -> pd.DataFrame:
     return db.frame("SELECT * FROM outages WHERE site = :site ORDER BY start_time, outage", site=site_id)
 
 
-def plan_change_times(db: Database, site_id: str) -> list[pd.Timestamp]:
-    """Every moment at which the site's plan or power curve changed, or an undone load came or went."""
+def plan_change_times(db: Database, site_id: str, with_reported: bool = True) -> list[pd.Timestamp]:
+    """Every moment at which the site's plan or power curve changed, or an undone load came or went.
+
+    Without `with_reported`, it leaves out the limits that a grid operator's file reported after their end.
+    """
     rows = db.rows(
-        """SELECT known_at FROM store.restrictions WHERE site_id = :site
+        """SELECT known_at FROM store.restrictions LEFT JOIN store.reported_limits ON restriction_id = id
+           WHERE site_id = :site AND (:with_reported OR restriction_id IS NULL OR end_time > known_at)
            UNION SELECT cancelled_at FROM store.restrictions
                  WHERE site_id = :site AND cancelled_at IS NOT NULL
            UNION SELECT known_at FROM store.capacities WHERE site_id = :site
@@ -145,5 +149,6 @@ def plan_change_times(db: Database, site_id: str) -> list[pd.Timestamp]:
            UNION SELECT unnest(ARRAY[loaded_at, undone_at]) FROM store.loads
                  WHERE site_id = :site AND undone_at IS NOT NULL""",
         site=site_id,
+        with_reported=with_reported,
     )
     return [utc(row.known_at) for row in rows]
