@@ -27,7 +27,7 @@ from windops.store.connection import Database
 from windops.store.facts.changes import find_backlog, mark_done
 from windops.store.facts.readings import last_reading_time
 from windops.store.results.forecast_values import load_values
-from windops.store.results.forecasts import first_issue_time, headers_for_hours
+from windops.store.results.forecasts import as_issued, first_issue_time, headers_for_hours
 from windops.store.results.models import load_files
 from windops.store.results.scores import HourSums, load_sums, save_scores, save_sums
 from windops.times import DAY, HOUR, instants
@@ -140,7 +140,8 @@ def add_up_hours(
     used = [by_id[number] for number in ids.tolist()]
     issued_s = np.array([header.issue_time.timestamp() for header in used], np.int64)[of_row]
     lead_h = (stored["valid_time"].astype("M8[s]").astype(np.int64) - issued_s) // 3600 + 1
-    values = np.column_stack([stored[name] for name in VALUE_COLUMNS]).astype(float)
+    # As issued, since in single precision an outcome that equals a quantile would fall to one side of it.
+    values = as_issued(np.column_stack([stored[name] for name in VALUE_COLUMNS]))
     last = np.array([last_value(header.inputs, variable) for header in used])[of_row]
     model_ids = np.array([header.model_id or 0 for header in used], np.int64)[of_row]
     places = np.searchsorted(instants(hours), stored["valid_time"])
