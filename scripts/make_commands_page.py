@@ -12,7 +12,7 @@ from windops.cli.help import TASKS
 OPENING = """\
 # Commands
 
-`make pages` writes this page from the code. `windops COMMAND --help` prints the same.
+`make pages` writes this page from the code. A command's `--help` prints the same.
 
 Data goes to standard output, and messages to standard error. A list is a table on a terminal, and CSV when
 it is piped; `export`, `sql` and `bid` print the same either way. A command that fails exits with 1, and one

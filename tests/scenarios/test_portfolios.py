@@ -139,7 +139,7 @@ def test_days_with_no_power_to_score_are_not_gone_through_again(windops, db, tmp
 
 def test_a_storm_in_the_weather_run_is_a_cut_out_ramp_though_the_model_never_saw_one(windops, tmp_path):
     hours = np.arange(169)
-    speeds_ms = np.where((hours >= 30) & (hours < 42), 32, 15)
+    speeds_ms = np.where((hours >= 30) & (hours < 42), 32, 15) + np.sin(hours / 3) / 2
     run = pd.DataFrame(
         {"issue_time": at(34, 12), "valid_time": [at(35, h) for h in hours], "wind_speed_100m": speeds_ms}
     )
