@@ -12,6 +12,8 @@ from windops.scenarios.portfolio import portfolio_values
 
 # The correlation of the normal scores behind two farms' cuts.
 CUT_CORRELATION = 0.6
+# What cuts add to the correlation of two farms' errors. It is less, since much of a cut is foreseen.
+ADDED_ERROR_CORRELATION = 0.2
 GRID_STATES = ndtri((np.arange(64) + 0.5) / 64)
 
 
@@ -34,11 +36,11 @@ def delivered_values(
 
     `quantiles` is site by lead by level, `probabilities` site by lead, and `between` the correlation of the
     wind's errors in each band of leads. An hour's total is taken between the one with that correlation and
-    the one in which the sites that are ever cut also share `CUT_CORRELATION`, by how likely a cut is.
-    It never exceeds `power_mw`, the total's values before cuts.
+    the one in which the sites that are ever cut also share `ADDED_ERROR_CORRELATION`, by how likely a cut
+    is. It never exceeds `power_mw`, the total's values before cuts.
     """
     at_risk = probabilities.any(axis=1)
-    shared = CUT_CORRELATION * np.outer(at_risk, at_risk)
+    shared = ADDED_ERROR_CORRELATION * np.outer(at_risk, at_risk)
     under_cuts = [matrix + shared * (1 - matrix) for matrix in between]
     free, cut = (portfolio_values(quantiles, in_time, matrices) for matrices in (between, under_cuts))
     weight = probabilities[at_risk].mean(axis=0)[:, None] if at_risk.any() else 0.0

@@ -55,8 +55,12 @@ def test_noon_cuts_are_foreseen_and_leave_power_and_the_nights_alone(way):
     forecast = issue(*trained(way))
     power, delivered = forecast.mean("power_mw"), forecast.mean("delivered_mw")
     assert (forecast.values["delivered_mw"] <= forecast.values["power_mw"]).all()
-    # A cap is inferred only where the wind offers clearly more.
-    assert (0.25 if way == "inferred" else 0.6) < forecast.cut_probability[AT_RISK].mean() < 0.95
+    noons = HOURS[HOURS["time"].dt.hour.isin(CUT_HOURS)].tail(30 * len(CUT_HOURS))
+    if way == "inferred":  # only a cap that binds can be seen
+        binding = (noons["reference_mw"] > noons["limit_mw"]).mean()
+        assert forecast.cut_probability[AT_RISK].mean() == pytest.approx(binding, abs=0.1)
+    else:
+        assert 0.6 < forecast.cut_probability[AT_RISK].mean() < 0.95
     assert forecast.cut_probability[~AT_RISK].mean() < 0.05
     assert power[AT_RISK].mean() == pytest.approx(power[~AT_RISK].mean(), rel=0.15)
     assert delivered[AT_RISK].mean() < (0.85 if way == "inferred" else 0.75) * power[AT_RISK].mean()
