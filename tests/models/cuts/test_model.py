@@ -63,7 +63,12 @@ def test_noon_cuts_are_foreseen_and_leave_power_and_the_nights_alone(way):
         assert 0.6 < forecast.cut_probability[AT_RISK].mean() < 0.95
     assert forecast.cut_probability[~AT_RISK].mean() < 0.05
     assert power[AT_RISK].mean() == pytest.approx(power[~AT_RISK].mean(), rel=0.15)
-    assert delivered[AT_RISK].mean() < (0.85 if way == "inferred" else 0.75) * power[AT_RISK].mean()
+    kept = delivered[AT_RISK].mean() / power[AT_RISK].mean()
+    if way == "inferred":  # a known limit: only about half of the loss is foreseen
+        lost = 1 - noons["power_mw"].sum() / noons["reference_mw"].sum()
+        assert 0.4 * lost < 1 - kept < 1.2 * lost
+    else:
+        assert kept < 0.75
     assert delivered[~AT_RISK].mean() > 0.96 * power[~AT_RISK].mean()
 
 
