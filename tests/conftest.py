@@ -82,14 +82,17 @@ def new_database(server_url):
 
 
 @pytest.fixture
-def db(new_database, monkeypatch):
+def db(server_url, new_database, monkeypatch):
     """An open database, which commands and subprocesses of this test use too."""
     # Many tests on the wall clock take it that the hour does not turn under them.
     if (left_s := -time.time() % 3600) < HOUR_MARGIN_S:
         time.sleep(left_s + 1)
-    monkeypatch.setenv("WINDOPS_DATABASE_URL", new_database())
+    monkeypatch.setenv("WINDOPS_DATABASE_URL", url := new_database())
     with open_database() as database:
         yield database
+    # At once, since deleting hundreds of databases that have reached the disk can take minutes.
+    with psycopg.connect(server_url, autocommit=True) as admin:
+        admin.execute(f"DROP DATABASE {conninfo_to_dict(url)['dbname']} WITH (FORCE)")
 
 
 class Result(NamedTuple):
