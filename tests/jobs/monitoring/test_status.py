@@ -67,17 +67,30 @@ def test_status_of_nothing_is_a_header_and_of_an_unknown_site_an_error(windops):
     assert "no site 'nowhere'" in windops("status", "nowhere", ok=False).err
 
 
-def score_days(db, days_ago, pinball, reference):
+def score_days(db, days_ago, pinball, reference, variable="power_mw", left_out=0):
     for ago in days_ago:
         db.execute(
             """INSERT INTO store.scores (site_id, variable, day, lead_from_h, lead_to_h, hours, pinball,
                                          skill_climatology, coverage, hours_left_out, known_at, mode)
-               VALUES ('farm', 'power_mw', :day, 1, 6, 144, :pinball, :skill, 0.8, 0, :known_at, 'live')""",
+               VALUES ('farm', :variable, :day, 1, 6, 144, :pinball, :skill, 0.8, :left_out, :known_at,
+                       'live')""",
+            variable=variable,
+            left_out=left_out,
             day=(ISSUED - ago * DAY).date(),
             pinball=pinball,
             skill=1 - pinball / reference,
             known_at=ISSUED,
         )
+
+
+@pytest.mark.parametrize(
+    ("left_out", "delivered_loss", "raised"),
+    [(100, 1, set()), (100, 3, {"skill-drift"}), (10, 1, {"skill-drift"})],
+)
+def test_a_heavily_cut_site_is_judged_by_its_delivered_power(db, issued, left_out, delivered_loss, raised):
+    score_days(db, range(5), pinball=3, reference=2, left_out=left_out)
+    score_days(db, range(5), pinball=delivered_loss, reference=2, variable="delivered_mw")
+    assert kinds(db, ISSUED) == raised
 
 
 def test_skill_pools_losses_and_drifts_when_it_falls_below_the_weeks_before(db, issued):

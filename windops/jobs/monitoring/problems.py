@@ -19,6 +19,7 @@ EXTERNAL_SILENT_AFTER = timedelta(days=2)  # some forecasters issue only once a 
 MAIL_PATIENCE = timedelta(minutes=30)
 # Skill must recover by this much before its alert clears, or it would start and clear hour after hour.
 SKILL_RECOVERY = 0.05
+MOST_LEFT_OUT = 0.25
 
 FALLBACK_REMEDIES = {
     "no-weather": "No weather run covers the coming hours, so the bands are wide. Check the weather feed with"
@@ -151,7 +152,11 @@ def _forecast_problems(facts: Facts, as_of: pd.Timestamp) -> Iterator[Problem]:
 
 
 def _skill_drift(facts: Facts, alerted: bool) -> Iterator[Problem]:
-    site, before = facts.site, facts.skill_before
+    site, before, delivered = facts.site, facts.skill_before, facts.delivered_skill
+    # Where cuts are many, the free hours are the calm ones, and even a sound forecast scores badly on them.
+    is_biased = (facts.share_left_out or 0) > MOST_LEFT_OUT
+    if is_biased and delivered is not None and delivered > site.lowest_skill:
+        return
     floor = site.lowest_skill if before is None else max(site.lowest_skill, before - site.largest_skill_drop)
     if facts.skill is not None and facts.skill < floor + alerted * SKILL_RECOVERY:
         earlier = "" if before is None else f", after {before:.2f} in the four weeks before"

@@ -41,6 +41,7 @@ class Facts(NamedTuple):
     skill_before: float | None  # in the 28 days before those
     coverage: float | None
     share_left_out: float | None  # of the forecast hours of those seven days
+    delivered_skill: float | None  # `skill`, of `delivered_mw`
     mail_waiting_since: datetime | None
     feeds: list[FeedMark]
 
@@ -72,7 +73,7 @@ _FACTS = f"""
            AND {not_undone(":as_of", "withdrawn_with")}
          ORDER BY d.mode = 'replay', d.known_at DESC, d.id DESC LIMIT 1),
         f.issue_time, f.model, f.fallback, f.mode, coalesce(f.inputs -> 'warnings', '{{}}'),
-        scored.*, unscored.share, mail.since
+        scored.*, unscored.share, delivered.skill, mail.since
     FROM store.current_sites s
     LEFT JOIN LATERAL ({newest_forecast("s.id", is_live="true")}) f ON true
     CROSS JOIN LATERAL (
@@ -88,6 +89,12 @@ _FACTS = f"""
         WHERE site_id = s.id AND day > :week_ago AND day <= :week_ago + 7 AND known_at <= :as_of
           AND variable = 'power_mw' AND lead_to_h <= {SKILL_LEAD_H}
     ) unscored
+    CROSS JOIN LATERAL (
+        SELECT {_skill("true")} AS skill FROM store.scores
+        WHERE site_id = s.id AND day > :week_ago AND day <= :week_ago + 7 AND known_at <= :as_of
+          AND variable = 'delivered_mw' AND lead_to_h <= {SKILL_LEAD_H}
+          AND hours > 0 AND skill_climatology < 1
+    ) delivered
     LEFT JOIN (SELECT site_id, min(created_at) AS since FROM store.outbox WHERE state = 'pending' GROUP BY 1
     ) mail ON mail.site_id = s.id
     WHERE {_CHOSEN} ORDER BY s.id"""
