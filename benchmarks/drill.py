@@ -169,7 +169,7 @@ def judge(run, inbox, folder):
         ("forecasts", len(forecasts), SITES),
         (
             "sites with a whole forecast",
-            len({row.site_id for row in forecasts if row.cells == 3 * 168}),
+            len({row.site_id for row in forecasts if row.cells == 4 * 168}),
             SITES,
         ),
         ("values without a forecast", orphans, 0),
