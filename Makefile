@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# Python compiles what it imports and keeps the result, unless told not to. Only then is it worth compiling all.
-PIP := $(BIN)/pip install --quiet $(if $(PYTHONDONTWRITEBYTECODE),,--no-compile)
+# Python compiles what it imports and keeps the result, so compiling every file would only cost time and disk.
+PIP := $(BIN)/pip install --quiet --no-compile
 unexport PYTHONDONTWRITEBYTECODE
+# Where that variable is set, commands outside make would compile their imports again at every start.
+COMPILE_ALL := $(BIN)/python -m compileall -qq -j0 -x '/tests/|/transformers/models/' .venv/lib
 # On Linux, the usual torch brings several GB of CUDA that windops never uses.
 TORCH_CPU_INDEX ?= https://download.pytorch.org/whl/cpu
 
@@ -34,6 +36,7 @@ setup: .venv/.installed
 # With Airflow, every extra and the test tools.
 .venv/.installed: .venv/.core
 	$(PIP) --requirement requirements.txt
+	$(if $(PYTHONDONTWRITEBYTECODE),-$(COMPILE_ALL))
 	touch $@
 
 # Needs redis-server on the PATH.
