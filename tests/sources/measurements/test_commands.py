@@ -10,6 +10,7 @@ import pytest
 from tests.sources.measurements.reading import lines, read, workbook, write, zipped
 from windops.clock import now
 from windops.errors import BadInput
+from windops.jobs.intake import clock_check
 from windops.jobs.intake.ingest import ingest_file, ingest_rows
 from windops.records import Sensor
 from windops.sources.tables import spool, unpack
@@ -263,6 +264,7 @@ def test_two_loads_at_once_store_each_row_once(ingest, db, tmp_path):
 def test_memory_does_not_grow_with_the_file(ingest, db, tmp_path, monkeypatch):
     monkeypatch.setattr(unpack, "BLOCK_CHARS", 100_000)
     monkeypatch.setattr(spool, "WINDOW_ROWS", 5000)
+    monkeypatch.setattr(clock_check, "CHECKED_H", 20 * 24)  # bounds the stored readings that it loads
 
     def peak_bytes(count):
         rows = (f"{1_500_000_000 + 600 * (n * 7919 % count)},{n % 40}\n" for n in range(count))  # in no order

@@ -170,7 +170,7 @@ def _store(
     readings: Counter[Sensor] = Counter()
     ends_s = []
     # A live pull is left out: it comes every hour, and nobody reads its account.
-    checked_hours = read.rows.hours if is_new and not known_at_rule.live else ()
+    checked_hours = read.rows.hours.index if is_new and not known_at_rule.live else ()
     clock_check = ClockCheck(db, site, checked_hours, known_at_rule.arrival)
     with progress(f"Loading {read.table.source.name}", read.spool.count) as advance:
         for batch in intervals:

@@ -1,7 +1,6 @@
 """The reader of every kind of table: it finds the columns, types their cells, and gives an account."""
 
 import re
-from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
@@ -61,7 +60,7 @@ class RowReader:
         self.decimals: dict[str, str | None] = {}  # these three by column
         self.units: dict[str, Unit] = {}
         self._suffixes: dict[str, str] = {}
-        self.hours: Counter[int] = Counter()  # the number of times read in each hour since 1970
+        self.hours = pd.Series([], pd.Index([], int), int)  # the number of times read in each hour since 1970
         self.facts = {"format": table.shape}  # the account, by label
         self.used: set[str] = set()
         self.warnings: list[str] = []

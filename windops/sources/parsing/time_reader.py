@@ -101,7 +101,8 @@ class TimeReader:
         remedy = "Check --tz. If the file's clock never changes, give its fixed offset from UTC."
         rows.reject(cells, skipped, shown, problem, remedy)
         hours, counts = np.unique(early[np.isfinite(early)] // HOUR_S, return_counts=True)
-        rows.hours.update(dict(zip(hours.astype(int).tolist(), counts.tolist(), strict=True)))
+        found = pd.Series(counts, hours.astype(int))
+        rows.hours = rows.hours.add(found, fill_value=0) if len(rows.hours) else found
         return early, late
 
     def in_order(self, cells: pd.DataFrame, series: np.ndarray, required: Bools | None = None) -> Floats:

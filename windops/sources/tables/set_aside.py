@@ -1,9 +1,9 @@
 """Bad rows: a few are set aside, and more than a few condemn the file."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from windops.records import Ints
 from windops.sources.parsing.names import shortened
@@ -44,11 +44,11 @@ class SetAside:
             )
 
 
-def stray_hours(counts: Mapping[int, int], gap_h: int) -> Ints:
+def stray_hours(counts: pd.Series, gap_h: int) -> Ints:
     """The hours of the few rows that lie more than `gap_h` from the rest, as a reset clock writes them."""
-    hours = np.array(sorted(counts), dtype=np.int64)
+    hours = counts.index.to_numpy(np.int64)  # ascending
     groups = np.cumsum(np.diff(hours, prepend=hours[:1]) > gap_h)
-    rows = np.bincount(groups, [counts[hour] for hour in hours.tolist()], minlength=1)
+    rows = np.bincount(groups, counts.to_numpy(float), minlength=1)
     few = (rows <= BAD_SHARE * rows.sum()) | (
         (np.bincount(groups, minlength=1) == 1) & (rows <= rows.sum() / 4)
     )
