@@ -14,8 +14,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.accuracy import CASES
 from benchmarks.backtests import ingest_case, scratch_database
-from benchmarks.cases import CLUSTERS, Case, hourly_means, load_case
+from benchmarks.cases import Case, hourly_means, load_case
 from benchmarks.tables import markdown, say
 from windops.clock import Clock
 from windops.evaluation import scores
@@ -31,7 +32,6 @@ from windops.store.facts.sites import load_site
 from windops.store.schema import open_database
 from windops.times import DAY
 
-CASES = ("ons-northeast", *CLUSTERS, "uruguay", "germany-onshore", "gefcom12-1", "haute-borne")
 MIXED, DEFAULT, ALONE = "blend:with=chronos", "blend", "Chronos-2"
 EVERY_NTH_ISSUE = 5
 YOUNG = 14 * DAY

@@ -110,3 +110,42 @@ def test_five_days_after_a_long_silence_the_first_hour_follows_the_last_value():
     )
 
     assert after - before > 0.07
+
+
+def test_a_departure_lasts_only_at_the_times_of_day_at_which_it_did_in_training():
+    # Each day's departure lasts from 00:00 to 11:00 UTC. Those of the other hours are unrelated.
+    random = np.random.default_rng(0)
+    values = CYCLE + np.where(HOURS % 24 < 12, random.normal(0, 0.05, 120).repeat(24), 0)
+    values += np.where(HOURS % 24 < 12, 0, random.normal(0, 0.05, len(HOURS)))
+
+    def carried(hour):
+        raised = farm(values + 0.1 * (hour - 1 == HOURS))
+        return (forecast(raised, hour) - forecast(farm(values), hour))[0, Q50] / 0.1
+
+    assert carried(TRAINED_H + 6) > carried(TRAINED_H + 18) + 0.3
+
+
+def test_the_band_is_that_of_the_days_which_began_like_today():
+    # Windy days are steady and calm ones are not.
+    random = np.random.default_rng(0)
+    windy = np.tile([True, True, False, False], 30).repeat(24)
+    history = farm(np.where(windy, 0.9, 0.3) + np.where(windy, 0.005, 0.06) * random.normal(size=len(HOURS)))
+
+    steady, unsteady = (np.ptp(forecast(history, day * 24 + 12)[0, 4:-4]) for day in (72, 74))
+
+    assert steady < 0.5 * unsteady
+
+
+@pytest.mark.parametrize("days", [6, 13])
+def test_a_site_too_young_for_the_learners_follows_its_daily_cycle_in_the_first_hours(days):
+    issues_h = days * 24 + np.arange(24)
+
+    young = Blend.load(Blend.fit(synthetic.training(farm(), hours=days * 24)).save())
+
+    actual = (CYCLE + NOISE)[issues_h[:, None] + np.arange(6)]
+    error, standby_error = (
+        np.abs(each.predict(farm(), at(*issues_h))[:, :6, Q50] - actual).mean()
+        for each in (young, young.simple)
+    )
+    assert not young.learners
+    assert error < 0.6 * standby_error

@@ -10,7 +10,9 @@ from tests import synthetic
 from tests.synthetic import at
 from windops.models.blend.forecaster import Blend
 from windops.models.blend.second_stage import SecondStage
+from windops.models.external.member import SourceMember
 from windops.models.external.runs import HourlyRun
+from windops.models.features.issue_batch import IssueBatch
 from windops.models.features.run_grid import hour_numbers
 from windops.models.pinball import pinball
 
@@ -114,3 +116,21 @@ def test_a_refresh_keeps_the_weights_and_drops_a_source_that_was_taken_back():
     np.testing.assert_array_equal(refreshed.steps[0].weights, stage.steps[0].weights)
     assert not np.array_equal(refreshed.steps[0].member.centre, stage.steps[0].member.centre)
     assert stage.refresh(synthetic.training(FARM, hours=TRAINED_H + 24)).steps == ()
+
+
+def test_retraining_after_quiet_months_keeps_what_an_old_outage_taught():
+    # A third of the turbines stand still on days 10-30 and from day 200, and the source knows of neither.
+    wind = synthetic.farm(220, weather=False, anemometer=False).hourly["power_share"].to_numpy()
+    day = np.arange(len(wind)) // 24
+    actual = wind * np.where(((day >= 10) & (day < 30)) | (day >= 200), 0.65, 1)
+    said = wind + synthetic.ar1(len(wind), 0, 0.8, 0.05, seed=5)
+    history = replace(synthetic.history_of(power_share=actual), external=runs(said))
+    issues_h = np.arange(207 * 24, 217 * 24, 7)
+    rows = IssueBatch(history, at(*issues_h), "power_share", {}).every_lead()
+    rows = rows.where((rows.lead_h > 24) & (rows.lead_h <= 36))
+    hours = issues_h[rows.issues] + rows.lead_h - 1
+
+    member = SourceMember.fit("acme", synthetic.training(history, hours=200 * 24))
+
+    errors = member.quantiles(rows)[0][:, 10] - actual[hours]
+    assert abs(errors.mean()) < 0.2 * (wind - actual)[hours].mean()

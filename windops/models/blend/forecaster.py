@@ -11,7 +11,7 @@ from pydantic import Field
 
 from windops.errors import NotEnoughHistory
 from windops.models.blend.explanation import explain_inputs, explain_members
-from windops.models.blend.prior import least_weights, prior_mixing, standby_mixing
+from windops.models.blend.prior import least_weights, prior_mixing, standby_mixing, young_mixing
 from windops.models.blend.second_stage import SecondStage, source_days
 from windops.models.blend.weights import Mixing
 from windops.models.features.daily_cycle import daily_regularity
@@ -46,7 +46,7 @@ LEARNERS: dict[str, type[RowModel]] = {
     "network": QuantileNetworks,
     "weather-network": WeatherNetworks,
 }
-FEWEST_LEARNING_HOURS, FEWEST_WEATHER_NETWORK_HOURS = 14 * 24, 100 * 24
+FEWEST_RECENT_DAYS_HOURS, FEWEST_LEARNING_HOURS, FEWEST_WEATHER_NETWORK_HOURS = 5 * 24, 14 * 24, 100 * 24
 HELD_BLOCK_H, HELD_EVERY = 4 * 24, 6
 TRIAL_ISSUES, TRIAL_ROWS_PER_ISSUE = 500, 24
 # With a history this long, the learners that are weighed see only a share of the rows, and the final ones
@@ -77,7 +77,7 @@ class Blend(Member):
     basis: dict[str, int]  # see `_basis`
     shares: list[dict[str, object]] = field(default_factory=list)
     second_stage: SecondStage = field(default_factory=SecondStage)  # Chronos and other forecasters
-    recent: RecentDays | None = None  # young sites have none, nor have the models of release 0.1.0
+    recent: RecentDays | None = None  # none in a site's first days, nor in the models of release 0.1.0
 
     @property
     def lookback_h(self) -> int:
@@ -107,6 +107,9 @@ class Blend(Member):
         training = replace(_without_sources(training), options={})
         simple, basis = Standby.fit(training), _basis(training)
         young = cls(training.target, simple, None, {}, {}, standby_mixing(), basis)
+        regularity = daily_regularity(training.truth)
+        if basis["hours"] >= FEWEST_RECENT_DAYS_HOURS:
+            young = replace(young, recent=RecentDays.fit(training), mixing=young_mixing(regularity))
         if basis["hours"] < FEWEST_LEARNING_HOURS:
             return replace(young, second_stage=SecondStage.fit(training, young, None, with_chronos))
         schema = choose_input_schema(training, simple.physical)
@@ -122,9 +125,8 @@ class Blend(Member):
             schema=schema,
             learners={name: LEARNERS[name].learn(trained) for name in _learner_names(trained)},
             extra_members=_fit_extra_members(extra_members, partial),
-            recent=RecentDays.fit(training),
         )
-        least = least_weights(trial.names, daily_regularity(training.truth), schema.has_seasons)
+        least = least_weights(trial.names, regularity, schema.has_seasons)
         prior = prior_mixing(trial.names, basis["hours"], simple.physical.weather_hours, least)
         weighed = replace(trial, mixing=prior)._weighed(
             replace(training, truth=training.truth.where(held)), least

@@ -14,16 +14,29 @@ EXTRA_MEMBER_PORTION = 0.1
 
 # The least weight of `recent-days` by gap knot, without weather: where days do not repeat; where they do;
 # and where they do and the learners have not yet seen every season.
-IRREGULAR_FLOOR = np.array([0.3, 0.3, 0.25, 0.2, 0.15])
-REGULAR_FLOOR = np.array([0.4, 0.5, 0.55, 0.6, 0.6])
-YOUNG_FLOOR = np.array([0.55, 0.65, 0.75, 0.8, 0.8])
+IRREGULAR_FLOOR = np.array([0.35, 0.35, 0.32, 0.25, 0.18])
+REGULAR_FLOOR = np.array([0.5, 0.6, 0.65, 0.65, 0.62])
+YOUNG_FLOOR = np.array([0.65, 0.72, 0.78, 0.82, 0.82])
 # The factor on it by trust knot.
-IRREGULAR_BY_TRUST, REGULAR_BY_TRUST = np.array([1, 0.2, 0]), np.array([1, 0.6, 0.25])
+IRREGULAR_BY_TRUST, REGULAR_BY_TRUST = np.array([1, 0.2, 0]), np.array([1, 0.55, 0.22])
+# Its part of the weight of persistence and climatology before there are learners, where days repeat.
+FIRST_WEEKS_SHARE = np.array([0.85, 0.85, 0.85, 0.65, 0.55])
 
 
 def standby_mixing() -> Mixing:
     """The weights of a site that is too young for any member but the standby's."""
     return Mixing.of(standby.usual_shares(GAP_H, TRUST))
+
+
+def young_mixing(regularity: float) -> Mixing:
+    """The weights of the standby's members and `recent-days`, at a site that is too young for the learners.
+
+    Persistence knows no daily cycle, so where days repeat it is far off within a few hours.
+    """
+    usual = standby.usual_shares(GAP_H, TRUST)
+    share = (regularity * FIRST_WEEKS_SHARE + (1 - regularity) * IRREGULAR_FLOOR)[:, None, None]
+    taken = usual * share * [0, 1, 1]  # `physical` keeps its share
+    return Mixing.of(np.concatenate([usual - taken, taken.sum(axis=-1, keepdims=True)], axis=-1))
 
 
 def least_weights(names: Sequence[str], regularity: float, has_seasons: bool) -> Floats:
@@ -58,6 +71,6 @@ def prior_mixing(names: Sequence[str], hours: int, weather_h: int, least: Floats
 
 def _portion(name: str) -> Floats:
     """A member's part, up to a common factor, of the weight that the standby's members give up."""
-    weather_alone = 0.6 * TRUST * (1 - np.exp((1 - GAP_H) / 6))
+    weather_alone = 0.9 * TRUST * (1 - np.exp((1 - GAP_H) / 6))
     portions = {"trees": 0.25, "network": 0.6, "weather-network": weather_alone, recent_days.NAME: 0}
     return np.broadcast_to(portions.get(name, EXTRA_MEMBER_PORTION), GAP_H.shape)

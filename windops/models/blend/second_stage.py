@@ -93,7 +93,7 @@ class SecondStage:
             hours = held_truth.dropna().index
             issues = hours[hour_numbers(hours) % WEIGHING_EVERY_H == 0][-CHRONOS_ISSUES:]
             issues = issues if len(issues) else pd.DatetimeIndex([training.until])
-            prior = chronos_prior(training.truth)
+            prior = chronos_prior(int(training.truth.count()))
             stage = stage._with_step(None, prior, blend, replace(training, truth=held_truth), issues)
             if failure := training.history.chronos.failure:
                 pass_over(log, "weighing Chronos", failure)

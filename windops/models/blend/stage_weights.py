@@ -1,7 +1,6 @@
 """The weight of one member of the second stage, learnt from its record beside the blend."""
 
 import numpy as np
-import pandas as pd
 
 from windops.models.external.source_view import hat_functions
 from windops.models.features.issue_batch import LeadRows
@@ -14,8 +13,8 @@ MEDIAN = len(LEVELS) // 2
 FITTED_LEVELS = slice(2, None, 4)  # q10, q30 ... q90
 
 # Chronos's weight without weather, and the part of it that is left at each degree of trust in the weather.
-IRREGULAR_PRIOR, REGULAR_PRIOR = np.array([0.45, 0.4, 0.3, 0.2, 0.15]), 0.62
-YOUNG_PRIOR, YOUNG_H = 0.8, 2000
+CHRONOS_PRIOR = np.array([0.38, 0.42, 0.48, 0.32, 0.17])
+YOUNG_PRIOR, YOUNG_H = 0.65, 2000
 PRIOR_BY_TRUST = np.array([1, 0.4, 0.1])
 
 
@@ -28,19 +27,14 @@ def knot_shares(lead_rows: LeadRows) -> Floats:
     )
 
 
-def chronos_prior(truth: pd.Series) -> tuple[Floats, float]:
-    """Chronos's weights by knot before any record, and their strength.
+def chronos_prior(hours: int) -> tuple[Floats, float]:
+    """Chronos's weights by knot before any record, and their strength, at a site with so many hours.
 
-    A month of held-out days cannot settle the far leads, so the prior does much of the work there. It is
-    high where the last two weeks foretell the coming day, as in the trade winds, and at a young site, since
-    Chronos needs no training. It is low where there is weather, which Chronos does not see.
+    They are low days ahead, where the blend knows the season and the type of day, and low where there is
+    weather, which Chronos does not see. They are high at a young site, since Chronos needs no training.
     """
-    usual = pd.concat([truth.shift(24 * days) for days in range(1, 15)], axis=1).mean(axis=1)
-    correlation = np.nan_to_num(pd.DataFrame({"truth": truth, "usual": usual}).corr().iloc[0, 1])
-    regular = np.clip((correlation - 0.3) / 0.25, 0, 1)
-    by_gap = IRREGULAR_PRIOR + regular * (REGULAR_PRIOR - IRREGULAR_PRIOR)
-    by_gap += (YOUNG_PRIOR - by_gap) * np.exp(-truth.count() / YOUNG_H)
-    return np.outer(by_gap, PRIOR_BY_TRUST).ravel(), 15.0
+    by_gap = CHRONOS_PRIOR + (YOUNG_PRIOR - CHRONOS_PRIOR) * np.exp(-hours / YOUNG_H)
+    return np.outer(by_gap, PRIOR_BY_TRUST).ravel(), 3.0
 
 
 def source_prior() -> tuple[Floats, float]:

@@ -13,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from windops.models.external.error_inputs import COEFFICIENTS, error_inputs
 from windops.models.external.runs import RECORD_SPAN, by_source
 from windops.models.external.source_view import SourceView, hat_functions
 from windops.models.features.issue_batch import IssueBatch, LeadRows, truth_at
@@ -21,7 +22,9 @@ from windops.models.protocol import TrainingData, ordered_within_bounds
 from windops.records import LEVELS, Floats
 from windops.times import DAY, HOUR
 
-HALF_LIFE_H = 30 * 24  # of an hour's weight, since a source's bias moves with the season
+# Of an hour's weight. `SourceView.output_ratio` follows a moving bias. How far to believe it shows only over
+# many weeks, so a shorter memory makes each retraining swing.
+HALF_LIFE_H = 180 * 24
 FEWEST_RECORD_H = 7 * 24
 ISSUE_EVERY = 7 * HOUR
 MOST_ROWS = 40_000
@@ -89,7 +92,8 @@ class SourceMember:
         view = source_view(self.source, lead_rows.batch)
         covered = ~np.isnan(view.at(lead_rows))
         rows, quantiles = lead_rows.where(covered), np.zeros((len(covered), len(LEVELS)), np.float32)
-        centre = _linear(view.centre_inputs(rows), self.centre).clip(0, 1)
+        inputs = error_inputs(view, rows) if len(self.centre) == COEFFICIENTS else view.centre_inputs(rows)
+        centre = _linear(inputs, self.centre).clip(0, 1)
         spread = np.exp(_linear(view.spread_inputs(rows, centre), self.spread))
         quantiles[covered] = centre[:, None] + spread[:, None] * (
             hat_functions(centre, SHAPE_KNOTS) @ self.shape
@@ -138,7 +142,7 @@ def _median_regression(inputs: Floats, outcomes: Floats, weights: Floats, record
     from sklearn.linear_model import Ridge
 
     # Many issues forecast each hour, so the penalty is set against the hours, and not the rows.
-    ridge, sizes = Ridge(alpha=0.1 * len(outcomes) / record_h), np.ones(len(outcomes))
+    ridge, sizes = Ridge(alpha=0.05 * len(outcomes) / record_h), np.ones(len(outcomes))
     for _ in range(5):
         ridge.fit(inputs, outcomes, weights / sizes / np.mean(weights / sizes))
         sizes = np.maximum(np.abs(outcomes - ridge.predict(inputs)), 0.02)

@@ -14,6 +14,8 @@ from windops.times import DAY
 
 PAST_H = 168
 SHARE_KNOTS = np.array([0, 0.1, 0.3, 0.5, 0.7, 1])
+CURVE_KNOTS = np.array([0, 0.1, 0.3, 0.55, 0.8, 1])
+RATIO_POWER, RATIO_MEMORY_H, WINDY_SHARE = 6, 120, 0.4
 ERROR_DECAYS_H = np.array([1.5, 5, 24])
 RECORD_WINDOWS_H = (6, 24, 96)
 
@@ -39,6 +41,21 @@ class SourceView:
         """(issue, past hour), NaN also where the source had no value."""
         return np.where(np.isnan(self.shares[:, :PAST_H]), np.nan, self.batch.recent[:, -PAST_H:])
 
+    @cached_property
+    def output_ratio(self) -> Floats:
+        """By issue, the last week's output over the source's, in windy hours. It is near 1 after a calm week.
+
+        Stopped turbines, or a source that allows for some that run again, show here. Each side is a power
+        mean, which follows the peaks and is blind to a front that came some hours late.
+        """
+        weights = np.exp(np.arange(-PAST_H, 0) / RATIO_MEMORY_H)
+        weights = ~np.isnan(self.measured) * weights / weights.sum()
+        measured, given = (
+            np.nansum(weights * shares**RATIO_POWER, axis=1) + WINDY_SHARE**RATIO_POWER
+            for shares in (self.measured, self.shares[:, :PAST_H])
+        )
+        return np.asarray((measured / given) ** (1 / RATIO_POWER))
+
     def at(self, lead_rows: LeadRows, column: int = MEAN) -> Floats:
         """A column of `standing_values` at each row; NaN where the source does not cover the hour."""
         return np.asarray(self.standing[lead_rows.issues, PAST_H + lead_rows.lead_h - 1, column])
@@ -49,23 +66,19 @@ class SourceView:
         near = [
             self.shares[issues, np.minimum(hours + step, PAST_H + HORIZON_H - 1)] for step in (-2, -1, 1, 2)
         ]
-        around = [*near, *(_running_mean(self.shares, width_h)[issues, hours] for width_h in (9, 25))]
+        around = [*near, *(running_mean(self.shares, width_h)[issues, hours] for width_h in (9, 25))]
         last = np.maximum(PAST_H - 1 - self.batch.silence_h, 0)[issues]
         last_error = np.nan_to_num(self.measured[issues, last] - self.shares[issues, last])
-        last_level = np.where(last_error != 0, self.shares[issues, last] - 0.5, 0)
-        errors = self.measured - self.shares[:, :PAST_H]
+        smooth, ratio = running_mean(self.shares, 3)[issues, hours], self.output_ratio[issues]
         age = np.minimum(self.at(lead_rows, AGE), HORIZON_H) / HORIZON_H
         turns = 2 * np.pi * (lead_rows.valid_h % 24)[:, None] / np.array([24, 12])
         return np.column_stack(
             [
                 own,
-                hat_functions(_running_mean(self.shares, 3)[issues, hours], SHARE_KNOTS),
+                hat_functions(smooth * ratio, CURVE_KNOTS),
+                smooth * np.log(ratio),
                 *(np.nan_to_num(values - own) for values in around),
-                last_error[:, None] * _decays(lead_rows),
-                last_level[:, None] * _decays(lead_rows),
-                *(np.nan_to_num(_mean(errors[:, -hours:], hours // 2))[issues] for hours in (24, PAST_H)),
-                *(own * self._relative_error(hours)[issues] for hours in (24, PAST_H)),
-                *(own**2 * self._peak_error(hours)[issues] for hours in (72, PAST_H)),
+                last_error[:, None] * decays(lead_rows),
                 age,
                 age * own,
                 np.sin(turns) / 4,
@@ -73,32 +86,16 @@ class SourceView:
             ]
         )
 
-    def _relative_error(self, hours: int) -> Floats:
-        """By issue, the share by which output lately exceeded the source, as a slope through the origin."""
-        measured, shares = self._last_pairs(hours)
-        return np.asarray(
-            np.nansum((measured - shares) * shares, axis=1) / (np.nansum(shares**2, axis=1) + 1)
-        )
-
-    def _peak_error(self, hours: int) -> Floats:
-        """By issue, the highest recent output less the source's highest. Stopped turbines show here."""
-        measured, shares = (np.fmax.reduce(each, axis=1) for each in self._last_pairs(hours))
-        return np.asarray(np.nan_to_num(measured - shares))
-
-    def _last_pairs(self, hours: int) -> tuple[Floats, Floats]:
-        measured = self.measured[:, -hours:]
-        return measured, np.where(np.isnan(measured), np.nan, self.shares[:, PAST_H - hours : PAST_H])
-
     def spread_inputs(self, lead_rows: LeadRows, centre: Floats) -> Floats:
         """For the same rows: the level, the lead, the source's own band, and how fast its values move."""
         steps = np.abs(np.diff(self.shares, prepend=np.nan))
         return np.column_stack(
             [
                 hat_functions(centre, SHARE_KNOTS),
-                _decays(lead_rows),
+                decays(lead_rows),
                 np.log(np.clip(self.at(lead_rows, AGE), 6, HORIZON_H)),
                 5 * np.nan_to_num(self.at(lead_rows, HIGH) - self.at(lead_rows, LOW)),
-                10 * np.nan_to_num(_running_mean(steps, 7)[lead_rows.issues, PAST_H + lead_rows.lead_h - 1]),
+                10 * np.nan_to_num(running_mean(steps, 7)[lead_rows.issues, PAST_H + lead_rows.lead_h - 1]),
             ]
         )
 
@@ -115,9 +112,9 @@ class SourceView:
         before = standing_values(self.runs, as_of, range(HORIZON_H), as_of - DAY)[..., MEAN]
         return np.column_stack(
             [
-                *(_mean(errors[:, -hours:], hours // 2) for hours in RECORD_WINDOWS_H),
-                _mean(np.abs(np.diff(coming)), 6),
-                _mean(np.abs(coming - before), 12),
+                *(known_mean_of(errors[:, -hours:], hours // 2) for hours in RECORD_WINDOWS_H),
+                known_mean_of(np.abs(np.diff(coming)), 6),
+                known_mean_of(np.abs(coming - before), 12),
                 1 - _correlation(self.measured, self.shares[:, :PAST_H]),
             ]
         )
@@ -132,26 +129,26 @@ def hat_functions(values: np.ndarray, knots: np.ndarray) -> Floats:
     return np.column_stack([np.interp(values, knots, unit) for unit in np.eye(len(knots))])
 
 
-def _decays(lead_rows: LeadRows) -> Floats:
+def decays(lead_rows: LeadRows) -> Floats:
     return np.asarray(np.exp(-lead_rows.gap_h[:, None] / ERROR_DECAYS_H))
 
 
-def _mean(values: Floats, fewest: int) -> Floats:
+def known_mean_of(values: Floats, fewest: int) -> Floats:
     counts = (~np.isnan(values)).sum(axis=1)
     return np.asarray(np.nansum(values, axis=1) / np.where(counts >= fewest, counts, np.nan))
 
 
 def _correlation(measured: Floats, shares: Floats) -> Floats:
     both = (measured, np.where(np.isnan(measured), np.nan, shares))
-    first, second = (each - _mean(each, PAST_H // 2)[:, None] for each in both)
+    first, second = (each - known_mean_of(each, PAST_H // 2)[:, None] for each in both)
     # The constant lets a steady week, in which there is nothing to follow, count as followed.
     covariance, *variances = (
-        _mean(a * b, 1) + 1e-3 for a, b in ((first, second), (first, first), (second, second))
+        known_mean_of(a * b, 1) + 1e-3 for a, b in ((first, second), (first, first), (second, second))
     )
     return np.asarray(covariance / np.sqrt(variances[0] * variances[1]))
 
 
-def _running_mean(values: Floats, width_h: int) -> Floats:
+def running_mean(values: Floats, width_h: int) -> Floats:
     total, count = (
         uniform_filter1d(each.astype(float), width_h, mode="constant")
         for each in (np.nan_to_num(values), ~np.isnan(values))

@@ -34,15 +34,19 @@ def _types_in_block(country: str, zone: str, block: int) -> Ints:
 @cache
 def _country_and_zone(tz: str, lat: float, lon: float) -> tuple[str, str]:
     """From the tz database. A zone that names no country, such as UTC, gives way to the nearest that does."""
+    countries, lats, lons, zones = _zone_table()
+    east = ((lons - lon + 180) % 360 - 180) * np.cos(np.radians(lat))
+    nearest = np.lexsort((np.hypot(lats - lat, east), zones != tz))[0]
+    return str(countries[nearest]), str(zones[nearest])
+
+
+@cache
+def _zone_table() -> tuple[np.ndarray, ...]:
+    """Each zone's country, whole degrees of latitude and longitude, and name."""
     table = files("tzdata").joinpath("zoneinfo", "zone.tab").read_text("utf-8")
     rows = re.findall(r"^(\w\w)\t([+-]\d\d)\d+([+-]\d\d\d)\d+\t(\S+)", table, re.MULTILINE)
-
-    def remoteness(row: tuple[str, str, str, str]) -> tuple[bool, float]:
-        east = ((int(row[2]) - lon + 180) % 360 - 180) * np.cos(np.radians(lat))
-        return row[3] != tz, float(np.hypot(int(row[1]) - lat, east))
-
-    country, *_, zone = min(rows, key=remoteness)
-    return country, zone
+    countries, lats, lons, zones = np.array(rows).T
+    return countries, lats.astype(int), lons.astype(int), zones
 
 
 @cache

@@ -132,7 +132,7 @@ class InputSchema:
 
         Raises `UnreadableModel` for an input that this windops cannot compute at all.
         """
-        columns = np.zeros((len(self.inputs), len(lead_rows.issues)), np.float32)
+        columns, strengths = np.empty((2, len(self.inputs), len(lead_rows.issues)), np.float32)
         unfilled = {name: place for place, name in enumerate(self.inputs)}
         output_of, weather_at = self._neighbours(NEIGHBOUR_OUTPUT), self._neighbours(NEIGHBOUR_WEATHER)
         present = {each.site.id for each in lead_rows.batch.history.neighbours}
@@ -144,15 +144,17 @@ class InputSchema:
         )
         for name, values, strength in found:
             if name in unfilled:
-                mean, spread, least, greatest = self.inputs[name]
+                place = unfilled.pop(name)
                 if name.startswith("weather age/"):
+                    _, _, least, greatest = self.inputs[name]
                     values = np.clip(values, least, greatest)
-                scores = (values.astype(np.float32) - float(mean)) / float(spread)
-                columns[unfilled.pop(name)] = scores * strength
+                columns[place], strengths[place] = values, strength
         if unfilled:
             raise UnreadableModel(
                 f"this windops lacks its inputs {', '.join(unfilled)}. Run `windops train`."
             )
+        means, spreads = np.array(list(self.inputs.values()), np.float32).T[:2, :, None]
+        columns = (columns - means) / spreads * strengths
         columns[~(np.abs(columns) > 1e-4)] = 0  # also NaN; denormal numbers would slow the network tenfold
         return np.ascontiguousarray(np.clip(columns, -LARGEST_SCORE, LARGEST_SCORE, out=columns).T)
 

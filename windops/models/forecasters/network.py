@@ -22,11 +22,12 @@ class Regularisation:
     noise_factor: float  # on the noise that is added to the inputs that are not the weather
     lasso: float  # their group lasso penalty
     weather_lasso: float = 0.14
+    networks: int = 3  # that are averaged
 
 
 # Errors a few hours ahead are nearly independent cases. Days ahead, a year holds only some dozens.
 ALL_LEADS, NEAR, FAR = Regularisation(1.0, 0.14), Regularisation(1.4, 0.03), Regularisation(2.0, 0.07)
-WEATHER_ALONE = Regularisation(1.0, 0.14, weather_lasso=0.22)
+WEATHER_ALONE = Regularisation(1.0, 0.14, weather_lasso=0.22, networks=5)
 
 
 @dataclass(frozen=True)
@@ -43,21 +44,23 @@ class Ensemble:
         schema = examples.schema
         noise_sds = np.where(schema.is_weather, schema.noise, regularisation.noise_factor * schema.noise)
         lasso = np.where(schema.is_weather, regularisation.weather_lasso, regularisation.lasso)
+        weights = start.weights if start else None
         return cls(
-            train(examples, noise_sds, lasso * schema.penalty_factors, start.weights if start else None)
+            train(examples, regularisation.networks, noise_sds, lasso * schema.penalty_factors, weights)
         )
 
     def quantiles(self, rows: Floats) -> Floats:
         """From (row, input) to (row, level), in the target's unit."""
         # Double precision, so that a row's result does not depend on the size of its batch.
         weights = {name: values.astype(float) for name, values in self.weights.items()}
+        direct, last_bias = weights["direct"].mean(axis=0).T, weights["last_bias"].mean(axis=0)
         quantiles = np.empty((len(rows), len(LEVELS)), np.float32)
         for start in range(0, len(rows), ROWS_PER_PASS):
             part = rows[start : start + ROWS_PER_PASS].astype(float)
-            hidden = np.maximum(part @ weights["first"].mT + weights["first_bias"], 0)
-            hidden = np.maximum(hidden @ weights["second"] + weights["second_bias"], 0)
-            scores = hidden @ weights["last"] + weights["last_bias"] + part @ weights["direct"].mT
-            quantiles[start : start + ROWS_PER_PASS] = scores.mean(axis=0) * weights["scale"]
+            hidden = _rectified(part @ weights["first"].mT, weights["first_bias"])
+            hidden = _rectified(hidden @ weights["second"], weights["second_bias"])
+            scores = (hidden @ weights["last"]).mean(axis=0) + part @ direct + last_bias
+            quantiles[start : start + ROWS_PER_PASS] = scores * weights["scale"]
         return quantiles
 
 
@@ -134,3 +137,9 @@ class Network(Learner):
     """The model `network`."""
 
     kind = QuantileNetworks
+
+
+def _rectified(sums: Floats, bias: Floats) -> Floats:
+    """A layer's output. It takes the place of `sums`, since new arrays would cost as much as the product."""
+    sums += bias
+    return np.asarray(np.maximum(sums, 0, out=sums))

@@ -31,6 +31,7 @@ MATURE_H, FEWEST_TREES = 4000, 5
 LEAST_PENALTY, YOUNG_PENALTY = 0.002, 0.1
 HUBER_SDS = 0.3
 STATISTICS = ("tree_sizes=", "leaf_weight=", "leaf_count=", "internal_")
+SIGNIFICANT_DIGITS = {"threshold": 6, "leaf_value": 4, "split_gain": 3}
 SETTINGS = {
     "verbose": -1,
     "num_threads": 1,
@@ -166,7 +167,9 @@ def _boost(
     # Rows repeat hours, and hours resemble their neighbours, so a leaf needs many of them.
     smallest_leaf = int(np.clip(len(rows) / 200, 20, 100))
     chosen = {**SETTINGS, **settings, "min_data_in_leaf": smallest_leaf}
-    return lightgbm.train(chosen, lightgbm.Dataset(rows, examples.outcomes, init_score=start), trees)
+    trained = lightgbm.train(chosen, lightgbm.Dataset(rows, examples.outcomes, init_score=start), trees)
+    # Read back at once, so that a backtest predicts just what the stored model will.
+    return lightgbm.Booster(model_str=_lean_text(trained).decode())
 
 
 def _ridge(examples: Examples, shrinkage: float) -> Floats:
@@ -187,10 +190,17 @@ def _along(line: Floats, rows: Floats) -> Floats:
 
 
 def _lean_text(booster: "Booster") -> bytes:
-    """LightGBM's text of a model, without the training statistics, whose parsing would slow each load."""
+    """LightGBM's text of a model, without the statistics and the digits that would only slow each load."""
     lines = booster.model_to_string().splitlines()
     needed = (line for line in lines[: lines.index("end of trees") + 1] if not line.startswith(STATISTICS))
-    return "".join(f"{line}\n" for line in needed).encode()
+    return "".join(f"{_shortened(line)}\n" for line in needed).encode()
+
+
+def _shortened(line: str) -> str:
+    key, _, numbers = line.partition("=")
+    if key not in SIGNIFICANT_DIGITS:
+        return line
+    return f"{key}=" + " ".join(f"{float(each):.{SIGNIFICANT_DIGITS[key]}g}" for each in numbers.split())
 
 
 def _predict(booster: "Booster", rows: Floats) -> Floats:
