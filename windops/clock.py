@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from typing import Literal
 
 import pandas as pd
@@ -24,7 +25,7 @@ class Clock:
     as_of: pd.Timestamp
     mode: Mode
 
-    @property
+    @cached_property
     def issue_time(self) -> pd.Timestamp:
         return self.as_of.floor("h")
 

@@ -7,8 +7,8 @@ from tests import farm
 from tests.live_farm import whole_forecasts
 from windops.clock import Clock
 from windops.jobs.batch import run_steps
-from windops.jobs.forecasting.portfolio import forecast_portfolios
-from windops.jobs.run import STEPS, run_step
+from windops.jobs.forecasting.portfolio import choose_portfolios
+from windops.jobs.run import PORTFOLIO_STEPS, STEPS, run_step
 from windops.store.facts.sites import choose_sites
 
 EARLIER = Clock(farm.at(33, 12) + pd.Timedelta(seconds=1), "live")
@@ -51,7 +51,7 @@ def test_a_run_overtaken_in_training_alone_forecasts_with_that_model(db, portfol
 
 def test_a_portfolio_is_not_dated_before_the_forecasts_that_it_adds_up(db, portfolio):
     run_steps(db, STEPS, choose_sites(db, ()), LATER)
-    forecast_portfolios(db, EARLIER)
+    run_steps(db, PORTFOLIO_STEPS, choose_portfolios(db), EARLIER)
 
     assert db.value("SELECT known_at FROM store.forecasts WHERE site_id = 'both'") == LATER.as_of
 

@@ -8,8 +8,8 @@ from tests.farm import add_farm, assert_sound, at, exported, measurements, table
 from windops.clock import Clock, clock_at, now
 from windops.jobs.forecasting.ramps import score_ramps
 from windops.jobs.upkeep.retention import apply_retention
+from windops.store.facts.changes import last_run
 from windops.store.facts.sites import load_site
-from windops.store.results.ramps import last_scoring
 from windops.times import DAY, iso
 
 
@@ -134,7 +134,7 @@ def test_days_with_no_power_to_score_are_not_gone_through_again(windops, db, tmp
     windops("forecast", *as_of(35))
     for hours in (0, 0.5):
         assert score_ramps(db, load_site(db, "farm"), clock_at(at(44, hours))) == 0
-    assert last_scoring(db, "farm") == at(44)
+    assert last_run(db, "farm", "ramps") == at(44)
 
 
 def test_a_storm_in_the_weather_run_is_a_cut_out_ramp_though_the_model_never_saw_one(windops, tmp_path):

@@ -63,7 +63,7 @@ def test_restore_replaces_data_only_when_asked_and_keeps_what_it_replaced(
         ("readings.copy.zst", lambda data: data[:-9], "damaged in the table readings"),
         ("readings.copy.zst", lambda data: b"x" + data, "damaged in the table readings"),
         ("manifest.json", lambda text: text.replace(b'"rows": 480', b'"rows": 481'), "damaged in the table"),
-        ("manifest.json", lambda text: text.replace(b'"0002"', b'"9999"'), "newer windops"),
+        ("manifest.json", lambda text: text.replace(b'"0003"', b'"9999"'), "newer windops"),
         ("manifest.json", lambda text: text[:50], "not a whole windops backup"),
     ],
 )

@@ -7,8 +7,10 @@ from tests.farm import add_farm, at, exported, measurements, table
 from windops.api import open_store
 from windops.clock import Clock, clock_at
 from windops.forecast import Forecast, with_mean
-from windops.jobs.forecasting.portfolio import forecast_portfolios
+from windops.jobs.forecasting.portfolio import forecast_portfolio
+from windops.jobs.inputs.workspace import Workspace
 from windops.records import HORIZON_H, LEVELS
+from windops.store.facts.sites import load_site
 from windops.store.results.forecasts import load_forecast, save_forecast
 from windops.store.schema import open_database
 
@@ -70,8 +72,7 @@ def test_a_portfolio_adds_its_members_losses_and_any_members_cut_counts(windops,
         add_farm(windops, tmp_path, site=site, portfolio="all")
         save(site, with_cuts)
     with open_database() as db:
-        [outcome] = forecast_portfolios(db, clock_at(ISSUED))
-        assert outcome.ok, outcome.message
+        forecast_portfolio(Workspace(db, clock_at(ISSUED)), load_site(db, "all"))
         risk = load_forecast(db, "all").curtailment_risk()
     assert risk["expected_loss_mw"].to_numpy() == pytest.approx(np.where(PROBABILITY, 5, 0), abs=0.002)
     assert not risk["probability"][:12].any()

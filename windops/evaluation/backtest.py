@@ -93,10 +93,7 @@ def sources_table(trials: Sequence[Trial]) -> pd.DataFrame:
     same hours. The model itself ranks at 1.0.
     """
     table = pd.concat(
-        [
-            source_figures(trial.beside_sources).assign(site=trial.site.id, model=trial.model)
-            for trial in trials
-        ],
+        [_source_rows(trial).assign(site=trial.site.id, model=trial.model) for trial in trials],
         ignore_index=True,
     )
     keys = ["site", "model", "lead_from_h", "lead_to_h"]
@@ -104,6 +101,14 @@ def sources_table(trials: Sequence[Trial]) -> pd.DataFrame:
     table["relative_mae"] = relative.round(4)
     table["rank"] = table.groupby(keys)["relative_mae"].rank(method="first").astype(int) + (relative >= 1)
     return table.set_index([*keys, "rank"]).sort_index().reset_index()
+
+
+def _source_rows(trial: Trial) -> pd.DataFrame:
+    """`source_figures`, and `share_missing`: of the model's scored hours, those that the source lacked."""
+    table = source_figures(trial.beside_sources)
+    bands_h = zip(table["lead_from_h"], table["lead_to_h"], strict=True)
+    scored = [len(scorable(in_band(trial.hours["power_mw"], band_h))["lead_h"]) for band_h in bands_h]
+    return table.assign(share_missing=(1 - table["hours"].astype(float) / scored).round(4))
 
 
 def _shared(trial: Trial, rivals: Sequence[Trial], variable: str) -> Hours:

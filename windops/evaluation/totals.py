@@ -1,6 +1,7 @@
 """Scores of many hours, computed from sums. Sums let `verify` add an hour without rescoring its day."""
 
 from collections import Counter
+from math import isnan
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,7 @@ def add_up(hours: Hours, groups: np.ndarray, count: int) -> Floats:
 def figures(sums: Floats, left_out: Counter[str]) -> dict[str, Any]:
     """Compute `hours`, each of `SCORES`, `hours_left_out` and `left_out` from one group's `SUMS`."""
     hours = int(sums[SUMS.index("hours")])
-    mean = dict(zip(SUMS, sums / (hours or np.nan), strict=True))
+    mean = dict(zip(SUMS, (sums / (hours or np.nan)).tolist(), strict=True))
     found = {
         "pinball": mean["pinball"],
         "crps": mean["crps"],
@@ -74,7 +75,7 @@ def figures(sums: Floats, left_out: Counter[str]) -> dict[str, Any]:
     }
     return {
         "hours": hours,
-        **{name: None if np.isnan(figure) else float(f"{figure:.6g}") for name, figure in found.items()},
+        **{name: None if isnan(figure) else float(f"{figure:.6g}") for name, figure in found.items()},
         "hours_left_out": left_out.total(),
         "left_out": "; ".join(f"{why} {count}" for why, count in sorted(left_out.items())) or None,
     }

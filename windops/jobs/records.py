@@ -1,6 +1,6 @@
 """The row in `job_runs` that each job leaves."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from time import monotonic
@@ -9,7 +9,7 @@ from windops.clock import Clock, clock_at, now
 from windops.errors import DatabaseError, WindopsError
 from windops.logs import running
 from windops.store.connection import Database
-from windops.store.operations.job_runs import Outcome, record_run
+from windops.store.operations.job_runs import JobRun, Outcome, record_runs
 
 
 @dataclass
@@ -20,8 +20,13 @@ class JobRecord:
 
 
 @contextmanager
-def recorded(db: Database, job: str, site_id: str | None, clock: Clock | None = None) -> Iterator[JobRecord]:
-    """Record the duration and outcome of the block. A failure is recorded, and then raised."""
+def recorded(
+    db: Database, job: str, site_id: str | None, clock: Clock | None = None, runs: list[JobRun] | None = None
+) -> Iterator[JobRecord]:
+    """Record the duration and outcome of the block. A failure is recorded, and then raised.
+
+    With `runs`, the record is added to that list instead, for `store_records`.
+    """
     clock, started_at, started_s = clock or clock_at(), now(), monotonic()
     record, outcome = JobRecord(), None
     with running(job, site_id) as current:
@@ -33,8 +38,18 @@ def recorded(db: Database, job: str, site_id: str | None, clock: Clock | None = 
             raise
         finally:
             if outcome:
-                with suppress(DatabaseError):  # with the database down, only the caller can be told
-                    record_run(db, outcome, clock, started_at, monotonic() - started_s, current.passed_over)
+                run = JobRun(outcome, clock, started_at, monotonic() - started_s, current.passed_over)
+                if runs is None:
+                    store_records(db, [run])
+                else:
+                    runs.append(run)
+
+
+def store_records(db: Database, runs: Sequence[JobRun]) -> None:
+    """Store the records if the database is up. If not, only the caller can be told."""
+    if runs:
+        with suppress(DatabaseError):
+            record_runs(db, runs)
 
 
 def failure(job: str, site_id: str | None, error: Exception) -> Outcome:

@@ -6,10 +6,11 @@ from functools import partial
 from windops.clock import Clock, clock_at
 from windops.jobs.batch import Step, run_steps
 from windops.jobs.forecasting.forecast import forecast_site
-from windops.jobs.forecasting.portfolio import forecast_portfolios, verify_portfolios
+from windops.jobs.forecasting.portfolio import choose_portfolios, forecast_portfolio
 from windops.jobs.forecasting.prefetch import prefetch_chronos
 from windops.jobs.forecasting.train import train_if_due, train_site
 from windops.jobs.forecasting.verify import verify_site
+from windops.jobs.forecasting.verify_portfolio import verify_portfolio
 from windops.jobs.intake.clean import clean_site
 from windops.jobs.intake.pull import pull_sites
 from windops.jobs.monitoring.alerts import watch
@@ -28,6 +29,7 @@ STEPS: dict[str, Step] = {
     "forecast": forecast_site,
     "verify": verify_site,
 }
+PORTFOLIO_STEPS: dict[str, Step] = {"forecast": forecast_portfolio, "verify": verify_portfolio}
 
 
 def run(
@@ -49,7 +51,7 @@ def run(
         del steps["train"]
     prefetch_chronos(db, sites, clock)
     outcomes += run_steps(db, steps, sites, clock, workers)
-    outcomes += forecast_portfolios(db, clock, site_ids, workers) + verify_portfolios(db, clock, site_ids)
+    outcomes += run_steps(db, PORTFOLIO_STEPS, choose_portfolios(db, site_ids), clock, workers)
     return outcomes if clock.mode == "replay" else outcomes + watch(db, site_ids)
 
 
@@ -66,10 +68,9 @@ def run_step(
     if job == "forecast":
         prefetch_chronos(db, sites, clock)
     outcomes = run_steps(db, {job: step}, sites, clock, workers)
-    if job == "forecast":
-        outcomes += forecast_portfolios(db, clock, site_ids, workers)
-    elif job == "verify":
-        outcomes += verify_portfolios(db, clock, site_ids)
+    if job in PORTFOLIO_STEPS:
+        portfolios = choose_portfolios(db, site_ids)
+        outcomes += run_steps(db, {job: PORTFOLIO_STEPS[job]}, portfolios, clock, workers)
     return outcomes
 
 

@@ -16,18 +16,17 @@ import pandas as pd
 
 from windops.clock import Clock, clock_at, now
 from windops.errors import DatabaseError, WindopsError
-from windops.jobs.batch import Step, collect_garbage_rarely, run_steps
-from windops.jobs.forecasting.portfolio import forecast_portfolios, verify_portfolios
+from windops.jobs.batch import Step, run_steps, tune_memory
+from windops.jobs.forecasting.portfolio import choose_portfolios
 from windops.jobs.forecasting.prefetch import prefetch_chronos
 from windops.jobs.inputs.workspace import Workspace, by_neighbourhood
 from windops.jobs.intake.pull import pull_sites
 from windops.jobs.monitoring.alerts import watch
-from windops.jobs.run import STEPS
+from windops.jobs.run import PORTFOLIO_STEPS, STEPS
 from windops.jobs.upkeep.nightly import run_upkeep
 from windops.site import Site
-from windops.store.facts.sites import choose_sites, load_site
+from windops.store.facts.sites import choose_sites
 from windops.store.operations.job_runs import Outcome, sites_done
-from windops.store.results.scenarios import portfolios_of
 from windops.store.schema import open_database
 from windops.times import HOUR, parse_time
 
@@ -91,7 +90,7 @@ def site_batches(site_ids: Sequence[str] = ()) -> list[list[str]]:
 
 def run_batch(job: str | Sequence[str], site_ids: Sequence[str], moment: Moment) -> None:
     """One of `STEPS`, or several in turn, at the sites that an earlier try has not finished."""
-    collect_garbage_rarely()
+    tune_memory()
     clock, steps = clock_of(moment), {name: STEPS[name] for name in ([job] if isinstance(job, str) else job)}
     with open_database() as db:
         done = set[str]() if clock.mode == "replay" else set(site_ids)
@@ -104,18 +103,16 @@ def run_batch(job: str | Sequence[str], site_ids: Sequence[str], moment: Moment)
 
 
 def run_portfolios(job: Literal["forecast", "verify"], site_ids: Sequence[str], moment: Moment) -> None:
+    tune_memory()
+    step = PORTFOLIO_STEPS[job]
+    if job == "forecast":
+        step = partial(_on_time_or_late, step, moment)
     with open_database() as db:
-        if job == "verify":
-            outcomes = verify_portfolios(db, clock_of(moment), site_ids)
-        else:
-            outcomes = []
-            for portfolio in portfolios_of(db, site_ids):
-                clock = clock_of(moment, load_site(db, portfolio).forecast_due_after)
-                outcomes += forecast_portfolios(db, clock, [portfolio])
-        raise_failures(outcomes)
+        raise_failures(run_steps(db, {job: step}, choose_portfolios(db, site_ids), clock_of(moment)))
 
 
 def pull_batch(site_ids: Sequence[str]) -> None:
+    tune_memory()
     with open_database() as db:
         sites = choose_sites(db, site_ids)
         shuffle(sites)  # a batch that runs out of time must not leave out the same sites every hour

@@ -14,6 +14,7 @@ from windops.times import DAY
 # A measurement that comes later than this is not learnt from, so raw forecasts need not be kept for ever.
 LEARNING_WINDOW_H = 168
 MEMORY_SPAN = 14 * DAY
+STEPS = np.iinfo(np.uint16).max  # a remembered quantile is a whole number of these in its target's range
 
 
 def hour_number(time: datetime) -> int:
@@ -29,7 +30,7 @@ class Memory:
     model: str
     calibration: Calibration
     learnt_until_h: int  # times are `hour_number`s
-    pending: dict[int, Floats] = field(default_factory=dict)  # by issue time
+    pending: dict[int, np.ndarray] = field(default_factory=dict)  # by issue time: lead by level, in `STEPS`
 
     @classmethod
     def fresh(cls, target: Target, model: str, issue_time: pd.Timestamp) -> "Memory":
@@ -44,12 +45,12 @@ class Memory:
                 self._learn(hour, outcome)
         oldest_needed_h = max(self.learnt_until_h, first_h) - HORIZON_H
         self.pending = {issued: old for issued, old in self.pending.items() if issued > oldest_needed_h}
-        self.pending[now_h] = raw
+        self.pending[now_h] = np.rint(raw * (STEPS / self.calibration.upper)).astype(np.uint16)
         return self.calibration.apply(raw)
 
     def _learn(self, hour: int, outcome: float) -> None:
         rows = {hour - issued: old for issued, old in self.pending.items() if 0 <= hour - issued < HORIZON_H}
         if rows:
-            raw = np.array([old[row] for row, old in rows.items()])
+            raw = np.array([old[row] for row, old in rows.items()]) * (self.calibration.upper / STEPS)
             self.calibration.learn(np.array(list(rows)) + 1, raw, outcome)
         self.learnt_until_h = hour + 1

@@ -119,12 +119,20 @@ class Database:
             copy.write(b"\xff\xff")
 
     @contextmanager
-    def transaction(self, lock: str | None = None) -> Iterator[None]:
-        """All or nothing, and nestable. Transactions that name the same `lock` take turns."""
-        with self.driver() as driver, driver.transaction():
-            if lock:
-                self.execute("SELECT pg_advisory_xact_lock(hashtextextended(:lock, 0))", lock=lock)
-            yield
+    def transaction(self, lock: str | None = None, wait_for_disk: bool = True) -> Iterator[None]:
+        """All or nothing, and nestable. Transactions that name the same `lock` take turns.
+
+        Without `wait_for_disk`, a crash of the server in the next half second may undo it. That suits work
+        which the next run would then do again.
+        """
+        with self.driver() as driver:
+            is_outermost = driver.info.transaction_status == psycopg.pq.TransactionStatus.IDLE
+            with driver.transaction():
+                if is_outermost and not wait_for_disk:
+                    driver.execute("SET LOCAL synchronous_commit = off")
+                if lock:
+                    driver.execute("SELECT pg_advisory_xact_lock(hashtextextended(%s, 0))", [lock])
+                yield
 
     @contextmanager
     def driver(self) -> Iterator[psycopg.Connection[Any]]:

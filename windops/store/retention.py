@@ -2,8 +2,10 @@
 
 import pandas as pd
 
+from windops.records import HORIZON_H
 from windops.store.connection import Database
 from windops.store.facts.loads import not_undone
+from windops.times import HOUR
 
 KEPT_ISSUE_HOUR_UTC = 9  # the last issue before the European gate all year round, and morning in Brazil
 FORMER_CHAMPIONS_KEPT = 4
@@ -75,6 +77,24 @@ def forget_calibration(db: Database, site_id: str, span: pd.Timedelta, before: p
     )
 
 
+def forget_learnt(db: Database, site_id: str) -> None:
+    """Drop the live forecasts in calibration's memory whose every hour was learnt from a day ago.
+
+    The day lets a revision, or a replay of the last hours, learn just what the live run did.
+    """
+    db.execute(
+        """WITH live AS (SELECT target, issue_time, learnt_until, max(issue_time) OVER () AS newest
+                         FROM store.calibration_memory WHERE site_id = :site AND NOT is_replay)
+           DELETE FROM store.calibration_memory m USING (
+               SELECT target, min(learnt_until) AS until FROM live
+               WHERE issue_time >= newest - interval '1 day' GROUP BY target) learnt
+           WHERE site_id = :site AND NOT is_replay AND m.target = learnt.target
+             AND issue_time <= learnt.until - :horizon""",
+        site=site_id,
+        horizon=HORIZON_H * HOUR,
+    )
+
+
 def thin_dependence(db: Database, site_id: str, lasts: pd.Timedelta, before: pd.Timestamp) -> None:
     """Drop old estimates of correlation, but for those that were in force for a forecast behind a bid."""
     db.execute(
@@ -112,11 +132,13 @@ def thin_weather(db: Database, site_id: str, issued_before: pd.Timestamp, before
 
 
 def thin_models(db: Database, site_id: str, before: pd.Timestamp) -> int:
-    """Drop the weights of old versions. Their record stays, and so do the tables that skill is scored by."""
+    """Drop the files of old versions. Their record stays, and each week's first keeps its `references/`."""
     emptied = db.rows(
         f"""DELETE FROM store.model_files USING store.model_versions v
             WHERE model_id = v.id AND v.site_id = :site AND v.created_at < :before
-              AND NOT starts_with(name, 'references/')
+              AND NOT (starts_with(name, 'references/') AND v.id IN (
+                  SELECT DISTINCT ON (date_trunc('week', known_at)) id FROM store.model_versions
+                  WHERE site_id = :site ORDER BY date_trunc('week', known_at), known_at, id))
               AND v.id NOT IN (
                   SELECT model_id FROM store.model_decisions
                   WHERE site_id = :site AND action <> 'rejected' GROUP BY model_id

@@ -8,7 +8,7 @@ from windops.store.connection import Database
 from windops.store.roles import grant_views
 
 # The newest migration. It is repeated here because importing Alembic would slow every command.
-SCHEMA_VERSION = "0002"
+SCHEMA_VERSION = "0003"
 
 
 def open_database(settings: Environment | None = None) -> Database:

@@ -71,6 +71,7 @@ def test_an_archive_that_comes_later_is_scored_and_reported_until_it_is_undone(w
 
     scores = table(windops("sql", "SELECT * FROM source_scores ORDER BY day, lead_from_h"))
     assert scores[["lead_from_h", "hours"]].to_numpy().tolist() == [[1, 6], [7, 18], [25, 6]]
+    assert scores["share_missing"].tolist() == [0, 0, 0.75]
     actual = ACTUAL[at(TRAINED) :][:6].to_numpy()
     own = db.frame(
         "SELECT q50 FROM forecasts WHERE variable = 'power_mw' ORDER BY issue_time, lead_h LIMIT 6"
@@ -90,10 +91,14 @@ def test_a_backtest_ranks_each_source_and_sees_a_run_only_once_it_is_known(windo
     send(runs(days, hours=24))
     send(runs(days, hours=24, change=lambda mw: CAPACITY_MW - mw), source="upside down")
     send(runs(days, hours=24), "--delay", "25h", source="tardy")
+    send(runs(days[:1], hours=15), source="brief")
     period = ("--from", at(days[0]), "--to", at(days[-1]), "--every", "24h", "--retrain", "never")
 
     windops("backtest", "farm", *period, "--model", "persistence", "--out", tmp_path / "out")
 
     ranks = pd.read_csv(tmp_path / "out/sources.csv").query("lead_from_h == 7")
-    assert ranks[["source", "rank", "hours"]].to_numpy().tolist() == [["acme", 1, 54], ["upside down", 3, 54]]
+    assert ranks["source"].tolist()[-1] == "upside down"
+    assert ranks["rank"].tolist() == [1, 2, 4]
+    covered = ranks.set_index("source")[["hours", "share_missing"]].T.to_dict("list")
+    assert covered == {"acme": [54, 0], "brief": [9, 0.8333], "upside down": [54, 0]}
     assert "upside down" in (tmp_path / "out/report.html").read_text("utf-8")

@@ -9,7 +9,7 @@ from tests import farm
 from tests.live_farm import add_live_farm, live_data
 from windops.clock import Clock, now
 from windops.jobs.monitoring.status import site_status
-from windops.store.operations.job_runs import Outcome, record_run
+from windops.store.operations.job_runs import JobRun, Outcome, record_runs
 from windops.times import DAY, HOUR, iso
 
 ISSUED = farm.at(35, 12)
@@ -106,7 +106,7 @@ def test_skill_pools_losses_and_drifts_when_it_falls_below_the_weeks_before(db, 
 def test_one_failed_pull_is_let_pass_and_two_are_not(db, windops, issued, tmp_path):
     def pull(hours_ago, ok):
         moment = ISSUED - hours_ago * HOUR
-        record_run(db, Outcome("farm", "pull", ok, "timed out"), Clock(moment, "live"), moment, 1)
+        record_runs(db, [JobRun(Outcome("farm", "pull", ok, "timed out"), Clock(moment, "live"), moment)])
         return kinds(db, ISSUED)
 
     windops("feed", "add", "farm", "folder", tmp_path, "--name", "mast")

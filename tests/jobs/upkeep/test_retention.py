@@ -5,9 +5,12 @@ from tests.contents import view_rows
 from tests.farm import add_farm, at, exported, measurements, table, write
 from tests.mail_server import mail_server, use_mail_server
 from windops.clock import Clock, now
+from windops.jobs.run import run_step
 from windops.jobs.upkeep.retention import apply_retention
 from windops.records import WeatherRun
 from windops.store.facts.weather import save_runs
+from windops.store.results.calibration import load_memories
+from windops.store.results.models import load_reference_files
 from windops.times import DAY
 
 LATER = Clock(now() + 30 * DAY, "live")
@@ -52,6 +55,18 @@ def test_the_last_champions_keep_their_weights(windops, db, tmp_path):
 
     assert "thinned out" in windops("model", "pin", "farm", 2, ok=False).err
     windops("model", "pin", "farm", 3)
+
+
+def test_a_thinned_model_is_scored_by_the_references_of_its_weeks_first(windops, db, tmp_path):
+    add_farm(windops, tmp_path, measurements(30), model=None)
+    for day in range(17, 27):  # day 19 is a Monday
+        windops("train", "--as-of", at(day), "--model", ("persistence", "climatology")[day % 2])
+    ids = [row.id for row in db.rows("SELECT id FROM store.model_versions ORDER BY version")]
+    before = [load_reference_files(db, model_id) for model_id in ids]
+    apply_retention(db, LATER)
+
+    sources = [before.index(load_reference_files(db, model_id)) for model_id in ids]
+    assert sources == [0, 0, 2, 2, 2, 5, 6, 7, 8, 9]
 
 
 def test_a_late_correction_leaves_the_scores_of_thinned_forecasts_whole(windops, db, tmp_path):
@@ -108,3 +123,21 @@ def test_the_servers_log_is_cut_back_while_it_runs(windops, home, monkeypatch):
     assert (len(older), b"the end" in older) == (5_000_000, True)
     assert b"no_such_column" in log.read_bytes()
     assert log.stat().st_size < 1000
+
+
+def test_calibration_forgets_only_the_forecasts_that_it_has_learnt_from(windops, db, tmp_path):
+    hours = measurements(22)
+    add_farm(windops, tmp_path, hours)
+    add_farm(windops, tmp_path, hours[hours["time"] < at(15)], site="silent")
+    windops("train", "--as-of", at(9))
+    for day in range(10, 21):
+        run_step(db, "forecast", (), Clock(at(day), "live"))
+    before = load_memories(db, "farm", Clock(at(20), "live"))["power_share"]
+
+    apply_retention(db, Clock(at(20, 3), "live"))
+
+    oldest = db.rows("SELECT site_id, min(issue_time) FROM store.calibration_memory GROUP BY 1 ORDER BY 1")
+    assert oldest == [("farm", at(13)), ("silent", at(10))]
+    after = load_memories(db, "farm", Clock(at(20), "live"))["power_share"]
+    np.testing.assert_equal(after.pending, before.pending)
+    assert len(after.pending) == 7

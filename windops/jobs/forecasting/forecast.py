@@ -15,7 +15,6 @@ from windops.models.history import LOOKBACK_H
 from windops.models.issuing import issue_forecasts, used_trained_model
 from windops.models.site_model import SiteModel
 from windops.site import Site
-from windops.store.facts.plan import load_plan
 from windops.store.results.calibration import load_memories, save_memories
 from windops.store.results.forecast_values import add_hours
 from windops.store.results.forecasts import save_forecast
@@ -39,7 +38,7 @@ def issue_and_store(space: Workspace, site: Site) -> tuple[Forecast, bool]:
     model_id, model, lacking = _best_model(space, site)
     since = model.trained_until if model and model.learns_online else None
     history = space.history(site, since, model.lookback_h if model else LOOKBACK_H)
-    plan = load_plan(db, site, clock.as_of, clock.issue_time)
+    plan = space.facts(site).plan(clock.issue_time)
     memories = load_memories(db, site.id, clock)
     [forecast] = issue_forecasts(model, history, plan, pd.DatetimeIndex([clock.as_of]), memories, lacking)
     if used_trained_model(forecast, model):

@@ -1,6 +1,6 @@
-"""Forecasting portfolios from their members' forecasts, and verifying them."""
+"""Forecasting portfolios from their members' forecasts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windops.clock import Clock
 from windops.errors import NotFound
 from windops.forecast import Forecast
-from windops.jobs.batch import run_steps
 from windops.jobs.forecasting.lateness import on_time_or_late
-from windops.jobs.forecasting.ramps import save_ramp_forecast, score_ramps
+from windops.jobs.forecasting.ramps import save_ramp_forecast
 from windops.jobs.forecasting.scenarios import (
     had_weather,
     installed_mw,
@@ -21,9 +19,7 @@ from windops.jobs.forecasting.scenarios import (
     recent_shares,
     renewed_at,
 )
-from windops.jobs.forecasting.verify_portfolio import score_portfolio
 from windops.jobs.inputs.workspace import Workspace
-from windops.jobs.publishing.settlement import settle_bids
 from windops.models.history import LOOKBACK_H
 from windops.records import HORIZON_H, Floats, Ints
 from windops.scenarios.cuts import any_cut_probability, delivered_values
@@ -32,7 +28,6 @@ from windops.scenarios.portfolio import fill_unforecast, portfolio_values
 from windops.site import Site
 from windops.store.connection import Database
 from windops.store.facts.sites import load_site
-from windops.store.operations.job_runs import Outcome
 from windops.store.results.forecast_values import add_hours
 from windops.store.results.forecasts import load_cut_probabilities, save_forecast
 from windops.store.results.scenarios import (
@@ -49,16 +44,9 @@ from windops.times import HOUR, iso
 SAMPLED_MEMBERS = 30  # correlation is measured among this many, which bounds its cost
 
 
-def forecast_portfolios(
-    db: Database, clock: Clock, site_ids: Sequence[str] = (), workers: int = 1
-) -> list[Outcome]:
-    """Forecast the portfolios that are named or that a named site belongs to; else all."""
-    return _for_portfolios(db, clock, site_ids, "forecast", forecast_portfolio, workers)
-
-
-def verify_portfolios(db: Database, clock: Clock, site_ids: Sequence[str] = ()) -> list[Outcome]:
-    """Score their forecasts and ramps, and settle their bids."""
-    return _for_portfolios(db, clock, site_ids, "verify", _verify_portfolio)
+def choose_portfolios(db: Database, site_ids: Sequence[str] = ()) -> list[Site]:
+    """The portfolios that are named or that a named site belongs to; else all."""
+    return [load_site(db, portfolio) for portfolio in portfolios_of(db, site_ids)]
 
 
 def forecast_portfolio(space: Workspace, portfolio: Site) -> str:
@@ -112,18 +100,6 @@ def sampled_places(count: int) -> Ints:
     return np.sort(np.random.default_rng(0).permutation(count)[:SAMPLED_MEMBERS])
 
 
-def _for_portfolios(
-    db: Database,
-    clock: Clock,
-    site_ids: Sequence[str],
-    job: str,
-    step: Callable[[Workspace, Site], str | None],
-    workers: int = 1,
-) -> list[Outcome]:
-    portfolios = [load_site(db, portfolio) for portfolio in portfolios_of(db, site_ids)]
-    return run_steps(db, {job: step}, portfolios, clock, workers) if portfolios else []
-
-
 def _caught_up(space: Workspace, portfolio: Site) -> Workspace:
     """Of two live runs at once, the one whose clock is a moment later may have forecast the members."""
     clock = space.clock
@@ -131,13 +107,6 @@ def _caught_up(space: Workspace, portfolio: Site) -> Workspace:
     if issued_at is None or issued_at <= clock.as_of:
         return space
     return Workspace(space.db, replace(clock, as_of=issued_at))
-
-
-def _verify_portfolio(space: Workspace, portfolio: Site) -> str | None:
-    days, bids = score_ramps(space.db, portfolio, space.clock), settle_bids(space.db, portfolio, space.clock)
-    hours = score_portfolio(space.db, portfolio, space.clock)
-    done = f"scored {hours} forecast hours and {days} days of ramps, settled {bids} bids"
-    return done if hours or days or bids else None
 
 
 def _quantiles(space: Workspace, members: pd.DataFrame, variable: str) -> Floats:

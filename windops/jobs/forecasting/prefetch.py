@@ -12,7 +12,7 @@ from windops.models.pretrained.forecaster import CHRONOS, CONTEXT_H, chronos_req
 from windops.models.pretrained.runner import Request
 from windops.site import Site
 from windops.store.connection import Database
-from windops.store.results.models import champions
+from windops.store.results.models import champions_by_site
 
 log = logger(__name__)
 
@@ -23,15 +23,15 @@ def prefetch_chronos(db: Database, sites: Sequence[Site], clock: Clock) -> None:
         return
     space = Workspace(db, clock)
     try:
-        space.chronos.forecast([request for site in sites for request in _requests(space, site)])
+        champions = champions_by_site(db, [site.id for site in sites], clock)
+        users = [site for site in sites if any(CHRONOS in champion.spec for champion in champions[site.id])]
+        space.chronos.forecast([request for site in users for request in _requests(space, site)])
     except Exception as error:  # each site's own forecast will meet the fault again, and report it
         pass_over(log, "running Chronos for all sites", error)
 
 
 def _requests(space: Workspace, site: Site) -> list[Request]:
-    """For the main target, if the site's champion has Chronos in it."""
-    if not any(CHRONOS in champion.spec for champion in champions(space.db, site.id, space.clock)):
-        return []
+    """Those for the site's main target."""
     history = space.own_history(site, CONTEXT_H)
     target: Target = "power_share" if history.hourly["power_share"].count() else "wind_speed_ms"
     asked = chronos_requests(history, target, pd.DatetimeIndex([space.clock.as_of]))

@@ -25,7 +25,6 @@ from windops.store.facts.plan import load_plan
 from windops.store.facts.sites import load_site
 from windops.store.results.forecasts import first_issue_time, load_forecast
 from windops.store.results.ramps import (
-    last_scoring,
     load_ramp_forecasts,
     load_ramps,
     save_ramp_scores,
@@ -88,9 +87,8 @@ def score_ramps(db: Database, site: Site, clock: Clock) -> int:
     with db.transaction(lock=f"ramps:{site.id}"):
         backlog = find_backlog(db, site.id, "ramps", clock.as_of)
         clock, wait = replace(clock, as_of=backlog.as_of), OVERHANG + turn_of(site.id)
-        last = last_scoring(db, site.id)
         starts = [
-            last and last - wait,
+            backlog.last_run and backlog.last_run - wait,
             backlog.changed_from and backlog.changed_from - OVERHANG,
             backlog.issued_from,
         ]

@@ -28,7 +28,7 @@ from windops.store.facts.changes import find_backlog, mark_done
 from windops.store.facts.readings import last_reading_time
 from windops.store.results.forecast_values import load_values
 from windops.store.results.forecasts import as_issued, first_issue_time, headers_for_hours
-from windops.store.results.models import load_files
+from windops.store.results.models import load_reference_files
 from windops.store.results.scores import HourSums, load_sums, save_scores, save_sums
 from windops.times import DAY, HOUR, instants
 
@@ -49,7 +49,7 @@ def verify_site(space: Workspace, site: Site) -> str:
 def score_forecasts(space: Workspace, site: Site) -> int:
     """Score again each day that new readings, plans or forecasts touch. Returns the hours scored."""
     db, scored = space.db, 0
-    with db.transaction(lock=f"verify:{site.id}"):
+    with db.transaction(lock=f"verify:{site.id}", wait_for_disk=False):
         backlog = find_backlog(db, site.id, "verify", space.clock.as_of)
         clock = replace(space.clock, as_of=backlog.as_of)
         facts = (space if clock == space.clock else Workspace(db, clock)).facts(site, backlog.change_id)
@@ -64,7 +64,8 @@ def score_forecasts(space: Workspace, site: Site) -> int:
                 rows, fresh = _score_days(db, facts, hours)
                 save_scores(db, site.id, rows, clock)
                 save_sums(db, site.id, fresh, oldest=end - SUMS_KEPT)
-                score_sources(db, site, hours, clock)
+                if facts.has_sources:
+                    score_sources(db, site, hours, clock)
                 scored += sum(row["hours"] for row in rows)
         mark_done(db, site.id, "verify", backlog)
     return scored
@@ -172,6 +173,6 @@ def by_day_and_band(
 def _references(db: Database, model_id: int) -> dict[str, References]:
     """A model's persistence and climatology. Without a readable one, a forecast gets no skill scores."""
     try:
-        return load_references(load_files(db, model_id, "references/"))
+        return load_references(load_reference_files(db, model_id))
     except UnreadableModel:
         return {}

@@ -1,4 +1,4 @@
-"""Scoring a portfolio's `delivered_mw` against the sum of its members' meters, once a day has ended."""
+"""Verifying portfolios. `delivered_mw` is scored against the members' meters, once a day has ended."""
 
 from dataclasses import replace
 
@@ -6,12 +6,15 @@ import pandas as pd
 
 from windops.clock import Clock
 from windops.evaluation.verification import outcomes
+from windops.jobs.forecasting.ramps import score_ramps
 from windops.jobs.forecasting.verify import DAYS_AT_ONCE, HINDSIGHT, add_up_hours, by_day_and_band
 from windops.jobs.inputs.metered import total_truth
+from windops.jobs.inputs.workspace import Workspace
+from windops.jobs.publishing.settlement import settle_bids
 from windops.records import Plan
 from windops.site import Site
 from windops.store.connection import Database
-from windops.store.facts.changes import find_backlog, last_run, mark_done
+from windops.store.facts.changes import find_backlog, mark_done
 from windops.store.facts.plan import load_plan
 from windops.store.facts.sites import members
 from windops.store.results.forecasts import first_issue_time, headers_for_hours
@@ -22,11 +25,19 @@ from windops.times import DAY, HOUR
 VARIABLE = "delivered_mw"
 
 
+def verify_portfolio(space: Workspace, portfolio: Site) -> str | None:
+    """Score its forecasts and ramps, and settle its bids."""
+    days, bids = score_ramps(space.db, portfolio, space.clock), settle_bids(space.db, portfolio, space.clock)
+    hours = score_portfolio(space.db, portfolio, space.clock)
+    done = f"scored {hours} forecast hours and {days} days of ramps, settled {bids} bids"
+    return done if hours or days or bids else None
+
+
 def score_portfolio(db: Database, portfolio: Site, clock: Clock) -> int:
     """Score each finished day that is new, or whose members' scores changed. Returns the hours scored."""
     with db.transaction(lock=f"verify:{portfolio.id}"):
         backlog = find_backlog(db, portfolio.id, "verify", clock.as_of)
-        clock, last = replace(clock, as_of=backlog.as_of), last_run(db, portfolio.id, "verify")
+        clock, last = replace(clock, as_of=backlog.as_of), backlog.last_run
         end = (clock.as_of - HINDSIGHT).floor("D")
         starts = [last - HINDSIGHT, first_day_rescored(db, portfolio.id, last)] if last else []
         start = min(filter(None, [*starts, backlog.issued_from]), default=end)

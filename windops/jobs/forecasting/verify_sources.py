@@ -13,15 +13,14 @@ from windops.site import Site
 from windops.store.connection import Database
 from windops.store.results.forecast_values import load_values
 from windops.store.results.forecasts import headers_for_hours
-from windops.store.results.source_scores import has_sources, save_source_scores
+from windops.store.results.source_scores import save_source_scores
 from windops.times import HOUR, instants, utc
 
 
 def score_sources(db: Database, site: Site, hours: pd.DatetimeIndex, clock: Clock) -> None:
     """Replace the site's `source_scores` for these consecutive hours, which start at a UTC midnight."""
-    if has_sources(db, site.id):
-        scores = source_figures(_paired(db, site, hours[0], hours[-1] + HOUR, clock.as_of), by_day=True)
-        save_source_scores(db, site.id, scores, hours[0].date(), hours[-1].date(), clock)
+    scores = source_figures(_paired(db, site, hours[0], hours[-1] + HOUR, clock.as_of), by_day=True)
+    save_source_scores(db, site.id, scores, hours[0].date(), hours[-1].date(), clock)
 
 
 def _paired(

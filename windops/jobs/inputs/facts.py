@@ -1,5 +1,7 @@
 """A site's readings, plan and curve at one moment, read and checked once for all the steps of an hour."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
@@ -12,9 +14,10 @@ from windops.quality.truth import Assessed, check_with_hindsight, truth_of
 from windops.records import Plan, PowerCurve, Readings
 from windops.site import Site
 from windops.store.connection import Database
-from windops.store.facts.changes import last_change_id
-from windops.store.facts.curves import load_curve
-from windops.store.facts.plan import load_plan
+from windops.store.facts.changes import last_change_ids
+from windops.store.facts.curves import load_curves
+from windops.store.facts.external_runs import sites_with_sources
+from windops.store.facts.plan import load_plan, load_plans
 from windops.store.facts.readings import load_readings
 from windops.times import HOUR
 from windops.wind.turbines import site_curve, within_limits
@@ -24,13 +27,20 @@ RECENT = (LOOKBACK_H + CONTEXT_H) * HOUR  # what a forecast reads, and more than
 LOOKED_BACK = (LEARNING_H + CONTEXT_H) * HOUR
 
 
+@dataclass
 class SiteFacts:
     """What is known of a site at `as_of`. The recent weeks are kept, and anything older is read afresh."""
 
-    def __init__(self, db: Database, site: Site, as_of: pd.Timestamp) -> None:
-        self.db, self.site, self.as_of = db, site, as_of
-        self.issue_time = as_of.floor("h")
-        self.change_id = last_change_id(db, site.id)  # first, so that all that is read later includes it
+    db: Database
+    site: Site
+    as_of: pd.Timestamp
+    change_id: int  # all that is read includes the changes up to this one
+    has_sources: bool  # whether other forecasters' runs are stored
+    _fitted_curve: PowerCurve | None
+    _recent_plan: Plan
+
+    def __post_init__(self) -> None:
+        self.issue_time = self.as_of.floor("h")
         self._recent_from = self.issue_time - RECENT
         self._last_check: tuple[pd.Timestamp, pd.Timestamp, Assessed] | None = None
 
@@ -66,18 +76,29 @@ class SiteFacts:
 
     @cached_property
     def curve(self) -> PowerCurve:
-        return curve_in_use(self.db, self.site, self.as_of)
+        return _fitted_or_given(self.site, self._fitted_curve)
 
     @cached_property
     def recent_readings(self) -> Readings:
         return load_readings(self.db, self.site.id, self.as_of, self._recent_from, self.issue_time)
 
-    @cached_property
-    def _recent_plan(self) -> Plan:
-        return load_plan(self.db, self.site, self.as_of, self._recent_from)
+
+def read_facts(db: Database, sites: Sequence[Site], as_of: pd.Timestamp) -> list[SiteFacts]:
+    """Each site's facts, in five queries for all. Readings are large, so a site reads its own when asked."""
+    ids = [site.id for site in sites]
+    change_ids = last_change_ids(db, ids)  # first, so that all that is read later includes them
+    curves, plans = load_curves(db, ids, as_of), load_plans(db, sites, as_of, as_of.floor("h") - RECENT)
+    with_sources = sites_with_sources(db, ids)
+    return [
+        SiteFacts(db, site, as_of, change_ids[id_], id_ in with_sources, curves.get(id_), plans[id_])
+        for site, id_ in zip(sites, ids, strict=True)
+    ]
 
 
 def curve_in_use(db: Database, site: Site, as_of: pd.Timestamp) -> PowerCurve:
     """The curve fitted by `windops curve`, else the one that the settings give."""
-    fitted = load_curve(db, site.id, as_of)
+    return _fitted_or_given(site, load_curves(db, [site.id], as_of).get(site.id))
+
+
+def _fitted_or_given(site: Site, fitted: PowerCurve | None) -> PowerCurve:
     return within_limits(fitted, site) if fitted else site_curve(site)

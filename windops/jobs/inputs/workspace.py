@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
 
 from windops.clock import Clock
 from windops.jobs.inputs.external import external_shares
-from windops.jobs.inputs.facts import SiteFacts, curve_in_use
+from windops.jobs.inputs.facts import SiteFacts, curve_in_use, read_facts
 from windops.jobs.inputs.weather import load_checked_runs, runs_on_demand
 from windops.models.external.runs import RECORD_SPAN
 from windops.models.history import LOOKBACK_H, RUN_MAX_AGE, RUNS_PER_SOURCE, History
@@ -39,19 +40,25 @@ class Workspace:
         settings = db.settings
         self.chronos = ChronosRunner(settings.chronos_dir, settings.chronos_cache, settings.chronos_timeout_s)
         self._places = lru_cache(maxsize=8)(partial(member_places, db))
-        self._site = lru_cache(maxsize=2048)(partial(load_site, db))
+        self._stored_site = lru_cache(maxsize=2048)(partial(load_site, db))
         self._facts: dict[str, SiteFacts] = {}
         self._recent = lru_cache(maxsize=256)(self._load_recent)
         self._long = lru_cache(maxsize=2 * NEIGHBOURS)(self._load_long)
 
+    def read_together(self, sites: Sequence[Site]) -> None:
+        """Read these sites' facts now, in the same queries."""
+        for facts in read_facts(self.db, sites, self.clock.as_of):
+            self._facts.pop(facts.site.id, None)
+            self._facts[facts.site.id] = facts
+        for oldest in list(self._facts)[:-SITES_REMEMBERED]:
+            del self._facts[oldest]
+
     def facts(self, site: Site, change_id: int = 0) -> SiteFacts:
         """The site's facts, read again if that was done before the change `change_id` was stored."""
-        facts = self._facts.pop(site.id, None)
+        facts = self._facts.get(site.id)
         if facts is None or facts.change_id < change_id or facts.as_of != self.clock.as_of:
-            facts = SiteFacts(self.db, site, self.clock.as_of)
-        self._facts[site.id] = facts
-        if len(self._facts) > SITES_REMEMBERED:
-            del self._facts[next(iter(self._facts))]
+            self.read_together([site])
+        self._facts[site.id] = facts = self._facts.pop(site.id)  # last in line to be forgotten
         return facts
 
     def neighbours(self, site: Site) -> list[Site]:
@@ -75,7 +82,8 @@ class Workspace:
         """
         first = min(since or self.clock.as_of, self.clock.as_of)
         others = tuple(self._recent(other.id, first, LOOKBACK_H) for other in self.neighbours(site))
-        external = external_shares(self.db, site, self.clock.as_of, first)
+        has_sources = self.facts(site).has_sources
+        external = external_shares(self.db, site, self.clock.as_of, first) if has_sources else ()
         return replace(self._recent(site.id, first, lookback_h), neighbours=others, external=external)
 
     def training_history(self, site: Site) -> History:
@@ -85,6 +93,9 @@ class Workspace:
         newest = own.hourly.index[-1] if len(own.hourly) else self.clock.as_of
         external = external_shares(self.db, site, self.clock.as_of, newest.floor("D") - RECORD_SPAN)
         return replace(own, neighbours=others, external=external)
+
+    def _site(self, site_id: str) -> Site:
+        return self._facts[site_id].site if site_id in self._facts else self._stored_site(site_id)
 
     def _load_recent(self, site_id: str, first_as_of: pd.Timestamp, lookback_h: int) -> History:
         first_issue = first_as_of.floor("h")
@@ -124,6 +135,18 @@ class Workspace:
 def by_neighbourhood(sites: Sequence[Site]) -> list[Site]:
     """In an order that keeps neighbours together, so that a workspace still remembers their histories."""
     return sorted(sites, key=lambda site: (site.portfolio or "", round(site.lat), site.lon))
+
+
+def neighbourhoods(sites: Sequence[Site], most: int) -> list[list[Site]]:
+    """Groups of at most that many sites, which divide a portfolio only if it is larger."""
+    groups: list[list[Site]] = []
+    for _, of_portfolio in groupby(by_neighbourhood(sites), lambda site: site.portfolio):
+        members = list(of_portfolio)
+        if groups and len(groups[-1]) + len(members) <= most:
+            groups[-1] += members
+        else:
+            groups += [members[start : start + most] for start in range(0, len(members), most)]
+    return groups
 
 
 def load_truth(

@@ -31,7 +31,7 @@ HINDSIGHT = (LONG_STOP_H - TRAINED_OF_LONG_STOP_H) * HOUR
 
 def clean_site(space: Workspace, site: Site) -> str:
     db, stored = space.db, 0
-    with db.transaction(lock=f"clean:{site.id}"):
+    with db.transaction(lock=f"clean:{site.id}", wait_for_disk=False):
         backlog = find_backlog(db, site.id, "clean", space.clock.as_of)
         if backlog.as_of != space.clock.as_of:
             space = Workspace(db, replace(space.clock, as_of=backlog.as_of))

@@ -15,7 +15,7 @@ from windops.progress import track
 from windops.site import Site
 from windops.store.connection import Database
 from windops.store.facts.feeds import load_feeds
-from windops.store.operations.job_runs import Outcome, record_idle_runs
+from windops.store.operations.job_runs import JobRun, Outcome, record_runs
 
 if TYPE_CHECKING:
     from windops.jobs.intake.feed_fetching import Fetch
@@ -79,7 +79,7 @@ def _record_idle(db: Database, idle: Mapping[str, Sequence["Fetch"]], clock: Clo
     try:
         messages = dict(zip(idle, take_idle(db, list(idle.values())), strict=True))
         outcomes = [Outcome(site_id, "pull", True, message) for site_id, message in messages.items()]
-        record_idle_runs(db, outcomes, clock, now())
+        record_runs(db, [JobRun(outcome, clock, now()) for outcome in outcomes])
     except DatabaseError as error:
         return [failure("pull", site_id, error) for site_id in idle]
     return outcomes

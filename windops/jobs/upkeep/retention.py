@@ -28,6 +28,7 @@ def apply_retention(db: Database, clock: Clock) -> str:
             forecasts += retention.thin_forecasts(db, site_id, before, of_portfolios.get(site_id, []))
             retention.thin_dependence(db, site_id, ESTIMATE_LASTS, before)
             retention.forget_calibration(db, site_id, MEMORY_SPAN, clock.as_of - MEMORY_SPAN)
+            retention.forget_learnt(db, site_id)
             models += retention.thin_models(db, site_id, before)
             # Training looks back from the newest reading, however old that is.
             newest = last_reading_time(db, site_id, clock.as_of) or clock.as_of

@@ -1,5 +1,6 @@
 """What has changed in a site's past since an incremental job last ran."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -35,9 +36,14 @@ def note_change(
         )
 
 
-def last_change_id(db: Database, site_id: str) -> int:
-    """The id of the site's newest change, or 0."""
-    return db.value("SELECT max(id) FROM store.changes WHERE site_id = :site", site=site_id) or 0
+def last_change_ids(db: Database, site_ids: Sequence[str]) -> dict[str, int]:
+    """The id of each site's newest change, or 0."""
+    rows = db.rows(
+        """SELECT site, (SELECT coalesce(max(id), 0) FROM store.changes WHERE site_id = site)
+           FROM unnest(CAST(:sites AS text[])) AS site""",
+        sites=list(site_ids),
+    )
+    return dict(rows)
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,7 @@ class Backlog:
     issued_from: pd.Timestamp | None  # the earliest issue time among forecasts that are new to it
     change_id: int
     forecast_id: int
+    last_run: pd.Timestamp | None  # the `as_of` that the job has reached, if it has ever run
 
 
 def find_backlog(db: Database, site_id: str, job: str, as_of: pd.Timestamp) -> Backlog:
@@ -82,6 +89,7 @@ def find_backlog(db: Database, site_id: str, job: str, as_of: pd.Timestamp) -> B
         found.issued_from and utc(found.issued_from),
         found.change_id or change_id,
         found.forecast_id or forecast_id,
+        mark and utc(mark.as_of),
     )
 
 

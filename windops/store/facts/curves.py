@@ -1,5 +1,6 @@
 """Power curves fitted to a site's measurements."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -10,15 +11,16 @@ from windops.store.connection import Database
 from windops.store.facts.changes import BEGINNING, note_change, past_lock
 
 
-def load_curve(db: Database, site_id: str, as_of: pd.Timestamp) -> PowerCurve | None:
-    """The newest curve known by `as_of`; a replay's only if there is no live one."""
-    row = db.row(
-        """SELECT name, speeds_ms, shares FROM store.curves WHERE site_id = :site AND known_at <= :as_of
-           ORDER BY mode = 'replay', known_at DESC, id DESC LIMIT 1""",
-        site=site_id,
+def load_curves(db: Database, site_ids: Sequence[str], as_of: pd.Timestamp) -> dict[str, PowerCurve]:
+    """By site, the newest curve known by `as_of`, if any; a replay's only if there is no live one."""
+    rows = db.rows(
+        """SELECT DISTINCT ON (site_id) site_id, name, speeds_ms, shares FROM store.curves
+           WHERE site_id = ANY(:sites) AND known_at <= :as_of
+           ORDER BY site_id, mode = 'replay', known_at DESC, id DESC""",
+        sites=list(site_ids),
         as_of=as_of,
     )
-    return _curve(row)
+    return {row.site_id: _curve(row) for row in rows}
 
 
 def save_curve(db: Database, site_id: str, curve: PowerCurve, clock: Clock) -> bool:
@@ -32,7 +34,7 @@ def save_curve(db: Database, site_id: str, curve: PowerCurve, clock: Clock) -> b
             as_of=clock.as_of,
             is_live=clock.is_live,
         )
-        if _curve(last) == curve:
+        if last and _curve(last) == curve:
             return False
         db.execute(
             """INSERT INTO store.curves (site_id, name, speeds_ms, shares, known_at, mode)
@@ -60,5 +62,5 @@ def curve_fitted_since(db: Database, site_id: str, moment: pd.Timestamp) -> bool
     )
 
 
-def _curve(row: Any) -> PowerCurve | None:
-    return None if row is None else PowerCurve(row.name, tuple(row.speeds_ms), tuple(row.shares))
+def _curve(row: Any) -> PowerCurve:
+    return PowerCurve(row.name, tuple(row.speeds_ms), tuple(row.shares))

@@ -23,6 +23,16 @@ def external_lock(site_id: str) -> str:
     return f"external:{site_id}"
 
 
+def sites_with_sources(db: Database, site_ids: Sequence[str]) -> set[str]:
+    """Those of the sites for which another forecaster's run was ever stored."""
+    rows = db.rows(
+        """SELECT site FROM unnest(CAST(:sites AS text[])) AS site
+           WHERE EXISTS (SELECT FROM store.external_runs WHERE site_id = site)""",
+        sites=list(site_ids),
+    )
+    return {row.site for row in rows}
+
+
 def load_external_runs(
     db: Database, site_id: str, as_of: pd.Timestamp, start: pd.Timestamp, end: pd.Timestamp | None = None
 ) -> list[ExternalRun]:

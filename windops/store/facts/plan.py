@@ -1,5 +1,6 @@
 """Capacity changes, declared outages and limits."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import pandas as pd
@@ -22,28 +23,36 @@ _STANDS = """old.site_id = :site AND old.end_time = new.end_time AND old.cancell
 
 def load_plan(db: Database, site: Site, as_of: pd.Timestamp, start: pd.Timestamp | None = None) -> Plan:
     """The plan as known at `as_of`, without the restrictions that ended before `start`."""
-    changes = db.rows(
-        """SELECT DISTINCT ON (valid_from) valid_from, capacity_mw FROM store.capacities
-           WHERE site_id = :site AND known_at <= :as_of ORDER BY valid_from, id DESC""",
-        site=site.id,
-        as_of=as_of,
-    )
-    restrictions = db.rows(
-        f"""SELECT start_time, end_time, available_mw, limit_mw, reason,
+    return load_plans(db, [site], as_of, start)[site.id]
+
+
+def load_plans(
+    db: Database, sites: Sequence[Site], as_of: pd.Timestamp, start: pd.Timestamp | None = None
+) -> dict[str, Plan]:
+    """The `load_plan` of each site, by id."""
+    keys = {"sites": [site.id for site in sites], "as_of": as_of}
+    changes, restrictions = defaultdict(list), defaultdict(list)
+    for site_id, valid_from, capacity_mw in db.rows(
+        """SELECT DISTINCT ON (site_id, valid_from) site_id, valid_from, capacity_mw FROM store.capacities
+           WHERE site_id = ANY(:sites) AND known_at <= :as_of ORDER BY site_id, valid_from, id DESC""",
+        **keys,
+    ):
+        changes[site_id].append((utc(valid_from), capacity_mw))
+    for site_id, begin, end, *rest in db.rows(
+        f"""SELECT site_id, start_time, end_time, available_mw, limit_mw, reason,
                   known_at <= start_time - interval '1 hour' AS announced
            FROM store.restrictions
-           WHERE site_id = :site AND end_time > :start AND known_at <= :as_of
+           WHERE site_id = ANY(:sites) AND end_time > :start AND known_at <= :as_of
              AND (cancelled_at IS NULL OR cancelled_at > :as_of) AND {not_undone(":as_of")}
            ORDER BY start_time, id""",
-        site=site.id,
-        as_of=as_of,
+        **keys,
         start=start or BEGINNING,
-    )
-    return Plan(
-        site.capacity_mw,
-        tuple((utc(valid_from), capacity_mw) for valid_from, capacity_mw in changes),
-        tuple(Restriction(utc(begin), utc(end), *rest) for begin, end, *rest in restrictions),
-    )
+    ):
+        restrictions[site_id].append(Restriction(utc(begin), utc(end), *rest))
+    return {
+        site.id: Plan(site.capacity_mw, tuple(changes[site.id]), tuple(restrictions[site.id]))
+        for site in sites
+    }
 
 
 def add_capacity(

@@ -19,46 +19,37 @@ class Outcome(NamedTuple):
     transient: bool = False  # the database was at fault, not the site, so another try may succeed
 
 
-def record_run(
-    db: Database,
-    outcome: Outcome,
-    clock: Clock,
-    started_at: pd.Timestamp,
-    duration_s: float,
-    passed_over: Sequence[str] = (),
-) -> None:
-    """Add a row to `job_runs`. It names no site if the site is gone, or was mistyped."""
+class JobRun(NamedTuple):
+    """A row of `job_runs`."""
+
+    outcome: Outcome
+    clock: Clock
+    started_at: pd.Timestamp
+    duration_s: float = 0.0
+    passed_over: Sequence[str] = ()
+
+
+def record_runs(db: Database, runs: Sequence[JobRun]) -> None:
+    """Add the rows in one statement. One names no site if the site is gone, or was mistyped."""
     db.execute(
         """INSERT INTO store.job_runs
                (site_id, job, as_of, mode, started_at, duration_s, outcome, message, passed_over)
-           VALUES ((SELECT id FROM store.sites WHERE id = :site), :job, :as_of, :mode, :started_at,
-                   :duration_s, :outcome, :message, :passed_over)""",
-        site=outcome.site_id,
-        job=outcome.job,
-        as_of=clock.as_of,
-        mode=clock.mode,
-        started_at=started_at,
-        duration_s=duration_s,
-        outcome="ok" if outcome.ok else "failed",
-        message=outcome.message.replace("\0", ""),
-        passed_over="\n".join(passed_over).replace("\0", "") or None,
-    )
-
-
-def record_idle_runs(db: Database, outcomes: Sequence[Outcome], clock: Clock, moment: pd.Timestamp) -> None:
-    """Add the rows of jobs that succeeded with nothing to do, in one statement."""
-    db.execute(
-        """INSERT INTO store.job_runs (site_id, job, as_of, mode, started_at, duration_s, outcome, message)
-           SELECT sites.id, run.job, :as_of, :mode, :moment, 0, 'ok', run.message
-           FROM unnest(CAST(:sites AS text[]), CAST(:jobs AS text[]), CAST(:messages AS text[]))
-               AS run (site_id, job, message)
-           JOIN store.sites ON sites.id = run.site_id""",
-        as_of=clock.as_of,
-        mode=clock.mode,
-        moment=moment,
-        sites=[outcome.site_id for outcome in outcomes],
-        jobs=[outcome.job for outcome in outcomes],
-        messages=[outcome.message.replace("\0", "") for outcome in outcomes],
+           SELECT (SELECT id FROM store.sites WHERE id = site), job, as_of, mode, started_at, duration_s,
+                  outcome, message, nullif(passed_over, '')
+           FROM unnest(CAST(:sites AS text[]), CAST(:jobs AS text[]), CAST(:as_of AS timestamptz[]),
+                       CAST(:modes AS store.mode[]), CAST(:started AS timestamptz[]),
+                       CAST(:durations AS real[]), CAST(:outcomes AS text[]), CAST(:messages AS text[]),
+                       CAST(:passed_over AS text[]))
+               AS run (site, job, as_of, mode, started_at, duration_s, outcome, message, passed_over)""",
+        sites=[run.outcome.site_id for run in runs],
+        jobs=[run.outcome.job for run in runs],
+        as_of=[run.clock.as_of for run in runs],
+        modes=[run.clock.mode for run in runs],
+        started=[run.started_at for run in runs],
+        durations=[run.duration_s for run in runs],
+        outcomes=["ok" if run.outcome.ok else "failed" for run in runs],
+        messages=[run.outcome.message.replace("\0", "") for run in runs],
+        passed_over=["\n".join(run.passed_over).replace("\0", "") for run in runs],
     )
 
 

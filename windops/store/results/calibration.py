@@ -17,7 +17,7 @@ from windops.times import HOUR, utc
 
 log = logger(__name__)
 
-BYTES_PER_LEAD = 4 * len(LEVELS)
+BYTES_PER_LEAD = 2 * len(LEVELS)
 
 
 def load_memories(db: Database, site_id: str, clock: Clock) -> dict[Target, Memory]:
@@ -49,7 +49,7 @@ def save_memories(
                 model=memory.model,
                 until=datetime.fromtimestamp(3600 * memory.learnt_until_h, UTC),
                 state=memory.calibration.to_bytes(),
-                raw=raw.astype("<f4").tobytes(),
+                raw=raw.astype("<u2").tobytes(),
             )
 
 
@@ -76,7 +76,7 @@ def _load(db: Database, site_id: str, target: Target, clock: Clock) -> Memory | 
     start = max(learnt_until, issue_time - LEARNING_WINDOW_H * HOUR)
     # Only the leads that fall between `start` and now can be learnt from, so only those are read.
     rows = db.binary_rows(
-        """SELECT DISTINCT ON (issue_time) issue_time, skipped,
+        """SELECT DISTINCT ON (issue_time) (date_part('epoch', issue_time) / 3600)::integer, skipped,
                   substring(raw FROM skipped * %(width)s + 1 FOR %(hours)s::integer * %(width)s)
            FROM store.calibration_memory,
                 greatest(0, (date_part('epoch', %(start)s - issue_time) / 3600)::integer) AS skipped
@@ -92,9 +92,9 @@ def _load(db: Database, site_id: str, target: Target, clock: Clock) -> Memory | 
         hours=(issue_time - start) // HOUR,
         width=BYTES_PER_LEAD,
     )
-    for issued, skipped, content in rows:
-        raw = np.zeros((HORIZON_H, len(LEVELS)), np.float32)
-        part = np.frombuffer(content, "<f4").reshape(-1, len(LEVELS))
+    raws = np.zeros((len(rows), HORIZON_H, len(LEVELS)), np.uint16)
+    for (issued_h, skipped, content), raw in zip(rows, raws, strict=True):
+        part = np.frombuffer(content, "<u2").reshape(-1, len(LEVELS))
         raw[skipped : skipped + len(part)] = part
-        memory.pending[hour_number(issued)] = raw
+        memory.pending[issued_h] = raw
     return memory

@@ -4,6 +4,7 @@ import struct
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,12 +20,16 @@ COLUMN_TYPES = {
     "first_hour": "smallint",
     "last_hour": "smallint",
     "variables": "text[]",
-    "numbers": "bytea",  # a real[] that is already in binary form
+    "scale": "float8",
+    "digits": "bytea",  # arrays that are already in binary form
+    "numbers": "bytea",
 }
-# PostgreSQL's binary form of a two-dimensional real[]: a header, then each number behind its size.
+# PostgreSQL's binary form of a two-dimensional array: a header, then each number behind its size.
 ARRAY_HEADER = struct.Struct(">7i")
-ARRAY_ITEM = np.dtype([("size", ">i4"), ("number", ">f4")])
-REAL_OID = 700
+SMALLINT, REAL = (np.dtype([("size", ">i4"), ("number", kind)]) for kind in (">i2", ">f4"))
+TYPE_OIDS = {SMALLINT: 21, REAL: 700}
+SMALLINTS = np.iinfo(np.int16)
+SCALES = 10.0 ** np.arange(9)
 
 
 def add_hours(db: Database, issue_time: pd.Timestamp) -> None:
@@ -56,14 +61,14 @@ def save_values(db: Database, forecast_id: int, forecast: Forecast) -> None:
 def load_whole(db: Database, forecast_id: int) -> dict[str, Floats]:
     """One forecast's values by variable, each (leads, `VALUE_COLUMNS`), in single precision."""
     days = defaultdict(list)
-    for variables, content in db.binary_rows(
-        """SELECT variables, array_send(numbers) FROM store.forecast_days
+    for variables, *day in db.binary_rows(
+        """SELECT variables, scale, array_send(coalesce(numbers, digits)) FROM store.forecast_days
            WHERE forecast_id = %(id)s ORDER BY day""",
         id=forecast_id,
     ):
         for variable in variables:
-            days[variable].append(content)
-    return {variable: _from_wire(days[variable]) for variable in VARIABLES if variable in days}
+            days[variable].append(day)
+    return {variable: _decoded(days[variable]) for variable in VARIABLES if variable in days}
 
 
 def load_values(
@@ -75,8 +80,9 @@ def load_values(
     """
     last = end - HOUR
     rows = db.binary_rows(
-        """SELECT forecast_id, (day - date '2000-01-01') * 24 + since, until - since + 1,
-                  array_send(numbers[since - first_hour + 1 : until - first_hour + 1])
+        """SELECT forecast_id, (day - date '2000-01-01') * 24 + since, until - since + 1, scale,
+                  array_send(coalesce(numbers[since - first_hour + 1 : until - first_hour + 1],
+                                      digits[since - first_hour + 1 : until - first_hour + 1]))
            FROM store.forecast_days d,
                 greatest(first_hour, CASE day WHEN %(first_day)s THEN %(first_hour)s END) AS since,
                 least(last_hour, CASE day WHEN %(last_day)s THEN %(last_hour)s END) AS until
@@ -96,28 +102,46 @@ def load_values(
     ids, first_hours, counts = np.array([row[:3] for row in rows], np.int64).reshape(-1, 3).T
     hours = np.repeat(first_hours - (counts.cumsum() - counts), counts) + np.arange(counts.sum())
     keys = {"forecast_id": ids.repeat(counts), "valid_time": from_wire_times(hours * 3_600_000_000)}
-    return keys | dict(zip(VALUE_COLUMNS, _from_wire([row[3] for row in rows]).T, strict=True))
+    return keys | dict(zip(VALUE_COLUMNS, _decoded([row[3:] for row in rows]).T, strict=True))
 
 
-def _day_rows(forecast: Forecast) -> Iterator[tuple[date, int, int, list[str], bytes]]:
+def _day_rows(forecast: Forecast) -> Iterator[tuple[object, ...]]:
     first_day, issue_hour = forecast.issue_time.date(), forecast.issue_time.hour
     for days_ahead, midnight in enumerate(range(-issue_hour, HORIZON_H, 24)):
         start, end = max(midnight, 0), min(midnight + 24, HORIZON_H)
         sharing = defaultdict(list)
         for variable, values in forecast.values.items():
-            sharing[_to_wire(values[start:end])].append(variable)
-        for content, variables in sharing.items():
+            sharing[values[start:end].tobytes()].append(variable)
+        for variables in sharing.values():
             day = date.fromordinal(first_day.toordinal() + days_ahead)
-            yield day, start - midnight, end - midnight - 1, variables, content
+            encoded = _encoded(forecast.values[variables[0]][start:end])
+            yield day, start - midnight, end - midnight - 1, variables, *encoded
 
 
-def _to_wire(values: Floats) -> bytes:
-    items = np.empty(values.shape, ARRAY_ITEM)
-    items["size"], items["number"] = 4, values
-    return ARRAY_HEADER.pack(2, 0, REAL_OID, values.shape[0], 1, values.shape[1], 1) + items.tobytes()
+def _encoded(values: Floats) -> tuple[float | None, bytes | None, bytes | None]:
+    """`scale` and `digits` if two bytes hold each value exactly, and else `numbers`."""
+    scale = float(SCALES[values.max() * SCALES <= SMALLINTS.max - SMALLINTS.min].max(initial=0))
+    whole = np.rint(values * scale)
+    if scale and whole.min() >= 0 and (whole / scale == values).all():
+        return scale, _to_wire(whole + SMALLINTS.min, SMALLINT), None
+    return None, None, _to_wire(values, REAL)
 
 
-def _from_wire(arrays: Sequence[bytes]) -> Floats:
-    """These arrays' rows, one under another. It is many times faster than a Python float for each number."""
-    items = np.frombuffer(b"".join(content[ARRAY_HEADER.size :] for content in arrays), ARRAY_ITEM)
-    return np.asarray(items["number"].astype(np.float32).reshape(-1, len(VALUE_COLUMNS)))
+def _to_wire(values: Floats, item: np.dtype[np.void]) -> bytes:
+    items = np.empty(values.shape, item)
+    items["size"], items["number"] = item["number"].itemsize, values
+    return ARRAY_HEADER.pack(2, 0, TYPE_OIDS[item], values.shape[0], 1, values.shape[1], 1) + items.tobytes()
+
+
+def _decoded(days: Sequence[Sequence[Any]]) -> Floats:
+    """The hours of these pairs of a scale and a binary real[], one under another, in single precision.
+
+    It is many times faster than a Python float for each number.
+    """
+    contents = [content[ARRAY_HEADER.size :] for _, content in days]
+    stored = np.frombuffer(b"".join(contents), REAL)["number"].astype(float)
+    scales = np.repeat(
+        [scale or np.nan for scale, _ in days], [len(each) // REAL.itemsize for each in contents]
+    )
+    values = np.where(np.isnan(scales), stored, (stored - SMALLINTS.min) / scales)
+    return values.astype(np.float32).reshape(-1, len(VALUE_COLUMNS))

@@ -33,18 +33,31 @@ class Champion(NamedTuple):
 
 def champions(db: Database, site_id: str, clock: Clock, most: int = 1) -> list[Champion]:
     """The champion by the clock, then those before it. For a live clock, replays' come last."""
+    return champions_by_site(db, [site_id], clock, most)[site_id]
+
+
+def champions_by_site(
+    db: Database, site_ids: Sequence[str], clock: Clock, most: int = 1
+) -> dict[str, list[Champion]]:
+    """The `champions` of each site."""
     rows = db.rows(
-        f"""SELECT v.id, v.version, v.spec, d.action, d.known_at
-           FROM store.model_decisions d JOIN store.model_versions v ON v.id = d.model_id
-           WHERE d.site_id = :site AND d.known_at <= :as_of AND d.action <> 'rejected'
-             AND {not_undone(":as_of", "withdrawn_with")}
-           ORDER BY :is_live AND d.mode = 'replay', d.known_at DESC, d.id DESC LIMIT :most""",
-        site=site_id,
+        f"""SELECT site, v.id, v.version, v.spec, d.action, d.known_at
+           FROM unnest(CAST(:sites AS text[])) AS site, LATERAL (
+               SELECT model_id, action, known_at,
+                      row_number() OVER (ORDER BY :is_live AND mode = 'replay', known_at DESC, id DESC) AS age
+               FROM store.model_decisions
+               WHERE site_id = site AND known_at <= :as_of AND action <> 'rejected'
+                 AND {not_undone(":as_of", "withdrawn_with")} ORDER BY age LIMIT :most) d
+           JOIN store.model_versions v ON v.id = d.model_id ORDER BY age""",
+        sites=list(site_ids),
         as_of=clock.as_of,
         is_live=clock.is_live,
         most=most,
     )
-    return [Champion(row.id, row.version, row.spec, row.action, utc(row.known_at)) for row in rows]
+    found: dict[str, list[Champion]] = {site_id: [] for site_id in site_ids}
+    for row in rows:
+        found[row.site].append(Champion(row.id, row.version, row.spec, row.action, utc(row.known_at)))
+    return found
 
 
 def trained_on_undone_load(db: Database, model_id: int, as_of: pd.Timestamp) -> bool:
@@ -95,6 +108,20 @@ def load_files(db: Database, model_id: int, folder: str = "") -> dict[str, bytes
         if sha256(content).hexdigest() != digest:
             raise UnreadableModel(f"its file {name} does not match its hash")
     return {name: content for name, _, content in rows}
+
+
+def load_reference_files(db: Database, model_id: int) -> dict[str, bytes]:
+    """The files of the tables that skill is scored by. A thinned version has those of its week's first."""
+    if files := load_files(db, model_id, "references/"):
+        return files
+    holder = db.value(
+        """SELECT v.id FROM store.model_versions v JOIN store.model_versions own USING (site_id)
+           WHERE own.id = :model AND (v.known_at, v.id) < (own.known_at, own.id) AND EXISTS (
+               SELECT FROM store.model_files WHERE model_id = v.id AND starts_with(name, 'references/'))
+           ORDER BY v.known_at DESC, v.id DESC LIMIT 1""",
+        model=model_id,
+    )
+    return load_files(db, holder, "references/") if holder else {}
 
 
 def save_version(

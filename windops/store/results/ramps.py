@@ -109,9 +109,3 @@ def save_ramp_scores(
         as_of=clock.as_of,
         mode=clock.mode,
     )
-
-
-def last_scoring(db: Database, site_id: str) -> pd.Timestamp | None:
-    """The `as_of` of the last run that had days to score, whether or not they had been measured."""
-    as_of = db.value("SELECT as_of FROM store.marks WHERE site_id = :site AND job = 'ramps'", site=site_id)
-    return as_of and utc(as_of)

@@ -43,13 +43,6 @@ def save_source_scores(
     )
 
 
-def has_sources(db: Database, site_id: str) -> bool:
-    """Whether the site was ever given another forecaster's run, undone ones included."""
-    return bool(
-        db.value("SELECT EXISTS (SELECT FROM store.external_runs WHERE site_id = :site)", site=site_id)
-    )
-
-
 def pooled_source_scores(db: Database, site_ids: list[str], first_day: date, last_day: date) -> pd.DataFrame:
     """`hours`, and both sides' `mae` and `coverage`, over those days, by `site`, `source` and band."""
     return db.frame(
