@@ -2,7 +2,7 @@
 
     python -m benchmarks.fleet --out DIR [--sites 100 1000] [--parts hour queries ...] [--against CHECKOUT]
 
-DIR keeps the trained seed, which a second run reuses. The database takes about 16 GB for each 1,000 sites.
+DIR keeps the trained seed, which a second run reuses. The database takes about 9 GB for each 1,000 sites.
 """
 
 import argparse
@@ -19,6 +19,7 @@ from pydantic import SecretStr
 from benchmarks import fleet_web
 from benchmarks.fleet_airflow import airflow_hour
 from benchmarks.fleet_data import TIMED_HOURS, ensure_seed, first_timed_hour, grow, timed
+from benchmarks.fleet_disk import disk_in_a_year
 from windops.environment import Environment
 from windops.store.backup import stored_tables
 from windops.store.connection import Database, database_url
@@ -79,7 +80,7 @@ def longer_history(home: Path, sites: int) -> None:
         short_s, long_s = (hourly_run(db, label, as_of) for db, label in fleets.items())
         print(f"  ten times the history: {long_s / short_s:.2f} times as long")
         queries_and_commands(long)
-        row_sizes(long)
+        disk_in_a_year(long)
 
 
 def backup_and_restore(db: Database) -> None:
@@ -129,22 +130,6 @@ def queries_and_commands(db: Database) -> None:
         print(f"  {name}: {median(times_ms):.1f} ms for {rows} rows of {hours / 1e6:.1f} M forecast hours")
     for arguments in (("--help",), ("export", "forecast", "g1site3")):
         print(f"  windops {' '.join(arguments)}: {median(timed(db, *arguments)[0] for _ in range(5)):.2f} s")
-
-
-def row_sizes(db: Database) -> None:
-    rows = db.rows(
-        """SELECT relname, pg_total_relation_size(oid), reltuples
-           FROM pg_class WHERE relnamespace = 'store'::regnamespace AND relkind = 'r' AND reltuples > 500
-           ORDER BY 2 DESC"""
-    )
-    print(
-        "  bytes a row, with indexes:",
-        ", ".join(f"{name} {float(size) / count:.0f}" for name, size, count in rows),
-    )
-    model_mb = db.value(
-        "SELECT pg_total_relation_size('store.model_files') / 1e6 / count(*) FROM store.model_versions"
-    )
-    print(f"  MB a model: {model_mb:.2f}")
 
 
 def nightly(home: Path, sites: int) -> None:

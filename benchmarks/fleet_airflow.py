@@ -15,7 +15,7 @@ from tests.standalone.airflow_api import Airflow
 from windops.clock import now
 from windops.standalone.airflow_home import password
 from windops.store.connection import Database, database_url
-from windops.times import DAY, HOUR
+from windops.times import DAY, HOUR, iso
 
 DAG = "windops_hourly"
 
@@ -23,6 +23,7 @@ DAG = "windops_hourly"
 def airflow_hour(db: Database) -> None:
     """Trigger the hourly DAG at the present hour, which brings each site new readings and a new run."""
     site_ids = [row.site for row in db.rows("SELECT site FROM sites WHERE kind = 'site' AND NOT paused")]
+    _catch_up(db)
     with Sources() as sources, _idle_airflow(db, site_ids) as api:
         sources.add_feeds(db, site_ids)
         hour = now().floor("h")
@@ -40,6 +41,14 @@ def airflow_hour(db: Database) -> None:
     done = ", ".join(f"{task} {max(each):.0f}" for task, each in ends_s.items())
     print(f"Through Airflow: {(end - start).total_seconds():.0f} s, {issued} forecasts", end=", ")
     print(f"{len(sources.asked)} requests; seconds until each task was done: {done}", flush=True)
+
+
+def _catch_up(db: Database) -> None:
+    """Replay the hours before the present one, and let it take their correlations as a live run's."""
+    last = db.value("SELECT max(issue_time) FROM store.forecasts")
+    for hour in pd.date_range(last + HOUR, now().floor("h") - HOUR, freq="h"):
+        _windops(db, "run", "--no-train", "--as-of", iso(hour))
+    db.execute("UPDATE store.dependence SET mode = 'live'")
 
 
 @contextmanager

@@ -2,7 +2,8 @@
 
     python -m benchmarks.upgrade --sites 100 --days 400
 
-Each site has made-up forecasts as thinning leaves them: hourly for 14 days, and daily before that.
+Each site has made-up forecasts as thinning leaves them: hourly for 14 days, and daily before that. It
+also has 14 days of calibration's memory.
 """
 
 import argparse
@@ -11,12 +12,15 @@ from statistics import median
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.tables import markdown, say
 from windops.environment import Environment
 from windops.forecast import VALUE_COLUMNS
 from windops.logs import log_to_stderr
+from windops.models.calibration import Calibration
+from windops.records import HORIZON_H, LEVELS
 from windops.store.backup import add_month
 from windops.store.connection import Database
 from windops.store.embedded import server
@@ -68,6 +72,15 @@ def fill(db: Database, sites: int, days: int) -> None:
             FROM store.forecasts, unnest(enum_range(NULL::store.variable)) variable,
                  generate_series(0, 167) lead,
                  mod(id * 7919 + lead * 131 + (variable = 'wind_speed_ms')::integer, 70000) seed"""
+    )
+    db.execute(
+        """INSERT INTO store.calibration_memory
+           SELECT site_id, target, issue_time, known_at, id, model, issue_time, :state, :raw
+           FROM store.forecasts, unnest(ARRAY['power_share', 'wind_speed_ms']) target
+           WHERE issue_time > :last - interval '14 days'""",
+        state=Calibration("power_share").to_bytes(),
+        raw=np.random.default_rng(0).random((HORIZON_H, len(LEVELS)), np.float32).tobytes(),
+        last=LAST_ISSUE,
     )
 
 
