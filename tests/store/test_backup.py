@@ -1,6 +1,7 @@
 import resource
 import subprocess
 import sys
+from pathlib import Path
 from zipfile import ZipFile
 
 import pytest
@@ -97,3 +98,15 @@ def test_nightly_backups_rotate_and_spare_manual_ones(db, backup, home):
     names = sorted(path.name for path in (home / "backups").iterdir())
     assert names[1:] == [f"nightly-2025010{day}.zip" for day in range(3, 10)]
     assert backup.endswith(names[0])
+
+
+def test_a_backup_of_an_older_schema_goes_into_a_database_that_is_in_use(windops, db, tmp_path):
+    add_farm(windops, tmp_path, site="newer")
+    before, older = contents(db), Path(__file__).parents[1] / "release/0.2.0.zip"
+
+    if int(db.value("SHOW server_version_num")) >= 170000:
+        windops("db", "restore", older, "--replace")
+        assert db.value("SELECT count(*) FROM forecasts WHERE variable = 'delivered_mw' AND site = 'capped'")
+    else:
+        assert "a new database" in windops("db", "restore", older, "--replace", ok=False).err
+        assert contents(db) == before

@@ -14,11 +14,12 @@ from zipfile import BadZipFile, ZipFile
 import pandas as pd
 import pyarrow as pa
 from psycopg import DataError, IntegrityError, ProgrammingError, sql
+from psycopg.errors import UnsafeNewEnumValueUsage
 
 from windops.errors import BadInput
 from windops.files import atomic_file
 from windops.store.connection import Database
-from windops.store.schema import SCHEMA_VERSION, migrate, refuse_newer, schema_version
+from windops.store.schema import SCHEMA_VERSION, apply_migrations, migrate, refuse_newer, schema_version
 
 # Format 1 has each table as COPY's text, deflated by the zip. Format 2 has COPY's binary form, compressed by
 # Zstandard, which is several times faster both ways.
@@ -75,9 +76,10 @@ def restore_backup(db: Database, path: Path) -> int:
         refuse_newer(current or SCHEMA_VERSION)
         if current != manifest["schema"]:
             db.execute("DROP SCHEMA IF EXISTS store CASCADE")
-            migrate(db, manifest["schema"])
+            # From version 17 it does, if the enum is new as well and there is no savepoint.
+            apply_migrations(db, manifest["schema"])
         load_tables(db, path, manifest)
-        migrate(db)
+        apply_migrations(db)
         db.execute(f"ANALYZE {', '.join(f'store.{name}' for name in stored_tables(db))}")
     return sum(table["rows"] for table in manifest["tables"])
 
@@ -153,9 +155,15 @@ def _restore_table(db: Database, archive: ZipFile, table: dict[str, Any], path: 
             archive.open(f"{table['name']}.copy{'' if as_text else '.zst'}") as stored,
         ):
             entry = stored if as_text else pa.CompressedInputStream(stored, "zstd")
-            with cursor.copy(statement) as rows:
-                while block := entry.read(BLOCK_BYTES):
-                    rows.write(block)
+            try:
+                with cursor.copy(statement) as rows:
+                    while block := entry.read(BLOCK_BYTES):
+                        rows.write(block)
+            except UnsafeNewEnumValueUsage:
+                raise BadInput(
+                    f"{path} has an older schema, which PostgreSQL before 17 takes only into a new database."
+                    " Create one, name it in WINDOPS_DATABASE_URL, and restore again. Nothing was changed."
+                ) from None
             if cursor.rowcount != table["rows"]:
                 raise BadInput(damaged)
     except (BadZipFile, KeyError, EOFError, OSError, zlib.error, DataError, IntegrityError, ProgrammingError):

@@ -70,7 +70,7 @@ class Database:
         self.connection.close()
 
     def execute(self, sql: str, **parameters: object) -> sa.CursorResult[Any]:
-        with self._clear_errors():
+        with self.clear_errors():
             return self.connection.execute(_parsed(sql), parameters)
 
     def rows(self, sql: str, **parameters: object) -> Sequence[Any]:
@@ -137,13 +137,14 @@ class Database:
     @contextmanager
     def driver(self) -> Iterator[psycopg.Connection[Any]]:
         """The psycopg connection underneath, for COPY and streaming."""
-        with self._clear_errors():
+        with self.clear_errors():
             driver = self.connection.connection.driver_connection
             assert driver is not None
             yield driver
 
     @contextmanager
-    def _clear_errors(self) -> Iterator[None]:
+    def clear_errors(self) -> Iterator[None]:
+        """Turn a lost connection, a full disk and the like into a `DatabaseError` with its remedy."""
         try:
             yield
         except (sa.exc.DBAPIError, psycopg.Error) as error:

@@ -45,13 +45,19 @@ def refuse_newer(version: str) -> None:
 
 def migrate(db: Database, version: str = SCHEMA_VERSION) -> None:
     """Apply the missing migrations in one transaction. Two callers at once take turns."""
+    with db.transaction(lock="migrate"):
+        apply_migrations(db, version)
+
+
+def apply_migrations(db: Database, version: str = SCHEMA_VERSION) -> None:
+    """The same in the caller's transaction, which holds the lock "migrate"."""
     from alembic import command
     from alembic.config import Config
 
     config = Config(attributes={"connection": db.connection})
     config.set_main_option("script_location", str(shipped_folder("migrations")).replace("%", "%%"))
     try:
-        with db.transaction(lock="migrate"):
+        with db.clear_errors():
             db.execute("CREATE SCHEMA IF NOT EXISTS store")
             command.upgrade(config, version)
             grant_views(db)
