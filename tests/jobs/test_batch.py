@@ -3,7 +3,7 @@
 from tests import farm
 from windops.clock import Clock
 from windops.jobs.inputs.workspace import neighbourhoods
-from windops.jobs.run import run
+from windops.jobs.run import run, run_step
 from windops.records import Restriction
 from windops.site import Site
 from windops.store.facts.plan import add_restrictions
@@ -55,3 +55,17 @@ def test_each_site_of_a_group_has_its_own_plan_and_fails_alone(
         assert [together.rows(query) for query in RESULTS] == expected
         capped = "SELECT site FROM forecasts WHERE variable = 'power_mw' AND lead_h = 24 AND q99 <= 4"
         assert together.rows(capped) == [("b",)]
+
+
+def test_a_fact_that_cannot_be_read_fails_only_its_site_and_is_reported(db, caplog):
+    save_sites(db, [site(f"s{number:02}") for number in range(24)])
+    db.execute("ALTER TABLE store.curves ALTER shares DROP NOT NULL")
+    db.execute(
+        """INSERT INTO store.curves (site_id, name, speeds_ms, known_at, mode)
+           VALUES ('s01', 'damaged', '{3, 25}', '2020-01-01', 'live')"""
+    )
+
+    outcomes = run_step(db, "clean", (), CLOCK)
+
+    assert (len(outcomes), [each.site_id for each in outcomes if not each.ok]) == (24, ["s01"])
+    assert caplog.text.count("Reading 3 sites together failed and was passed over (TypeError") == 1

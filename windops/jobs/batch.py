@@ -5,7 +5,6 @@ import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
 from functools import partial
 from multiprocessing import get_context, parent_process
 from threading import Thread
@@ -14,7 +13,7 @@ from windops.clock import Clock
 from windops.environment import Environment
 from windops.jobs.inputs.workspace import Workspace, neighbourhoods
 from windops.jobs.records import failure, recorded, store_records
-from windops.logs import log_to_stderr, logger, running, stderr_level
+from windops.logs import log_to_stderr, logger, pass_over, running, stderr_level
 from windops.progress import progress
 from windops.site import Site
 from windops.store.connection import Database
@@ -125,8 +124,10 @@ def _by_group(
 def _in_group(space: Workspace, steps: Mapping[str, Step], sites: Sequence[Site]) -> list[Outcome]:
     """Each step at all the sites, before the next. They share their small queries, and their records."""
     if len(sites) > 1:
-        with suppress(Exception):  # each site then reads for itself, and only those at fault fail
+        try:
             space.read_together(sites)
+        except Exception as error:  # each site then reads for itself, and only those at fault fail
+            pass_over(log, f"Reading {len(sites)} sites together", error)
     outcomes: list[Outcome] = []
     for job, step in steps.items():
         runs: list[JobRun] = []
