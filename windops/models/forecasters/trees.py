@@ -32,6 +32,7 @@ LEAST_PENALTY, YOUNG_PENALTY = 0.002, 0.1
 HUBER_SDS = 0.3
 STATISTICS = ("tree_sizes=", "leaf_weight=", "leaf_count=", "internal_")
 SIGNIFICANT_DIGITS = {"threshold": 6, "leaf_value": 4, "split_gain": 3}
+ALL_DIGITS = dict.fromkeys(SIGNIFICANT_DIGITS, 15)  # LightGBM would write 0.1 as 0.10000000000000001
 SETTINGS = {
     "verbose": -1,
     "num_threads": 1,
@@ -111,7 +112,7 @@ class Band:
 
     def save(self) -> dict[str, bytes]:
         boosters = zip(("centre", *TREE_LEVELS), (self.centre, *self.quantile_trees), strict=True)
-        files = {f"{name}.txt": _lean_text(booster) for name, booster in boosters}
+        files = {f"{name}.txt": _lean_text(booster, ALL_DIGITS) for name, booster in boosters}
         return files | pack({}, {key: getattr(self, name) for name, key in STORED_ARRAYS.items()})
 
     @classmethod
@@ -169,7 +170,7 @@ def _boost(
     chosen = {**SETTINGS, **settings, "min_data_in_leaf": smallest_leaf}
     trained = lightgbm.train(chosen, lightgbm.Dataset(rows, examples.outcomes, init_score=start), trees)
     # Read back at once, so that a backtest predicts just what the stored model will.
-    return lightgbm.Booster(model_str=_lean_text(trained).decode())
+    return lightgbm.Booster(model_str=_lean_text(trained, SIGNIFICANT_DIGITS).decode())
 
 
 def _ridge(examples: Examples, shrinkage: float) -> Floats:
@@ -189,18 +190,18 @@ def _along(line: Floats, rows: Floats) -> Floats:
     return np.asarray(np.maximum(rows @ line[:-1] + line[-1], 0))
 
 
-def _lean_text(booster: "Booster") -> bytes:
+def _lean_text(booster: "Booster", digits: Mapping[str, int]) -> bytes:
     """LightGBM's text of a model, without the statistics and the digits that would only slow each load."""
     lines = booster.model_to_string().splitlines()
     needed = (line for line in lines[: lines.index("end of trees") + 1] if not line.startswith(STATISTICS))
-    return "".join(f"{_shortened(line)}\n" for line in needed).encode()
+    return "".join(f"{_shortened(line, digits)}\n" for line in needed).encode()
 
 
-def _shortened(line: str) -> str:
+def _shortened(line: str, digits: Mapping[str, int]) -> str:
     key, _, numbers = line.partition("=")
-    if key not in SIGNIFICANT_DIGITS:
+    if key not in digits:
         return line
-    return f"{key}=" + " ".join(f"{float(each):.{SIGNIFICANT_DIGITS[key]}g}" for each in numbers.split())
+    return f"{key}=" + " ".join(f"{float(each):.{digits[key]}g}" for each in numbers.split())
 
 
 def _predict(booster: "Booster", rows: Floats) -> Floats:
