@@ -104,6 +104,15 @@ def test_a_renamed_site_is_found_by_its_old_address(windops, tmp_path):
         assert web.get("/sites/old").status_code == 200
 
 
+def test_a_portfolio_has_the_scores_of_its_delivered_power(web, on_fleet):
+    stored = table(on_fleet("sql", "SELECT mae FROM scores WHERE site = 'coast' ORDER BY day, lead_from_h"))
+
+    served = rows(web, "sites/coast/scores")
+
+    assert {row["variable"] for row in served} == {"delivered_mw"}
+    assert [row["mae"] for row in served] == pytest.approx(list(stored["mae"]))
+
+
 def test_a_name_stays_text_in_json_and_in_a_spreadsheet(web):
     assert [row["name"] for row in rows(web, "sites/mute")] == [HOSTILE]
     listed = pd.read_csv(StringIO(web.get("/api/v1/sites", headers=CSV).text), index_col="site")

@@ -35,7 +35,7 @@ VIEWS = {
         View("loads", ("load",), "loaded_at"),
     )
 }
-OF_FARMS_ONLY = {"hourly", "scores", "outages"}
+OF_FARMS_ONLY = {"hourly", "outages"}
 
 
 def open_readers(settings: Environment) -> Readers:
