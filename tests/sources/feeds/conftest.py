@@ -4,7 +4,10 @@ from contextlib import closing
 
 import pytest
 
+from tests.sources.feeds.open_meteo import FORECAST, announce, reply
 from tests.sources.feeds.servers import WebServer, add_site
+from windops.clock import now
+from windops.times import HOUR
 
 
 @pytest.fixture(autouse=True)
@@ -36,3 +39,12 @@ def farm(windops):
 def folder(tmp_path):
     (tmp_path / "out").mkdir()
     return tmp_path / "out"
+
+
+@pytest.fixture
+def issued(web):
+    """The issue time of a run that the local Open-Meteo serves."""
+    issue_time = now().floor("6h") - 12 * HOUR
+    announce(web, issue_time)
+    web.routes[FORECAST] = reply
+    return issue_time
