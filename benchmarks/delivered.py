@@ -94,12 +94,14 @@ def with_scores(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def pinball_table(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each cluster's pinball by band, and its change from `METER_ALONE`."""
-    pinball = rows.pivot_table("pinball", "site", "band", observed=True).loc[list(CLUSTERS)]
+    """Each cluster's pinball by band, and its change from `METER_ALONE`. Their total has none to compare."""
+    by_site = rows.pivot_table("pinball", "site", "band", observed=True)
+    pinball = by_site.loc[list(CLUSTERS)]
     change = 100 * (pinball / pd.DataFrame(METER_ALONE, BANDS).T - 1)
     table = pinball.map("{:.3f}".format) + change.map(" ({:+.1f} %)".format)
     table.loc["mean"] = change.mean().map("{:+.1f} %".format)
-    return table.assign(mean=[f"{each:+.1f} %" for each in (*change.mean(axis=1), change.mean(axis=None))])
+    table["mean"] = [f"{each:+.1f} %" for each in (*change.mean(axis=1), change.mean(axis=None))]
+    return pd.concat([table, by_site.drop(list(CLUSTERS)).map("{:.3f}".format)]).fillna("")
 
 
 def coverage_table(rows: pd.DataFrame) -> pd.DataFrame:
@@ -133,7 +135,7 @@ def brier_table(risk: pd.DataFrame, measured: pd.DataFrame, delay_h: int) -> pd.
 def northeast_pld(data: Path) -> pd.Series:
     """The hourly PLD of 2025 in BRL/MWh."""
     rows = pd.read_csv(data / "ccee/pld_horario_2025.csv.gz", sep=";").query("SUBMERCADO == 'NORDESTE'")
-    days = pd.to_datetime(100 * rows["MES_REFERENCIA"] + rows["DIA"], format="%Y%m%d")
+    days = pd.to_datetime((100 * rows["MES_REFERENCIA"] + rows["DIA"]).astype(str), format="%Y%m%d")
     return rows["PLD_HORA"].set_axis((days + rows["HORA"] * HOUR).dt.tz_localize(ZONE).dt.tz_convert("UTC"))
 
 
