@@ -1,5 +1,7 @@
+import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -23,6 +25,23 @@ def test_two_first_commands_share_one_private_server_under_an_awkward_path(tmp_p
             assert folder.stat().st_mode & 0o077 == 0
     finally:
         server.stop(home)
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root runs the server under another account")
+def test_homes_take_turns_to_add_the_servers_account_and_a_refusal_is_explained(tmp_path, monkeypatch):
+    calls, useradd = tmp_path / "calls", tmp_path / "useradd"
+    useradd.write_text(
+        f"#!/bin/sh\necho in >>{calls}; sleep 0.3; echo out >>{calls}; echo full >&2; exit 1\n"
+    )
+    useradd.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    monkeypatch.setattr(server, "ACCOUNT", "windops-absent")
+    with ThreadPoolExecutor() as pool:
+        starts = [pool.submit(server.start, tmp_path / home) for home in "ab"]
+    assert calls.read_text().split() == ["in", "out", "in", "out"]
+    for start in starts:
+        with pytest.raises(DatabaseError, match="Cannot add the system user windops-absent: full"):
+            start.result()
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,8 @@ DEFAULT_PORT = 5432  # with no TCP, it only names the socket
 LONGEST_SOCKET_PATH = 100  # the kernel allows 104 bytes on macOS and 108 on Linux
 START_TIMEOUT_S = 300  # crash recovery of a large database takes minutes
 LARGEST_LOG_BYTES = 5_000_000
+ACCOUNT = "pgserver"
+ACCOUNT_LOCK = Path("/var/run/windops-account.lock")  # one for the machine, since all homes share the account
 
 SETTINGS = """\
 # Written by windops at every start. Put your own settings in postgresql.auto.conf (ALTER SYSTEM).
@@ -177,10 +179,22 @@ def _server_user() -> pwd.struct_passwd | None:
     if os.geteuid() != 0:
         return None
     try:
-        return pwd.getpwnam("pgserver")
+        return pwd.getpwnam(ACCOUNT)
     except KeyError:
-        _pgserver().ensure_user_exists("pgserver")
-        return pwd.getpwnam("pgserver")
+        return _add_account()
+
+
+def _add_account() -> pwd.struct_passwd:
+    # Two `useradd` at once may both succeed, and the second then gives the account another number.
+    with FileLock(ACCOUNT_LOCK):
+        try:
+            _pgserver().ensure_user_exists(ACCOUNT)
+        except subprocess.CalledProcessError as error:
+            said = " ".join(error.stderr.split())
+            raise DatabaseError(
+                f"Cannot add the system user {ACCOUNT}: {said}. Add it yourself, or do not run as root."
+            ) from None
+        return pwd.getpwnam(ACCOUNT)
 
 
 def _pgserver() -> ModuleType:
