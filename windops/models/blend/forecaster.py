@@ -36,6 +36,8 @@ from windops.models.forecasters.trees import BoostedTrees
 from windops.models.history import UPPER_BOUND, History, Target
 from windops.models.model_files import from_folder, into_folder, pack, unpack
 from windops.models.options import Options, read_options
+from windops.models.portfolio_network import member as portfolio_network
+from windops.models.portfolio_network.member import PortfolioNetwork
 from windops.models.pretrained.forecaster import CHRONOS
 from windops.models.protocol import Forecaster, OutsideInputs, TrainingData, ordered_within_bounds
 from windops.models.registry import forecaster_class, parse_extra_members
@@ -78,6 +80,7 @@ class Blend(Member):
     shares: list[dict[str, object]] = field(default_factory=list)
     second_stage: SecondStage = field(default_factory=SecondStage)  # Chronos and other forecasters
     recent: RecentDays | None = None  # none in a site's first days, nor in the models of release 0.1.0
+    portfolio: PortfolioNetwork | None = None
 
     @property
     def lookback_h(self) -> int:
@@ -91,7 +94,8 @@ class Blend(Member):
     def names(self) -> list[str]:
         """The members, in the order of their weights."""
         recent = [recent_days.NAME] if self.recent else []
-        return [*standby.NAMES, *self.learners, *self.extra_members, *recent]
+        portfolio = [portfolio_network.NAME] if self.portfolio else []
+        return [*standby.NAMES, *self.learners, *self.extra_members, *portfolio, *recent]
 
     @property
     def learns_online(self) -> bool:
@@ -125,6 +129,7 @@ class Blend(Member):
             schema=schema,
             learners={name: LEARNERS[name].learn(trained) for name in _learner_names(trained)},
             extra_members=_fit_extra_members(extra_members, partial),
+            portfolio=PortfolioNetwork.fit(partial, simple.sources),
         )
         least = least_weights(trial.names, regularity, schema.has_seasons)
         prior = prior_mixing(trial.names, basis["hours"], simple.physical.weather_hours, least)
@@ -190,6 +195,7 @@ class Blend(Member):
         files |= {"shares.json": json.dumps(self.shares).encode()} | into_folder("simple", self.simple.save())
         files |= into_folder("layout", self.schema.save()) if self.schema else {}
         files |= into_folder(recent_days.NAME, self.recent.save()) if self.recent else {}
+        files |= into_folder(portfolio_network.NAME, self.portfolio.save()) if self.portfolio else {}
         files |= into_folder("second-stage", self.second_stage.save())
         for name, learner in self.learners.items():
             files |= into_folder(name, learner.save())
@@ -201,6 +207,7 @@ class Blend(Member):
     def load(cls, files: Mapping[str, bytes]) -> Self:
         facts, arrays = unpack(files)
         simple, recent = Standby.load(from_folder("simple", files)), from_folder(recent_days.NAME, files)
+        portfolio = from_folder(portfolio_network.NAME, files)
         return cls(
             simple.target,
             simple,
@@ -212,6 +219,7 @@ class Blend(Member):
             json.loads(files["shares.json"]),
             SecondStage.load(from_folder("second-stage", files)),
             RecentDays.load(recent) if recent else None,
+            PortfolioNetwork.load(portfolio) if portfolio else None,
         )
 
     def _members(self, lead_rows: LeadRows, rows: Floats | None) -> Floats:
@@ -227,6 +235,8 @@ class Blend(Member):
             each.predict(history, as_of)[lead_rows.issues, lead_rows.lead_h - 1]
             for each in self.extra_members.values()
         ]
+        if self.portfolio:
+            parts.append(ordered_within_bounds(self.portfolio.quantiles(lead_rows), self.target))
         if self.recent:
             # Without recent measurements, its weight passes to the others in proportion to theirs.
             shares = self.mixing.shares(lead_rows.gap_h, self._trust(lead_rows))[:, :-1] + 1e-6

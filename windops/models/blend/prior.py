@@ -7,6 +7,7 @@ import numpy as np
 from windops.models.blend.weights import GAP_KNOTS_H, TRUST_KNOTS, Mixing
 from windops.models.features.input_schema import FEWEST_WEATHER_HOURS
 from windops.models.forecasters import recent_days, standby
+from windops.models.portfolio_network import member as portfolio_network
 from windops.records import Floats
 
 GAP_H, TRUST = np.meshgrid(GAP_KNOTS_H, TRUST_KNOTS, indexing="ij")
@@ -73,4 +74,5 @@ def _portion(name: str) -> Floats:
     """A member's part, up to a common factor, of the weight that the standby's members give up."""
     weather_alone = 0.9 * TRUST * (1 - np.exp((1 - GAP_H) / 6))
     portions = {"trees": 0.25, "network": 0.6, "weather-network": weather_alone, recent_days.NAME: 0}
+    portions[portfolio_network.NAME] = 0.8 * weather_alone
     return np.broadcast_to(portions.get(name, EXTRA_MEMBER_PORTION), GAP_H.shape)

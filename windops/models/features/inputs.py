@@ -224,7 +224,7 @@ def _run_errors(wind: _Wind) -> Iterator[Input]:
 def _neighbour_wind(wind: _Wind, site_id: str, neighbour: History) -> Iterator[Input]:
     """The wind forecast at a neighbour. Where that is missing, it is taken to be the site's own."""
     lead_rows, name = wind.lead_rows, f"{NEIGHBOUR_WEATHER}{site_id}"
-    weather_by_lead = _wind_by_lead(neighbour, lead_rows.batch.as_of)
+    weather_by_lead = neighbour_wind_by_lead(neighbour, lead_rows.batch.as_of)
     tables, places = weather_by_lead.tables, weather_by_lead.places(lead_rows.issues, lead_rows.lead_h)
     cover, own_ms = tables["cover"].take(places), wind.at(wind.speed_ms)
     smooth_ms = _smooth(tables["speed"], 1)
@@ -244,7 +244,8 @@ def _neighbour_wind(wind: _Wind, site_id: str, neighbour: History) -> Iterator[I
     yield f"{name}/low wind", speed_ms * np.exp(-shear), lead_rows.weather("cover")
 
 
-def _wind_by_lead(neighbour: History, as_of: pd.DatetimeIndex) -> WeatherByLead:
+def neighbour_wind_by_lead(neighbour: History, as_of: pd.DatetimeIndex) -> WeatherByLead:
+    """The wind's speed, direction and shear at a neighbour, as known at each moment."""
     memo = neighbour.memo if len(as_of) == 1 else {}  # only a live forecast's is asked for again
     if (key := ("wind by lead", as_of[0])) not in memo:
         memo[key] = weather_at_issues(neighbour, as_of, {}, (*WIND_FIELDS, "shear"))

@@ -62,10 +62,8 @@ def train(
     steps = max(int(min(EPOCHS * len(examples.rows) / BATCH, MOST_STEPS)), FEWEST_STEPS)
     steps, rate = (int(steps * REVISION_SHARE), REVISION_RATE) if start else (steps, LEARNING_RATE)
     networks = StackedNetworks(initial)
-    optimiser = _optimiser(networks, rate)
-    schedule = torch.optim.lr_scheduler.LambdaLR(
-        optimiser, lambda step: min((step + 1) / WARM_UP_STEPS, 1) * (1 - step / steps)
-    )
+    optimiser = make_optimiser(networks.weights, rate, WEIGHT_DECAY)
+    schedule = falling_rate(optimiser, steps)
     upper = UPPER_BOUND[examples.schema.physical.target] / float(scale[0])
     levels = torch.tensor(LEVELS, dtype=torch.float32)
     penalties = torch.tensor(lasso, dtype=torch.float32)
@@ -81,16 +79,27 @@ def train(
             if step % SHRINK_EVERY == 0:
                 networks.shrink_inputs(SHRINK_EVERY * schedule.get_last_lr()[0] * penalties)
             schedule.step()
-    # Half precision halves the stored model, and moves a forecast by about 0.01 % of capacity.
-    halved = {name: values.detach().half().numpy() for name, values in networks.weights.items()}
-    return halved | {"scale": scale}
+    return halved(networks.weights) | {"scale": scale}
 
 
-def _optimiser(networks: StackedNetworks, rate: float) -> torch.optim.Optimizer:
-    biases = [values for name, values in networks.weights.items() if name.endswith("bias")]
-    slopes = [values for name, values in networks.weights.items() if not name.endswith("bias")]
-    groups = [{"params": slopes, "weight_decay": WEIGHT_DECAY}, {"params": biases, "weight_decay": 0.0}]
+def make_optimiser(weights: nn.ParameterDict, rate: float, weight_decay: float) -> torch.optim.Optimizer:
+    """AdamW, with no decay of the biases."""
+    biases = [values for name, values in weights.items() if name.endswith("bias")]
+    slopes = [values for name, values in weights.items() if not name.endswith("bias")]
+    groups = [{"params": slopes, "weight_decay": weight_decay}, {"params": biases, "weight_decay": 0.0}]
     return torch.optim.AdamW(groups, lr=rate, betas=(0.9, 0.99), fused=True)
+
+
+def falling_rate(optimiser: torch.optim.Optimizer, steps: int) -> torch.optim.lr_scheduler.LRScheduler:
+    """A learning rate that warms up, and then falls in a straight line to 0."""
+    return torch.optim.lr_scheduler.LambdaLR(
+        optimiser, lambda step: min((step + 1) / WARM_UP_STEPS, 1) * (1 - step / steps)
+    )
+
+
+def halved(weights: nn.ParameterDict) -> dict[str, Floats]:
+    """Weights in half precision, which halves a stored model and moves a forecast by 0.01 % of capacity."""
+    return {name: values.detach().half().numpy() for name, values in weights.items()}
 
 
 def _batches(
