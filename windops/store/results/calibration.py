@@ -1,6 +1,7 @@
 """Calibration's memory between one forecast and the next."""
 
 from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -56,14 +57,17 @@ def save_memories(
 def _load(db: Database, site_id: str, target: Target, clock: Clock) -> Memory | None:
     issue_time = clock.issue_time
     keys = {"site": site_id, "target": target, "issue_time": issue_time}
-    last = db.row(
+    # Sorting replays last would read every row, and each fills a page. In the key's order, one is enough.
+    newest = partial(
+        db.row,
         """SELECT model, learnt_until, state, is_replay FROM store.calibration_memory
            WHERE site_id = :site AND target = :target AND issue_time < :issue_time AND issue_time >= :oldest
-           ORDER BY :is_live AND is_replay, issue_time DESC, known_at DESC, forecast_id DESC LIMIT 1""",
+             AND NOT (:live_only AND is_replay)
+           ORDER BY issue_time DESC, known_at DESC, forecast_id DESC LIMIT 1""",
         **keys,
-        is_live=clock.is_live,
         oldest=issue_time - MEMORY_SPAN,
     )
+    last = (newest(live_only=True) if clock.is_live else None) or newest(live_only=False)
     if last is None:
         return None
     try:
