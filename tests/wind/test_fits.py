@@ -129,8 +129,9 @@ def test_lasso_error_never_falls_as_the_penalty_grows_and_ends_at_the_mean():
     assert path[-2][2].any()
 
 
-def test_every_lasso_step_meets_the_conditions_of_an_optimum():
-    speed_ms, power = noisy(s_shaped)
+@pytest.mark.parametrize("seed", range(6))
+def test_every_lasso_step_meets_the_conditions_of_an_optimum(seed):
+    speed_ms, power = noisy(s_shaped, seed)
     columns = speed_ms[:, None] ** np.arange(1, 11)
     standardised = (columns - columns.mean(axis=0)) / columns.std(axis=0)
     for penalty, fit, kept in lasso_path(speed_ms, power)[1:]:

@@ -89,6 +89,7 @@ def lasso_path(speed_ms: Floats, power: Floats) -> list[tuple[float, Fit, Bools]
     highest = float(np.abs(standardised.T @ centred).max()) / len(power)
     # Least angle regression is exact, whereas coordinate descent crawls on columns this alike.
     knots, _, at_knots = lars_path(standardised, centred, method="lasso", alpha_min=LEAST_PENALTY * highest)
+    at_knots[np.abs(at_knots) < 1e-12] = 0  # rounding can leave 1e-16 of a term that has dropped out
     path = [(0.0, fit_terms(speed_ms, power, range(TOP_DEGREE + 1)), np.ones(TOP_DEGREE, bool))]
     for penalty in knots[0] * np.geomspace(LEAST_PENALTY, 1, 100):
         weights = np.array([np.interp(penalty, knots[::-1], term[::-1]) for term in at_knots])
